@@ -1,0 +1,75 @@
+"""Deblur images and reconstruct undersampled MRI by weighted total variation.
+
+Each name loads on first use, so importing the package loads neither numba, napari nor Qt.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .blur.beads import bead_psf
+    from .blur.deblur import deblur, denoise
+    from .blur.optics import microscope_psf
+    from .blur.psf import disc_psf, gaussian_psf, motion_psf
+    from .engine.result import Result
+    from .engine.scores import psnr
+    from .engine.solve import iterate, solve
+    from .mri.formats import read_kspace, save
+    from .mri.masks import density_mask, line_mask, radial_mask
+    from .mri.phantom import shepp_logan
+    from .mri.reconstruct import reconstruct
+    from .mri.scan import Scan
+    from .viewer.api import add_kspace, compare, deblur_layer, reconstruct_layer
+
+__all__ = [
+    "Result",
+    "Scan",
+    "add_kspace",
+    "bead_psf",
+    "compare",
+    "deblur",
+    "deblur_layer",
+    "denoise",
+    "density_mask",
+    "disc_psf",
+    "gaussian_psf",
+    "iterate",
+    "line_mask",
+    "microscope_psf",
+    "motion_psf",
+    "psnr",
+    "radial_mask",
+    "read_kspace",
+    "reconstruct",
+    "reconstruct_layer",
+    "save",
+    "shepp_logan",
+    "solve",
+]
+
+_HOMES = {
+    "blur.beads": ["bead_psf"],
+    "blur.deblur": ["deblur", "denoise"],
+    "blur.optics": ["microscope_psf"],
+    "blur.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
+    "engine.result": ["Result"],
+    "engine.scores": ["psnr"],
+    "engine.solve": ["iterate", "solve"],
+    "mri.formats": ["read_kspace", "save"],
+    "mri.masks": ["density_mask", "line_mask", "radial_mask"],
+    "mri.phantom": ["shepp_logan"],
+    "mri.reconstruct": ["reconstruct"],
+    "mri.scan": ["Scan"],
+    "viewer.api": ["add_kspace", "compare", "deblur_layer", "reconstruct_layer"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The blur operator, PSFs, deblurring and denoising."""

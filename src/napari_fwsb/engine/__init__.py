@@ -1,0 +1,1 @@
+"""The paper: AFB, split Bregman, linear solvers, weights and the choice of λ."""

@@ -1,0 +1,73 @@
+"""The door: users' arrays become contiguous, native floating point here."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+
+
+def working_dtype(dtype: DTypeLike) -> np.dtype[Any]:
+    """Double precision stays double; everything else is computed in single."""
+    given = np.dtype(dtype)
+    if given.kind == "c":
+        return np.dtype(np.complex128 if given.itemsize == 16 else np.complex64)
+    return np.dtype(np.float64 if given.kind == "f" and given.itemsize == 8 else np.float32)
+
+
+def is_lazy(array: Any) -> bool:
+    """Whether `array` is a Dask, zarr or HDF5 array, to be read piece by piece."""
+    return not isinstance(array, np.ndarray) and hasattr(array, "chunks") and hasattr(array, "dtype")
+
+
+def checked(array: Any, name: str) -> Any:
+    """Return `array` as an ndarray, or still lazy, once it is known to hold numbers."""
+    if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "biufc":
+        array = array.astype(working_dtype(array.dtype)).filled(np.nan)
+    if not is_lazy(array):
+        try:
+            array = np.asarray(array)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from error
+    if np.dtype(array.dtype).kind not in "biufc":
+        raise ValueError(
+            f"{name} is not numeric (its type is {array.dtype}). "
+            "Pass an array of bool, integer, float or complex values."
+        )
+    if not array.shape or 0 in array.shape:
+        raise ValueError(
+            f"{name} is empty or a single number (shape {array.shape}). "
+            "Pass an array with at least one axis and one value."
+        )
+    return array
+
+
+def loaded(array: Any) -> Array:
+    """Return `array` in memory, in C order and its working type. It may be `array` itself."""
+    array = np.asarray(array)
+    return np.ascontiguousarray(array, dtype=working_dtype(array.dtype))
+
+
+def checked_axes(axes: Any, ndim: int, name: str = "axes") -> tuple[int, ...]:
+    """Return `axes` as distinct, non-negative numbers, in the order given."""
+    try:
+        found = np.lib.array_utils.normalize_axis_tuple(axes, ndim)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name}={axes!r} does not fit an array of {ndim} axes. "
+            f"Give distinct whole numbers from {-ndim} to {ndim - 1}."
+        ) from error
+    if not found:
+        raise ValueError(f"{name} is empty. Name at least one axis.")
+    return tuple(found)
+
+
+def squared_norm(array: Array) -> float:
+    """‖array‖², summed in double precision without a double-precision copy."""
+    flat = np.ascontiguousarray(array).reshape(-1)
+    flat = flat.view(flat.real.dtype)
+    whole = flat.size // 1024 * 1024
+    rows, rest = flat[:whole].reshape(-1, 1024), flat[whole:]
+    return float(np.vecdot(rows, rows).sum(dtype=np.float64)) + float(rest @ rest)

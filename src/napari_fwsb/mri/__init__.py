@@ -1,0 +1,1 @@
+"""Scans, Fourier operators, masks, coil maps and reconstruction."""

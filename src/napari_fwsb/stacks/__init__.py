@@ -1,0 +1,1 @@
+"""One problem per slice, channel or tile. Knows no physics."""
