@@ -1,0 +1,259 @@
+"""Every option of a run, declared once with its default, range, label and help text."""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .arrays import checked
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What widgets and error messages know about an option."""
+
+    label: str
+    help: str
+    choices: tuple[str, ...] = ()
+    #: The least number allowed; None if the option takes no number.
+    least: float | None = None
+    #: Whether `least` itself is excluded.
+    strict: bool = False
+
+
+def _option(default: Any, label: str, help: str, **rest: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(label, help, **rest)})
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword options of `deblur`, `denoise`, `reconstruct` and `solve`, checked.
+
+    All values are in the data's own units.
+    """
+
+    lam: Any = _option(
+        "auto",
+        "Smoothing weight",
+        "λ in ½‖Φu − z‖² + λ·WTV(u), in the data's units. 'auto' chooses it from the data.",
+        choices=("auto",),
+        least=0,
+    )
+    strength: float = _option(
+        1.0, "Smoothing", "Multiplies the automatic λ: more is smoother.", least=0, strict=True
+    )
+    noise: float | None = _option(
+        None,
+        "Noise level",
+        "Standard deviation of a sample; estimated if not given. 0 says that the data are exact.",
+        least=0,
+    )
+    tv: str = _option(
+        "isotropic",
+        "Edge directions",
+        "Isotropic TV treats all directions alike; anisotropic favours edges along the axes.",
+        choices=("isotropic", "anisotropic"),
+    )
+    weights: Any = _option(
+        "auto",
+        "Keep edges sharp",
+        "The weights w: 'logexp' spares strong edges, 'uniform' is plain TV, 'auto' chooses.",
+        choices=("auto", "uniform", "logexp"),
+    )
+    mu: Any = _option(
+        None,
+        "Edge height",
+        "μ of the log-exp weights: steps well above it count as edges. By default a tenth of "
+        "the image's range.",
+        least=0,
+        strict=True,
+    )
+    reweight: bool = _option(
+        True,
+        "Update weights",
+        "Recompute log-exp weights as the image forms. Off takes them once, from the input.",
+    )
+    bounds: Any = _option(None, "Value limits", "(low, high) for a real image; either may be None.")
+    initial: Any = _option(None, "Start from", "An image or a Result to start from.")
+    out: Any = _option(None, "Write to", "An OME-Zarr folder to write into and resume from.")
+    spacing: Any = _option(
+        None, "Voxel size", "One size per image axis; differences along coarser axes weigh less."
+    )
+    solver: str = _option(
+        "fwsb",
+        "Inner solver",
+        "Solves the linear system of each split Bregman step.",
+        choices=("fwsb", "gauss-seidel", "cg"),
+    )
+    schedule: str = _option(
+        "adaptive",
+        "Schedule",
+        "'adaptive' is fast; 'paper' runs both algorithms as printed.",
+        choices=("adaptive", "paper"),
+    )
+    beta: float | None = _option(
+        None, "Step β", "Forward step, below 1/λmax(ΦᵀΦ).", least=0, strict=True
+    )
+    theta: float | None = _option(
+        None, "Penalty θ", "Split Bregman penalty; follows from β and w.", least=0, strict=True
+    )
+    tau: float = _option(
+        1e-4, "Inner tolerance τ", "Ends the paper schedule's inner loops.", least=0, strict=True
+    )
+    a: float = _option(2.0, "Momentum a", "Momentum grows as tₙ = (n + a + 1)/a.", least=2)
+    backend: str = _option(
+        "numba",
+        "Backend",
+        "Compiled kernels, or the readable NumPy reference.",
+        choices=("numba", "numpy"),
+    )
+    tol: float = _option(
+        2e-4, "Tolerance", "ε: stop once the relative change is below it. 0 never stops.", least=0
+    )
+    max_iter: int = _option(3000, "Most iterations", "Stop after this many iterations.", least=1)
+    reference: Any = _option(None, "Reference", "A true image, for the PSNR curve.")
+    callback: Callable[[Any], object] | None = _option(
+        None, "Callback", "Called with the snapshot of each iteration."
+    )
+    progress: bool = _option(False, "Progress bar", "Show a tqdm bar.")
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], also: tuple[str, ...] = ()) -> "Options":
+        """Check users' keywords. `also` names the caller's own, for the list in an error."""
+        for name in given:
+            if name not in SPECS:
+                allowed = sorted([*SPECS, *also])
+                close = difflib.get_close_matches(name, allowed, 1)
+                hint = f" Did you mean {close[0]!r}?" if close else ""
+                raise ValueError(f"Unknown option {name!r}.{hint} Allowed: {', '.join(allowed)}.")
+        return cls(**{name: _checked(name, value) for name, value in given.items()})
+
+    @property
+    def exact(self) -> bool:
+        """Whether the result has to fit the data exactly."""
+        return self.noise == 0 and isinstance(self.lam, str)
+
+    def keywords(self) -> dict[str, Any]:
+        """The options that decide the result, as a caller passes them."""
+        aside = ("out", "reference", "callback", "progress")
+        return {name: getattr(self, name) for name in SPECS if name not in aside}
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
+DEFAULTS = Options()
+
+
+def _checked(name: str, value: Any) -> Any:
+    spec = SPECS[name]
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if value is None and getattr(DEFAULTS, name) is None:
+        return None
+    if isinstance(value, str) and value in spec.choices:
+        return value
+    if name in _CHECKS and not (isinstance(value, str) and spec.choices):
+        return _CHECKS[name](name, value)
+    return _number(name, value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _number(name: str, value: Any) -> float:
+    spec = SPECS[name]
+    allowed = [repr(choice) for choice in spec.choices]
+    if spec.least is not None:
+        fits = _is_number(value) and math.isfinite(value) and value >= spec.least
+        if fits and not (spec.strict and value == spec.least):
+            return float(value)
+        allowed.append(f"a number {'above' if spec.strict else 'of at least'} {spec.least:g}")
+    if name == "weights":
+        allowed.append("an array of shape (ndim, *shape)")
+    raise ValueError(f"{name}={value!r} is not allowed. Use {' or '.join(allowed)}.")
+
+
+def _per_channel(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray) and len(value):
+        return tuple(_number(name, one) for one in value)
+    return _number(name, value)
+
+
+def _weights(name: str, value: Any) -> Any:
+    if isinstance(value, list | tuple) and value and all(isinstance(w, str) for w in value):
+        return tuple(_checked(name, one) for one in value)
+    if value is None or np.ndim(value) < 2:
+        return _number(name, value)
+    weights = np.asarray(checked(value, name))
+    if weights.dtype.kind == "c" or not (weights.min() > 0 and weights.max() <= 1):
+        raise ValueError("weights must all lie in (0, 1]. Divide by the largest and raise zeros.")
+    return weights
+
+
+def _whole(name: str, value: Any) -> int:
+    if _number(name, value) % 1:
+        raise ValueError(f"{name}={value!r} is not allowed. Use a whole number.")
+    return int(value)
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, int) or value not in (0, 1):
+        raise ValueError(f"{name}={value!r} is not allowed. Use True or False.")
+    return bool(value)
+
+
+def _bounds(name: str, value: Any) -> tuple[float | None, float | None] | None:
+    pair = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    if len(pair) == 2 and all(end is None or _is_number(end) for end in pair):
+        low = -math.inf if pair[0] is None else float(pair[0])
+        high = math.inf if pair[1] is None else float(pair[1])
+        if low <= high and low < math.inf and high > -math.inf:
+            ends = (None if math.isinf(low) else low, None if math.isinf(high) else high)
+            return None if ends == (None, None) else ends
+    raise ValueError(
+        f"bounds={value!r} is not allowed. Use (low, high) with low ≤ high; either may be None."
+    )
+
+
+def _spacing(name: str, value: Any) -> tuple[float, ...]:
+    sizes = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    if not sizes or not all(_is_number(h) and 0 < h < math.inf for h in sizes):
+        raise ValueError(f"spacing={value!r} is not allowed. Give a positive size per image axis.")
+    return tuple(float(h) for h in sizes)
+
+
+def _image(name: str, value: Any) -> Any:
+    return checked(getattr(value, "image", value), name)
+
+
+def _folder(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError(f"out={value!r} is not allowed. Give the path of an OME-Zarr folder.")
+    return os.fspath(value)
+
+
+def _function(name: str, value: Any) -> Any:
+    if not callable(value):
+        raise ValueError(f"callback={value!r} is not allowed. Give a function of one snapshot.")
+    return value
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "lam": _per_channel,
+    "mu": _per_channel,
+    "weights": _weights,
+    "max_iter": _whole,
+    "reweight": _flag,
+    "progress": _flag,
+    "bounds": _bounds,
+    "spacing": _spacing,
+    "initial": _image,
+    "reference": _image,
+    "out": _folder,
+    "callback": _function,
+}

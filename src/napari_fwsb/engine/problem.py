@@ -1,0 +1,106 @@
+"""One image to recover: an operator, its data, and what the physics knows about them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, Shape
+from .operators import Operator
+
+
+class Problem:
+    """min ½‖Φu − z‖² + λ·WTV(u), for one image. Subclasses add what they know.
+
+    The unknown u may differ from the image that users see: it may reach past the image's edge or
+    hold two sets of values. `present` and `embed` go from one to the other.
+
+    Parameters
+    ----------
+    operator : Operator
+    data : array
+        z in the user's units: finite, contiguous, of the operator's precision, and zero where
+        nothing was measured. It may be the user's own array, so it is never written to.
+    """
+
+    #: Leading axes of the unknown across which TV takes no differences.
+    batch_axes = 0
+    #: Multiplies the noise of each sample, where samples are weighted; broadcasts against z.
+    noise_profile: Array | float = 1.0
+
+    def __init__(self, operator: Operator, data: Array) -> None:
+        self.operator, self.data = operator, data
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the image that users see."""
+        return self.operator.shape[self.batch_axes :]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.operator.dtype
+
+    @cached_property
+    def units(self) -> tuple[Any, float]:
+        """(offset, scale): the engine solves for (u − offset)/scale, which is of order one."""
+        parts = self.data.reshape(-1).view(self.data.real.dtype)
+        peak = max(float(parts.max()), -float(parts.min())) or 1.0
+        back = self.operator.adjoint(self.data / peak)
+        return 0.0, peak * float(np.abs(back).max()) / self.operator.largest_eigenvalue or 1.0
+
+    def scaled_data(self) -> Array:
+        """z for the unknown (u − offset)/scale. A subclass with an offset takes it out here."""
+        return self.data / self.units[1]
+
+    def degraded(self, z: Array) -> Array:
+        """The unknown as the scaled data `z` show it unprocessed: the paper's start, Φᵀz."""
+        return self.operator.adjoint(z) / self.operator.largest_eigenvalue
+
+    def start(self, z: Array, lam: float) -> Array:
+        """A new array from which the adaptive schedule starts, given scaled data and λ."""
+        return self.degraded(z)
+
+    def present(self, u: Array) -> Array:
+        """The image in `u`. It may be a view."""
+        return u
+
+    def crop(self, field: Array) -> Array:
+        """The part over the image of a real array shaped like the unknown, such as a weight."""
+        return self.present(field)
+
+    def embed(self, image: Array) -> Array:
+        """An unknown that shows `image`, to start from."""
+        return image
+
+    def extend(self, field: Array) -> Array:
+        """The opposite of `crop`: a positive array over the image, carried over the unknown."""
+        return self.embed(field)
+
+    def noise(self) -> float:
+        """An estimate of a sample's noise, √E|n|², in the user's units."""
+        from .noise import noise_from_fit
+
+        return noise_from_fit(self)
+
+    def first_lam(self, noise: float, spread: float) -> float:
+        """Where the search for λ starts. `spread` is the range of the degraded image."""
+        gain = self.operator.largest_eigenvalue**0.5
+        return gain * noise * min(0.7, 1.5 * (noise / (gain * spread)) ** 0.5)
+
+    def samples(self) -> Sequence["Problem"]:
+        """Small problems that stand for this one in the search for λ."""
+        return [self]
+
+    def extra(self, name: str, u: Array, z: Array) -> Array | None:
+        """A by-product in the user's units, from the scaled unknown and data; None if unknown.
+
+        It has the image's shape, after any leading axes of its own.
+        """
+        offset, scale = self.units
+        if name == "residual":
+            back = self.operator.adjoint(z - self.operator.forward(u))
+            return self.present(back) * (scale / self.operator.largest_eigenvalue)
+        if name == "degraded":
+            return self.present(self.degraded(z)) * scale + offset
+        return None

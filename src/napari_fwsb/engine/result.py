@@ -1,0 +1,92 @@
+"""What a run hands back: rows of history, snapshots and the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Row:
+    """One iteration, in the data's units. `seconds` counts the solver's own time."""
+
+    iteration: int
+    seconds: float
+    objective: float
+    data_fit: float
+    wtv: float
+    change: float
+    sweeps: int
+    psnr: float
+    #: The number of the slice or tile, in a stack.
+    slice: int | None = None
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Snapshot(Row):
+    """A row of the history with a copy of its image."""
+
+    image: Any = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, row: Row, image: Array) -> "Snapshot":
+        return cls(**{f.name: getattr(row, f.name) for f in fields(Row)}, image=image)
+
+    def __getitem__(self, column: str) -> Any:
+        return getattr(self, column)
+
+
+def table(rows: Sequence[Row], stack: bool = False) -> dict[str, Array]:
+    """The history as named columns."""
+    whole = ("iteration", "sweeps", "slice")
+    names = [f.name for f in fields(Row) if stack or f.name != "slice"]
+    return {
+        name: np.array([getattr(row, name) for row in rows], int if name in whole else float)
+        for name in names
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of a run.
+
+    Attributes
+    ----------
+    image : array
+        In the input's units. Lazy if the input was a Dask array.
+    lam : float or tuple of float
+        The λ used; for a stack, one number or one per channel.
+    weights : array or None
+        The last weights, shaped ``(ndim, *image.shape)``. None for a lazy result.
+    history : dict of arrays or None
+        The columns iteration, seconds, objective, data_fit, wtv, change, sweeps and psnr, and
+        slice for a stack. None for a lazy result.
+    stop_reason : str or None
+        "converged", "max_iter" or "stopped": that of the least finished slice.
+    options : dict
+        Pass them on as ``**result.options`` to reproduce the run.
+    axes : tuple of int or None
+        The axes of `image` that were solved together; the others are a stack.
+    spacing, axis_labels : tuple or None
+        The voxel size and the name of each axis of `image`, where known.
+
+    Examples
+    --------
+    >>> import napari_fwsb as fwsb
+    >>> result = fwsb.denoise(fwsb.shepp_logan(32), lam=0.01)
+    >>> result.image.shape, result.lam, result.stop_reason
+    ((32, 32), 0.01, 'converged')
+    """
+
+    image: Any = field(repr=False)
+    lam: Any
+    weights: Any = field(repr=False)
+    history: Any = field(repr=False)
+    stop_reason: str | None
+    options: dict[str, Any] = field(repr=False)
+    axes: tuple[int, ...] | None = None
+    spacing: tuple[float, ...] | None = None
+    axis_labels: tuple[str, ...] | None = None
