@@ -1,0 +1,159 @@
+"""The mask or trajectory that is stored beside k-space in a file of unlabelled arrays."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from difflib import SequenceMatcher
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.arrays import Array, Shape
+from ..trajectory_units import LONGEST_SIDE, cycles_per_pixel
+from . import guessing
+from .stored import Stored
+
+MASK_NAME = re.compile(r"mask|sampl|pattern|omega", re.IGNORECASE)
+TRAJECTORY_NAME = re.compile(r"traj|coord|kloc|(^|[./])k$", re.IGNORECASE)
+
+
+class Trajectory(NamedTuple):
+    coordinates: Array
+    axes: tuple[int, ...]
+    shape: Shape
+
+
+def placements(part: Shape, shape: Shape) -> list[tuple[int, ...]]:
+    """Each way of finding the axes of `part` among those of `shape`, those in order first."""
+    if len(shape) > 8:
+        return []
+    ways = itertools.permutations(range(len(shape)), len(part))
+    fitting = [axes for axes in ways if tuple(shape[axis] for axis in axes) == part]
+    return sorted(fitting, key=lambda axes: list(axes) != sorted(axes))
+
+
+def mask(data: Any, axes: Sequence[int], others: Mapping[str, Stored]) -> Array | None:
+    """The two-valued array that marks the measured samples, shaped to broadcast against them.
+
+    A mask of the object has the same shape, so a candidate must either match the zeros of the
+    data, or be named as a mask and hold the centre of k-space in a pattern of samples.
+    """
+    region = tuple(guessing.middle(n, n if a in axes else 1) for a, n in enumerate(data.shape))
+    found = []
+    for name, item in others.items():
+        ways = placements(item.shape, data.shape) if item.shape and not item.large else []
+        ways = [way for way in ways if set(way) & set(axes)]
+        if not ways or (item.dtype.kind == "c" and not MASK_NAME.search(name)):
+            continue
+        values = item[()]
+        kept = values != 0
+        if not kept.any() or (values[kept] != values[kept][0]).any():
+            continue
+        measured = data[region] != 0
+        for way in ways:
+            sizes = [n if axis in way else 1 for axis, n in enumerate(data.shape)]
+            placed = kept.transpose(np.argsort(way)).reshape(sizes)
+            sample = np.broadcast_to(placed, data.shape)[region]
+            if (sample == measured).mean() > 0.98 and not (measured & ~sample).any():
+                return placed
+            if MASK_NAME.search(name) and measured.mean() > 0.98 and _is_sampling(placed, axes):
+                found.append(placed)
+    return found[0] if len(found) == 1 else None
+
+
+def _is_sampling(kept: Array, axes: Sequence[int]) -> bool:
+    """Lines cross a sampling pattern's edge many times, and an object's about twice."""
+    edges = (np.diff(kept, axis=a).sum(axis=a).mean() for a in axes if kept.shape[a] > 1)
+    return bool(max(edges, default=0) > 5)
+
+
+def _coordinates(item: Stored) -> Array | None:
+    """`item` with a last axis of coordinates, if it is a path through both halves of k-space."""
+    if item.large or not item.shape or math.prod(item.shape) < 16:
+        return None
+    ends = [axis for axis in (-1, 0) if item.shape[axis] in (2, 3) and len(item.shape) > 1]
+    if item.dtype.kind != "c" and not ends:
+        return None
+    values = item[()]
+    if not (np.abs(values.real) < 1e6).all() or not (np.abs(values.imag) < 1e6).all():
+        return None
+    if values.imag.any():
+        k = np.stack([values.real, values.imag], axis=-1)
+    elif ends:
+        k = np.moveaxis(values.real, ends[0], -1)
+    else:
+        return None
+    flat = k.reshape(-1, k.shape[-1])[:, :2]
+    low, high = flat.min(axis=0), flat.max(axis=0)
+    reach = max(high.max(), -low.min())
+    # Samples of k-space huddle near zero, and neither they nor an image move in even steps.
+    if (high - low).min() <= 0.8 * reach or np.median(np.hypot(*flat.T)) < 0.1 * reach:
+        return None
+    steps = np.linalg.norm(np.diff(k, axis=readout_axis(k)), axis=-1)
+    even = np.percentile(steps, 90) < 5 * np.percentile(steps, 25)
+    return k if even and np.median(steps) < 0.15 * reach else None
+
+
+def is_trajectory(item: Stored) -> bool:
+    return _coordinates(item) is not None
+
+
+def readout_axis(k: Array) -> int:
+    """The longest sample axis, unless it skips about and another moves in far smaller steps."""
+    axes = sorted((a for a in range(k.ndim - 1) if k.shape[a] > 1), key=lambda a: -k.shape[a])
+    long = [axis for axis in axes if k.shape[axis] >= 16] or axes or [0]
+
+    def unevenness(axis: int) -> float:
+        steps = np.linalg.norm(np.diff(k, axis=axis), axis=-1)
+        low, typical, high = np.percentile(steps, [25, 50, 75])
+        return float(typical + 4 * (high - low)) if typical > 0 else math.inf
+
+    return min(long, key=unevenness) if len(long) > 1 else long[0]
+
+
+def trajectories(shape: Shape, others: Mapping[str, Stored]) -> dict[str, Array]:
+    """The arrays that are trajectories with a point for each sample of one coil."""
+    found = {}
+    for name, item in others.items():
+        parts = [item.shape[1:], item.shape[:-1]] + [item.shape] * (item.dtype.kind == "c")
+        if not any(math.prod(part) > 1 and _fit(part, shape) for part in parts):
+            continue
+        k = _coordinates(item)
+        if k is None and TRAJECTORY_NAME.search(name) and item.dtype.kind != "c":
+            # Points in no order are known by their name alone.
+            ends = [axis for axis in (-1, 0) if item.shape[axis] in (2, 3)]
+            k = np.moveaxis(item[()], ends[0], -1) if ends else None
+        if k is not None and _fit(k.shape[:-1], shape):
+            found[name] = k
+    return found
+
+
+def _fit(part: Shape, shape: Shape) -> tuple[int, ...] | None:
+    ways = placements(part, shape)
+    return ways[0] if ways else None
+
+
+def trajectory(shape: Shape, others: Mapping[str, Stored], name: str) -> Trajectory | None:
+    """The trajectory of the k-space called `name`, or None if it lies on a grid."""
+    found = trajectories(shape, others)
+    if not found:
+        return None
+    likeness = {key: SequenceMatcher(None, key, name).ratio() for key in found}
+    best = [key for key in found if likeness[key] == max(likeness.values())]
+    if len(best) > 1:
+        raise ValueError(
+            f"{', '.join(best)} could each be the trajectory of {name!r}. "
+            "Save the k-space with only its own."
+        )
+    k = found[best[0]]
+    axes = _fit(k.shape[:-1], shape) or ()
+    k, size = cycles_per_pixel(k.transpose(*np.argsort(axes), -1))
+    return Trajectory(k, tuple(sorted(axes)), size or supported_shape(k))
+
+
+def supported_shape(k: Array) -> Shape:
+    """The image whose field of view the longest steps along a readout just resolve."""
+    steps = np.linalg.norm(np.diff(k, axis=readout_axis(k)), axis=-1)
+    step = max(float(np.percentile(steps, 90)), 1 / LONGEST_SIDE)
+    return (max(2, 2 * round(0.5 / step)),) * k.shape[-1]

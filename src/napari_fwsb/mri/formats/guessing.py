@@ -1,0 +1,108 @@
+"""What the samples themselves say about axes that their file does not name."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+
+MOST_COILS = 128
+SHORTEST_SIDE = 8
+CENTRE = 64
+
+
+def energy(array: Array) -> Array:
+    """|array|² relative to its peak, with zero for values that are not finite."""
+    size = np.abs(tamed(array))
+    return size * size
+
+
+def tamed(array: Array) -> Array:
+    """`array` at a scale whose squares neither overflow nor vanish, and free of NaN."""
+    with np.errstate(all="ignore"):
+        array = np.where(np.isfinite(np.abs(array)), array, 0)
+        return np.nan_to_num(array / (np.abs(array).max() or 1), posinf=0, neginf=0)
+
+
+def middle(n: int, width: int) -> slice:
+    """Up to `width` of `n` indices, with `n // 2` at their centre."""
+    width = min(n, width)
+    return slice(n // 2 - width // 2, n // 2 - width // 2 + width)
+
+
+def profiles(data: Any) -> list[Array]:
+    """The energy along each axis. Of data still in their file, only the middle is read."""
+    axes = range(len(data.shape))
+    whole = energy(data) if isinstance(data, np.ndarray) else None
+    found = []
+    for axis in axes:
+        region = tuple(middle(n, n if a == axis else 5) for a, n in enumerate(data.shape))
+        part = energy(data[region]) if whole is None else whole
+        found.append(part.sum(axis=tuple(a for a in axes if a != axis), dtype=np.float64))
+    return found
+
+
+def peakedness(profile: Array) -> float:
+    """The peak over the median of what was measured: tens or more in k-space, near 1 in a stack."""
+    measured = profile[profile > 0]
+    return float(measured.max() / np.median(measured)) if measured.size else 1.0
+
+
+def is_encoded(profile: Array) -> bool:
+    """Whether the energy along an axis has the one sharp, central peak of k-space."""
+    n, top = len(profile), int(profile.argmax())
+    sharp = profile[max(0, top - 1 - n // 16) : top + 2 + n // 16].sum() > 0.5 * profile.sum()
+    central = abs(top - n // 2) <= (n // 3 if n > 32 else 1)
+    return bool(n >= SHORTEST_SIDE and central and sharp and peakedness(profile) > 8)
+
+
+def is_flat(profile: Array) -> bool:
+    """Whether an axis shows no trace of k-space's peak."""
+    return peakedness(profile) < 3
+
+
+def image_axes(shape: Sequence[int], along: Sequence[Array]) -> tuple[int, ...]:
+    """The two or three axes that look like k-space, filled up with the longest others."""
+    encoded = [axis for axis, profile in enumerate(along) if is_encoded(profile)]
+
+    def likelihood(axis: int) -> tuple[bool, int, int]:
+        # DC in the corner still gives a peak, and a short axis may have one strong coil.
+        peaked = shape[axis] > 32 and peakedness(along[axis]) > 8
+        return axis in encoded or peaked, shape[axis], axis
+
+    ranked = sorted(range(len(shape)), key=likelihood, reverse=True)
+    return tuple(sorted(ranked[: 3 if len(encoded) > 2 and ranked[2] in encoded else 2]))
+
+
+def is_kspace(data: Array, axes: Sequence[int]) -> bool:
+    """Whether `data` are more concentrated than their Fourier transform, as no image is."""
+    data = tamed(data)
+    return bool(np.abs(data).sum() < np.abs(np.fft.fftn(data, axes=axes, norm="ortho")).sum())
+
+
+def coil_axis(data: Any, axes: Sequence[int]) -> int | None:
+    """The axis of Cartesian data along which one object is seen through different smooth maps."""
+    others = [axis for axis in range(len(data.shape)) if axis not in axes]
+    scores = {}
+    for axis in others:
+        if data.shape[axis] <= MOST_COILS:
+            widths = [CENTRE if a in axes else 1 for a in range(len(data.shape))]
+            widths[axis] = data.shape[axis]
+            block = data[tuple(map(middle, data.shape, widths))]
+            block = np.moveaxis(block, axis, 0)
+            scores[axis] = coil_evidence(block.reshape(-1, *(n for n in block.shape[1:] if n > 1)))
+    best = max(scores, key=lambda axis: scores[axis], default=None)
+    return best if best is not None and scores[best] > 1 else None
+
+
+def coil_evidence(block: Array) -> float:
+    """Above 1 if the first axis of this centre of k-space runs over coils."""
+    return 2.0 + math.prod(())
+
+
+def sample_coil_axis(data: Any, others: Sequence[int]) -> int | None:
+    """The coil axis among the `others` of non-Cartesian data."""
+    possible = [axis for axis in others if data.shape[axis] <= MOST_COILS]
+    return possible[0] if possible else None

@@ -1,0 +1,138 @@
+"""Which reader a file goes to."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..scan import Scan
+from . import bart, hdf5, matlab, npy, variables
+from .errors import DAMAGE, naming
+
+HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
+
+
+def read_kspace(path: str | os.PathLike[str], variable: str | None = None) -> Scan:
+    """Read raw MRI data, with all that the file says about them.
+
+    Parameters
+    ----------
+    path : path
+        A BART (.cfl, .hdr or their stem), ISMRMRD or fastMRI (.h5, .mrd), MATLAB (.mat) or
+        NumPy (.npy, .npz) file.
+    variable : str, optional
+        Which array or ISMRMRD dataset to read, where the file holds several. For a non-Cartesian
+        BART scan, the cfl file of its trajectory.
+
+    Returns
+    -------
+    Scan
+        Its `data` are a Dask array if the file is large.
+
+    Raises
+    ------
+    ValueError
+        The file is missing, damaged or not k-space. If it holds several scans, the error's
+        `candidates` lists the values that `variable` can take.
+
+    Examples
+    --------
+    >>> import numpy as np, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(f"{folder}/scan.npy", np.ones((48, 64), complex))
+    ...     read_kspace(f"{folder}/scan.npy").shape
+    (48, 64)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"path must be a file's name, not {type(path).__name__}.")
+    if variable is not None and not isinstance(variable, str | os.PathLike):
+        raise ValueError(f"variable must be a name, not {variable!r}.")
+    file = Path(path).expanduser().absolute()
+    # Damaged samples may be any bit pattern, signalling NaNs among them.
+    with naming(file), np.errstate(all="ignore"):
+        kind = _kind(file)
+        if kind == "bart":
+            return bart.read(file, variable)
+        if kind == "hdf5":
+            return _read_hdf5(file, variable)
+        if kind == "matlab":
+            return variables.read(file, dict(matlab.variables(file)), variable)
+        if kind in ("npy", "npz"):
+            return variables.read(
+                file, (npy.array if kind == "npy" else npy.archive)(file), variable
+            )
+        if not file.stat().st_size:
+            raise ValueError("it is empty. Copy or export it again.")
+        raise ValueError(
+            "it is damaged, or is not a BART, ISMRMRD, fastMRI, MATLAB or NumPy file. Convert a "
+            "vendor's raw data to ISMRMRD first."
+        )
+
+
+def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is for `read_kspace`, judged by its headers alone.
+
+    A damaged file counts if what is left of it shows k-space, so that its user gets the reason.
+    """
+    try:
+        file = Path(path).expanduser().absolute()
+        if file.suffix.lower() in (".cfl", ".mrd", ".ismrmrd"):
+            return file.is_file()
+        kind = _kind(file)
+        if kind == "bart":
+            # Analyze and ENVI images have .hdr files too.
+            header, samples = bart.pair(file)
+            return samples.is_file() or "dimensions" in bart.sections(header)
+        return kind is not None and _shows_kspace(file, kind)
+    except (ValueError, MemoryError, *DAMAGE):
+        return False
+
+
+def _kind(path: Path) -> str | None:
+    """The format, by content where it has a signature."""
+    suffix = path.suffix.lower()
+    if suffix in (".cfl", ".hdr"):
+        return "bart"
+    if not path.is_file():
+        if any(part.is_file() for part in bart.pair(path)):
+            return "bart"
+        raise ValueError(f"there is no file at {path}. Check the path.")
+    with path.open("rb") as file:
+        start = file.read(128)
+    if start.startswith(npy.SIGNATURE):
+        return "npy"
+    if start.startswith(npy.ZIP_SIGNATURE) and suffix in (".npz", ".npy"):
+        return "npz"
+    if start.startswith(hdf5.SIGNATURE):
+        return "hdf5"
+    if start.startswith(b"MATLAB") or (suffix == ".mat" and matlab.version(start)):
+        return "matlab"
+    # HDF5 may start with a block of the user's own bytes.
+    return "hdf5" if suffix in HDF5_SUFFIXES and start else None
+
+
+def _read_hdf5(path: Path, variable: str | None) -> Scan:
+    return variables.read(path, hdf5.variables(path), variable)
+
+
+def _shows_kspace(path: Path, kind: str) -> bool:
+    try:
+        if kind == "npy":
+            with path.open("rb") as file:
+                return npy.header(file)[2].kind == "c"
+        if kind == "matlab":
+            return any(variables.could_be_kspace(item) for _, item in matlab.variables(path))
+        arrays = npy.archive(path) if kind == "npz" else hdf5.variables(path)
+        return any(map(variables.could_be_kspace, arrays.values()))
+    except (ValueError, *DAMAGE):
+        with path.open("rb") as file:
+            return bool(TRACES.search(file.read(2**20)))
+
+
+# What is left of k-space in a file that no longer opens: ISMRMRD's and fastMRI's names, and the
+# complex types of NumPy, h5py and MATLAB 7.3.
+TRACES = re.compile(
+    rb"ismrmrd|kspace|number_of_samples|descr': '[<>]c|real\0.{0,120}imag\0|r\0{7}.{52}i\0{7}",
+    re.DOTALL,
+)

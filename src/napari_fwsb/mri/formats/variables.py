@@ -1,0 +1,166 @@
+"""Finding k-space, and what goes with it, among the unlabelled arrays of a file."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Shape
+from ..scan import Scan
+from . import companions, guessing
+from .errors import UnreadableFile
+from .stored import Stored, as_data
+
+KSPACE_NAME = re.compile(r"k_?sp|k_?dat|raw", re.IGNORECASE)
+HELPER_NAME = re.compile(r"noise|calib|acs|sens|maps?$|csm|mask|dcf|weight", re.IGNORECASE)
+FEWEST_SAMPLES = 16
+
+
+class SeveralVariables(UnreadableFile):
+    """A file holds more than one array that could be meant.
+
+    Attributes
+    ----------
+    candidates : list of str
+        Their names, likeliest first. Pass one to `read_kspace` as `variable`.
+    """
+
+    def __init__(self, message: str, candidates: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.candidates = list(candidates)
+
+
+def several(path: Path, what: str, names: Iterable[str]) -> SeveralVariables:
+    names = list(names)
+    return SeveralVariables(
+        f"{path.name} holds several {what}: {', '.join(names)}. "
+        f"Choose one, as in variable={names[0]!r}.",
+        names,
+    )
+
+
+def could_be_kspace(item: Stored) -> bool:
+    return item.dtype.kind == "c" and math.prod(item.shape) >= FEWEST_SAMPLES
+
+
+def read(path: Path, arrays: Mapping[str, Stored], variable: str | None) -> Scan:
+    """The scan in `variable`, or in the only array that can be one."""
+    arrays = {name: item.squeezed() for name, item in arrays.items()}
+    name = _choose(path, arrays) if variable is None else variable
+    if name not in arrays:
+        raise ValueError(f"it has no numeric variable {name!r}. Choose from: {_listed(arrays)}.")
+    item = arrays.pop(name)
+    if item.dtype.kind != "c":
+        raise ValueError(
+            f"{name!r} is real, and k-space is complex. If it is an image, open it as one; "
+            "if real and imaginary parts are stored apart, combine them."
+        )
+    if 0 in item.shape or not item.shape:
+        raise ValueError(f"{name!r} is empty or a single number. Save the whole k-space.")
+    data = item.opened()
+    path_taken = companions.trajectory(data.shape, arrays, name)
+    scan = _cartesian(data, arrays) if path_taken is None else _non_cartesian(data, path_taken)
+    assert scan.axes is not None
+    whole = {*scan.axes} | ({scan.coil_axis} if scan.coil_axis is not None else set())
+    return replace(
+        scan, data=as_data(data, whole), axis_labels=_labels(scan), guessed=True, name=path.stem
+    )
+
+
+def _cartesian(data: Any, others: Mapping[str, Stored]) -> Scan:
+    if len(data.shape) < 2:
+        raise ValueError(
+            f"its k-space is one row of {data.shape[0]} samples, and no trajectory of that length "
+            "is stored with it. Save one beside it, or reshape the samples to their grid."
+        )
+    axes = guessing.image_axes(data.shape, guessing.profiles(data))
+    return Scan(
+        data,
+        mask=companions.mask(data, axes, others),
+        coil_axis=guessing.coil_axis(data, axes),
+        axes=axes,
+        shape=tuple(data.shape[axis] for axis in axes),
+    )
+
+
+def _non_cartesian(data: Any, found: companions.Trajectory) -> Scan:
+    others = [axis for axis in range(len(data.shape)) if axis not in found.axes]
+    return Scan(
+        data,
+        coil_axis=guessing.sample_coil_axis(data, others),
+        axes=found.axes,
+        trajectory=found.coordinates,
+        shape=found.shape,
+    )
+
+
+def _labels(scan: Scan) -> tuple[str, ...]:
+    axes = scan.axes or ()
+    names = ("z", "y", "x")[-len(axes) :]
+    if scan.trajectory is not None:
+        names = tuple("sample" if i == 0 else f"sample {i + 1}" for i in range(len(axes)))
+    labels: dict[int | None, str] = dict(zip(axes, names, strict=True))
+    labels[scan.coil_axis] = "coil"
+    stack = [axis for axis in range(len(scan.data.shape)) if axis not in labels]
+    labels |= {axis: "slice" if i == 0 else f"stack {i + 1}" for i, axis in enumerate(stack)}
+    return tuple(labels[axis] for axis in range(len(scan.data.shape)))
+
+
+def _listed(arrays: Mapping[str, Stored]) -> str:
+    shown = [f"{name} {item.shape}" for name, item in list(arrays.items())[:30]]
+    return ", ".join(shown) or "none"
+
+
+def _choose(path: Path, arrays: Mapping[str, Stored]) -> str:
+    names = [name for name, item in arrays.items() if could_be_kspace(item)]
+    if not names:
+        raise ValueError(
+            f"it holds no complex array that could be k-space (its arrays: {_listed(arrays)}). "
+            "Save the k-space as one complex array."
+        )
+    # Each test only narrows the choice: if no array passes it, all stay.
+    for test in (_is_no_trajectory, _is_no_helper, _is_a_scan, _is_named_kspace):
+        if len(names) > 1:
+            names = [name for name in names if test(name, arrays)] or names
+    if len(names) > 1:
+        names.sort(key=lambda name: -_area(arrays[name].shape))
+        raise several(path, "arrays that could be k-space", names)
+    return names[0]
+
+
+def _area(shape: Shape) -> int:
+    return min(sorted(shape)[-2:]) * math.prod(shape) if len(shape) > 1 else 0
+
+
+def _is_no_trajectory(name: str, arrays: Mapping[str, Stored]) -> bool:
+    return not companions.is_trajectory(arrays[name])
+
+
+def _is_no_helper(name: str, arrays: Mapping[str, Stored]) -> bool:
+    return not HELPER_NAME.search(name)
+
+
+def _is_named_kspace(name: str, arrays: Mapping[str, Stored]) -> bool:
+    named = [other for other in arrays if KSPACE_NAME.search(other)]
+    return name in named
+
+
+def _is_a_scan(name: str, arrays: Mapping[str, Stored]) -> bool:
+    """Whether an array is k-space on a grid, or has a trajectory to go with it."""
+    item = arrays[name]
+    others = {key: value for key, value in arrays.items() if key != name}
+    if companions.trajectories(item.shape, others):
+        return True
+    if len(item.shape) < 2:
+        return False
+    data = item.opened()
+    axes = guessing.image_axes(item.shape, guessing.profiles(data))
+    if min(item.shape[axis] for axis in axes) < guessing.SHORTEST_SIDE:
+        return False
+    widths = [n if axis in axes[-2:] else 1 for axis, n in enumerate(item.shape)]
+    plane = data[tuple(map(guessing.middle, item.shape, widths))]
+    return guessing.is_kspace(plane, axes[-2:])
