@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
 from napari_fwsb.blur.psf import offsets, per_axis, psf_shape
-from napari_fwsb.engine.arrays import Array, checked
+from napari_fwsb.engine.arrays import Array, checked, working_dtype
 
 _REACH = 64  # Pixels read on each side of a bead, unless `size` asks for more.
 _MAX_SEARCHED = 2**28
@@ -83,7 +83,9 @@ def bead_psf(
         brightness += seen * flux
         variance += seen * noise**2
     brightness[brightness == 0] = np.inf
-    psf = _without_noise(light / brightness, np.sqrt(variance) / brightness)
+    psf = _without_noise(
+        light / brightness, np.sqrt(variance) / brightness, np.isfinite(brightness)
+    )
 
     if shape is None:
         extent = np.abs(np.argwhere(psf) - reach).max(axis=0) + 0.5
@@ -125,24 +127,31 @@ def _found(beads: Any) -> Array:
     return peaks[whole] if whole.any() else peaks[:1]
 
 
-def _cleaned(raw: Array) -> tuple[Array, Array, float]:
-    """Return `raw` less its background and bad pixels, that smoothed, and its noise level."""
-    wide = raw.dtype.itemsize > 4 or (raw.dtype.kind != "f" and raw.dtype.itemsize > 2)
-    image = raw.astype(np.float64 if wide else np.float32)
+def _background(image: Array) -> tuple[float, float]:
+    """The level and the noise along the border of `image`, away from the axis."""
+    if image.ndim == 3:
+        # Haze reaches the border in the planes that are out of focus.
+        contrast = [np.nan_to_num(plane, posinf=0, neginf=0).std(dtype=float) for plane in image]
+        focus, planes = int(np.argmax(contrast)), max(len(image) // 8, 1)
+        image = image[max(focus - planes, 0) : focus + planes + 1]
     sides = [image[..., 0, :], image[..., -1, :], image[..., 0], image[..., -1]]
     border = np.concatenate(sides, axis=-1, dtype=np.float64)
-    if not np.isfinite(border).any():
-        border = image.ravel()
-    border = border[np.isfinite(border)]
+    border = border[np.isfinite(border)] if np.isfinite(border).any() else image[np.isfinite(image)]
     if border.size < 2:
         raise ValueError("The bead image holds only NaN or infinite values. Pass a measured image.")
-    # Differences ignore haze and shading. Their mean, unlike their median, also sees the noise
-    # of a photon counter whose background is mostly zeros. For normal noise it is 1.128 σ.
+    # Differences ignore shading. Their mean, unlike their median, also sees the noise of a photon
+    # counter whose background is mostly zeros. For normal noise it is 1.12 σ.
     jumps = np.abs(np.diff(border))
     noise = float(np.minimum(jumps, np.quantile(jumps, 0.98)).mean()) / 1.12
-    middle = np.median(border)
-    image -= border[np.abs(border - middle) <= 4 * noise + np.abs(border - middle).min()].mean()
+    distance = np.abs(border - np.median(border))
+    return float(border[distance <= 4 * noise + distance.min()].mean()), noise
 
+
+def _cleaned(raw: Array) -> tuple[Array, Array, float]:
+    """Return `raw` less its background and bad pixels, that smoothed, and its noise level."""
+    image = raw.astype(working_dtype(raw.dtype))
+    level, noise = _background(image)
+    image -= level
     bad = ~np.isfinite(image)
     image[bad] = 0
     cross = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]).reshape((1,) * (image.ndim - 2) + (3, 3))
@@ -165,7 +174,7 @@ def _peaks(smooth: Array, level: float, widths: Array) -> Array:
     flat = smooth.reshape(-1, *smooth.shape[-2:]).max(axis=0)
     tops = (flat > level) & (flat == ndimage.maximum_filter(flat, 3))
     left = np.argwhere(tops)[np.argsort(-flat[tops], kind="stable")]
-    peaks: list[list[int]] = []
+    peaks: list[list[Any]] = []
     while len(left) and len(peaks) < 4 * _MAX_FOUND:
         y, x = left[0]
         peaks.append([smooth[..., y, x].argmax(), y, x][-smooth.ndim :])
@@ -222,23 +231,28 @@ def _climbed(smooth: Array, start: Array) -> Array:
         start, radius = corner + np.unravel_index(nearby.argmax(), nearby.shape), 2
 
 
-def _without_noise(psf: Array, noise: Array) -> Array:
-    """Keep what stands out from the noise and hangs together with the centre."""
+def _without_noise(psf: Array, noise: Array, seen: Array) -> Array:
+    """Smooth `psf` the more, the fainter it is, and drop what no longer joins up with the centre.
 
-    def standing_out(smooth: Array, sigma: float, known: Array) -> Array:
-        # The factor by which a Gaussian filter lowers white noise.
-        gain = (2 * math.sqrt(math.pi) * sigma) ** (-sum(n > 1 for n in psf.shape) / 2)
-        labels, _ = ndimage.label(known | (smooth > 3 * gain * noise + 1e-5 * psf.max()))
-        return (labels == labels[centre]) & ((noise > 0) | (psf != 0) | known)
-
+    Widefield haze is too faint to see in one pixel, yet holds much of the light.
+    """
     centre = tuple(n // 2 for n in psf.shape)
-    seed = np.zeros(psf.shape, dtype=bool)
-    seed[centre] = True
-    body = standing_out(ndimage.gaussian_filter(psf, 1), 1, seed)
-    # Widefield haze is too faint to see in one pixel, yet holds much of the light.
-    haze = ndimage.gaussian_filter(np.where(body, 0, psf), 3)
-    share = np.maximum(ndimage.gaussian_filter(1.0 - body, 3), 0.1)
-    return np.where(body, psf, np.where(standing_out(haze, 3, body), haze / share, 0))
+    kept, clean = np.zeros(psf.shape, dtype=bool), np.zeros(psf.shape)
+    kept[centre], clean[centre] = True, psf[centre]
+    for sigma in (0, 1, 2, 4):
+        # What is kept already stays out of the smoothing, so the bright core does not spread.
+        rest = seen & ~kept
+        share = np.maximum(ndimage.gaussian_filter(1.0 * rest, sigma, mode="constant"), 1e-3)
+        smooth = ndimage.gaussian_filter(psf * rest, sigma, mode="constant") / share
+        pixels_averaged = share * (2 * math.sqrt(math.pi) * sigma) ** sum(n > 1 for n in psf.shape)
+        level = 4 * noise / np.sqrt(np.maximum(pixels_averaged, 1)) + 1e-6 * psf.max()
+        labels, _ = ndimage.label(kept | (rest & (smooth > level)))
+        new = (labels == labels[centre]) & ~kept
+        if sigma == 0:
+            new = ndimage.binary_dilation(new | kept) & rest
+        clean[new] = smooth[new]
+        kept |= new
+    return clean
 
 
 def _resampled(image: Array, centre: Array, steps: Array, shape: tuple[int, ...]) -> Array:
