@@ -1,5 +1,6 @@
 """The door: users' arrays become contiguous, native floating point here."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,9 @@ def working_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 
 def is_lazy(array: Any) -> bool:
     """Whether `array` is a Dask, zarr or HDF5 array, to be read piece by piece."""
-    return not isinstance(array, np.ndarray) and hasattr(array, "chunks") and hasattr(array, "dtype")
+    return (
+        not isinstance(array, np.ndarray) and hasattr(array, "chunks") and hasattr(array, "dtype")
+    )
 
 
 def checked(array: Any, name: str) -> Any:
@@ -64,10 +67,23 @@ def checked_axes(axes: Any, ndim: int, name: str = "axes") -> tuple[int, ...]:
     return tuple(found)
 
 
+def flat(array: Array) -> Array:
+    """A contiguous array as one row of real numbers, without a copy."""
+    row = array.reshape(-1)
+    return row.view(row.real.dtype) if row.dtype.kind == "c" else row
+
+
+def aligned(shape: Shape, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that no vector load spans two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    skip = -raw.ctypes.data % 64
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
 def squared_norm(array: Array) -> float:
     """‖array‖², summed in double precision without a double-precision copy."""
-    flat = np.ascontiguousarray(array).reshape(-1)
-    flat = flat.view(flat.real.dtype)
-    whole = flat.size // 1024 * 1024
-    rows, rest = flat[:whole].reshape(-1, 1024), flat[whole:]
+    values = flat(np.ascontiguousarray(array))
+    whole = values.size // 1024 * 1024
+    rows, rest = values[:whole].reshape(-1, 1024), values[whole:]
     return float(np.vecdot(rows, rows).sum(dtype=np.float64)) + float(rest @ rest)

@@ -1,5 +1,6 @@
 """A checked run that has not started: the one path that scripts and widgets share."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from contextlib import closing
@@ -25,8 +26,9 @@ class Job(ABC):
         self.options = options
         #: The history so far. Rows are only ever appended.
         self.rows: list[Row] = []
-        #: What is going on, in the user's words, and roughly how much is done, from 0 to 1.
-        self.message, self.fraction = "Starting", 0.0
+        #: Roughly how much is done, from 0 to 1.
+        self.fraction = 0.0
+        self._message = "Starting"
         #: By-products to keep, named before the first step: "residual", "degraded" (for MRI the
         #: zero-filled image) or "maps". Those that the problem knows end up in `extras`.
         self.wanted: set[str] = set()
@@ -35,6 +37,18 @@ class Job(ABC):
         self.keywords: dict[str, Any] = {}
         #: `axes`, `spacing` and `axis_labels` of the Result.
         self.geometry: dict[str, Any] = {}
+
+    @property
+    def message(self) -> str:
+        """What is going on, in the user's words. Any thread may read it, also during a step."""
+        compiling = sys.modules.get("napari_fwsb.engine.compiling")
+        if getattr(compiling, "is_compiling", bool)():
+            return "Compiling for this computer (first time only)"
+        return self._message
+
+    @message.setter
+    def message(self, text: str) -> None:
+        self._message = text
 
     @abstractmethod
     def steps(self) -> Generator[None, None, None]:

@@ -51,6 +51,8 @@ class Operator(ABC):
             if not beside[-1] > 1e-5 * max(diagonal):
                 break
             before, q = q, r / beside[-1]
+        if not np.isfinite(diagonal).all():
+            return np.inf
         # Lanczos approaches from below.
         return 1.02 * float(eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1])
 
@@ -81,22 +83,31 @@ class Identity(Operator):
     def adjoint(self, data: Array) -> Array:
         return self.forward(data)
 
+    def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
+        if self.measured is not None or beta != 1:
+            return super().forward_step(z, beta, backend)
+
+        def step(u: Array, out: Array) -> float:
+            fit = 0.5 * squared_norm(np.subtract(u, z, out=out))
+            out[...] = z
+            return fit
+
+        return step
+
 
 class Flat(Operator):
     """A SciPy `LinearOperator`, which acts on the flattened image."""
 
-    def __init__(self, matrix: Any, shape: Shape, dtype: Any, measured: Array | None) -> None:
+    def __init__(
+        self, matrix: Any, shape: Shape, dtype: Any, data_dtype: Any, measured: Array | None
+    ) -> None:
         self.matrix, self.shape, self.dtype = matrix, shape, np.dtype(dtype)
-        self.measured = True if measured is None else measured
+        self.data_dtype, self.measured = data_dtype, True if measured is None else measured
 
     def forward(self, u: Array) -> Array:
-        data = np.asarray(self.matrix.matvec(u.reshape(-1))).reshape(-1) * self.measured
-        return data.astype(np.result_type(self.dtype, np.complex64 if _complex(data) else bool))
+        data = np.asarray(self.matrix.matvec(u.reshape(-1))).reshape(-1)
+        return (data * self.measured).astype(self.data_dtype, copy=False)
 
     def adjoint(self, data: Array) -> Array:
         u = np.asarray(self.matrix.rmatvec(data * self.measured)).reshape(self.shape)
         return (u if self.dtype.kind == "c" else u.real).astype(self.dtype)
-
-
-def _complex(array: Array) -> bool:
-    return array.dtype.kind == "c"

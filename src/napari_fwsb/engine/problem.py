@@ -88,6 +88,10 @@ class Problem:
         gain = self.operator.largest_eigenvalue**0.5
         return gain * noise * min(0.7, 1.5 * (noise / (gain * spread)) ** 0.5)
 
+    def exact_lam(self) -> float:
+        """λ for exact data. It sets the pace at which the fit tightens, and not where it ends."""
+        return 2e-3 * self.units[1] * self.operator.largest_eigenvalue
+
     def samples(self) -> Sequence["Problem"]:
         """Small problems that stand for this one in the search for λ."""
         return [self]

@@ -1,0 +1,173 @@
+"""Blur as a linear operator."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array, Shape, aligned, squared_norm
+from ..engine.operators import ForwardStep, Operator
+from ..engine.threads import threads_for
+
+#: Up to this many multiplications per pixel, direct convolution beats the FFT.
+MOST_TAPS = 260
+
+
+class Blur(Operator):
+    """Convolution with `psf`, centred at ``n // 2``, seen through a window of shape `observed`.
+
+    Parameters
+    ----------
+    psf : array
+        Real, in the precision of `dtype`.
+    padding : pair of numbers per axis, or None
+        How far the unknown reaches past the window, before and after. None means that the image
+        wraps around. With less padding than the PSF's reach, the padding wraps around.
+    measured : array of bool or None
+        The pixels of the window that count.
+    """
+
+    def __init__(
+        self,
+        psf: Array,
+        observed: Shape,
+        dtype: Any,
+        padding: list[tuple[int, int]] | None,
+        measured: Array | None = None,
+    ) -> None:
+        self.psf, self.observed, self.dtype, self.measured = (
+            psf,
+            observed,
+            np.dtype(dtype),
+            measured,
+        )
+        self.padding = padding or [(0, 0)] * psf.ndim
+        self.shape = tuple(n + sum(pad) for n, pad in zip(observed, self.padding, strict=True))
+        self.window = tuple(
+            slice(a, a + n) for n, (a, _) in zip(observed, self.padding, strict=True)
+        )
+        self.wraps = [sum(pad) < k - 1 for pad, k in zip(self.padding, psf.shape, strict=True)]
+        self.periodic = padding is None
+
+    @cached_property
+    def largest_eigenvalue(self) -> float:
+        # For a PSF with no negative value, the gain is largest at zero frequency.
+        return 1.0 if self.psf.min() >= 0 else float(np.abs(self.transfer).max()) ** 2
+
+    @cached_property
+    def grid(self) -> Shape:
+        """The FFT's size: the unknown's, with zeros added where that changes nothing."""
+        from scipy.fft import next_fast_len
+
+        return tuple(
+            n if wraps or self.periodic else next_fast_len(n, real=True)
+            for n, wraps in zip(self.shape, self.wraps, strict=True)
+        )
+
+    @cached_property
+    def transfer(self) -> Array:
+        """The PSF's spectrum on the grid."""
+        wrapped = np.zeros(self.grid, self.dtype)
+        where = [
+            (np.arange(k) - k // 2) % n for k, n in zip(self.psf.shape, self.grid, strict=True)
+        ]
+        if all(k <= n for k, n in zip(self.psf.shape, self.grid, strict=True)):
+            wrapped[np.ix_(*where)] = self.psf
+        else:
+            np.add.at(wrapped, np.ix_(*where), self.psf)
+        return self.spectrum(wrapped)
+
+    def spectrum(self, image: Array) -> Array:
+        from scipy import fft
+
+        transform = fft.fftn if self.dtype.kind == "c" else fft.rfftn
+        return transform(image, self.grid, workers=threads_for(math.prod(self.grid)))
+
+    def image(self, spectrum: Array) -> Array:
+        """The inverse of `spectrum`, over the grid. It overwrites its argument."""
+        from scipy import fft
+
+        transform = fft.ifftn if self.dtype.kind == "c" else fft.irfftn
+        workers = threads_for(math.prod(self.grid))
+        return transform(spectrum, self.grid, overwrite_x=True, workers=workers)
+
+    def forward(self, u: Array) -> Array:
+        spectrum = self.spectrum(u)
+        spectrum *= self.transfer
+        data = self.image(spectrum)[self.window]
+        return np.ascontiguousarray(data) if self.measured is None else data * self.measured
+
+    def adjoint(self, data: Array) -> Array:
+        padded = np.zeros(self.grid, self.dtype)
+        padded[self.window] = data if self.measured is None else data * self.measured
+        spectrum = self.spectrum(padded)
+        del padded
+        # conj(H)·X without a conjugated copy of H.
+        np.conjugate(spectrum, out=spectrum)
+        spectrum *= self.transfer
+        np.conjugate(spectrum, out=spectrum)
+        return np.ascontiguousarray(self.image(spectrum)[tuple(map(slice, self.shape))])
+
+    def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
+        if backend == "numba" and (step := self._direct_step(z, beta)):
+            return step
+        if self.periodic and self.measured is None:
+            return self._periodic_step(z, beta)
+        return super().forward_step(z, beta, backend)
+
+    def _periodic_step(self, z: Array, beta: float) -> ForwardStep:
+        """One FFT each way: the residual stays in the frequency domain."""
+        target, back = self.spectrum(z), -beta * self.transfer.conj()
+
+        def step(u: Array, out: Array) -> float:
+            residual = self.spectrum(u)
+            residual *= self.transfer
+            residual -= target
+            energy = squared_norm(residual)
+            if self.dtype.kind != "c":
+                # The half spectrum holds all but its first, and an even size's last, column twice.
+                alone = [0] if self.grid[-1] % 2 else [0, -1]
+                energy = 2 * energy - squared_norm(residual[..., alone])
+            residual *= back
+            np.add(u, self.image(residual), out=out)
+            return 0.5 * energy / u.size
+
+        return step
+
+    @cached_property
+    def _correlations(self) -> Any:
+        """Compiled Φ and Φᵀ, or None where the FFT is the faster way."""
+        from .separable import Correlation, factorise
+
+        ndim = self.psf.ndim
+        if ndim > 3 or self.dtype.kind == "c" or (any(self.wraps) and not self.periodic):
+            return None
+        kernel, unknown, data = (
+            (1,) * (3 - ndim) + shape for shape in (self.psf.shape, self.shape, self.observed)
+        )
+        factors = factorise(self.psf.reshape(kernel), MOST_TAPS)
+        if factors is None:
+            return None
+        before = [0] * (3 - ndim) + [pad[0] for pad in self.padding]
+        ahead = tuple((k - 1) // 2 - pad for k, pad in zip(kernel, before, strict=True))
+        back = tuple(k // 2 + pad for k, pad in zip(kernel, before, strict=True))
+        flipped = tuple(factor[:, ::-1] for factor in factors)
+        return (
+            Correlation(flipped, unknown, data, ahead, self.periodic),
+            Correlation(factors, data, unknown, back, self.periodic),
+        )
+
+    def _direct_step(self, z: Array, beta: float) -> ForwardStep | None:
+        if self._correlations is None:
+            return None
+        blur, spread_back = self._correlations
+        residual = aligned(self.observed, self.dtype)
+        mask = None if self.measured is None else self.measured.astype(self.dtype)
+
+        def step(u: Array, out: Array) -> float:
+            energy = blur(residual, u, z, 1.0, mask)
+            spread_back(out, residual, u, -beta)
+            return 0.5 * energy
+
+        return step

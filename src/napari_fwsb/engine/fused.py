@@ -1,0 +1,107 @@
+"""FWSB on the compiled path: lays a problem out for the wavefront kernel, one band per thread."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .afb import MOST_SWEEPS
+from .arrays import Array, Shape, aligned, flat
+from .bregman import Progress
+from .linear import Bounds
+from .simd import lanes
+from .threads import bands, spread, threads_for
+from .tv import WTV
+from .wavefront import wavefront
+
+
+_HALO = MOST_SWEEPS + 1
+
+
+def fits(shape: Shape) -> bool:
+    """Whether the kernels serve an unknown of this shape."""
+    return sum(n > 1 for n in shape) <= 3
+
+
+@dataclass
+class _Band:
+    """The planes from `start` to `stop`. Its arrays begin at plane `origin`, to hold a halo."""
+
+    start: int
+    stop: int
+    origin: int
+    e: Array
+    w: Array
+    ring: Array
+
+
+class FusedSweeps:
+    """Does what `SplitBregman.sweep` does with FWSB."""
+
+    def __init__(self, wtv: WTV, dtype: np.dtype, gamma: float, bounds: Bounds) -> None:
+        self.gamma, self.real, self.step = gamma, np.finfo(dtype).dtype, 1 + (dtype.kind == "c")
+        huge = float(np.finfo(dtype).max)
+        self.low, self.high = np.clip(bounds or (-huge, huge), -huge, huge).tolist()
+
+        # Three axes in memory order; None stands for an absent one.
+        long = [q for q, n in enumerate(wtv.shape) if n > 1]
+        self.axes: list[int | None] = [*[None] * (3 - len(long)), *long]
+        self.solid = len(long) == 3
+        self.shape = tuple(1 if q is None else wtv.shape[q] for q in self.axes)
+        # The longer axis runs across planes, since small planes stay in cache.
+        self.order = (0, 1, 2) if self.shape[0] >= self.shape[1] else (1, 0, 2)
+        planes, rows, pixels = (self.shape[i] for i in self.order)
+        width, count = pixels * self.step, lanes(self.real)
+        pitch = -(-width // count) * count + count
+        strides = (self.shape[1] * width, width)
+        self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
+
+        self.bands = []
+        parts = min(threads_for(planes * rows * width), planes // _HALO)
+        for start, stop in bands(planes, parts):
+            origin, end = max(0, start - _HALO), min(planes, stop + _HALO)
+            e = aligned((end - origin, rows, 2 + self.solid, pitch), self.real)
+            empty = aligned((0,), self.real)
+            self.bands.append(_Band(start, stop, origin, e, empty, empty))
+        self.reweigh(wtv)
+
+    def reweigh(self, wtv: WTV) -> None:
+        width, pitch = self.layout[2], self.layout[5]
+        across, between, along = (self.axes[i] for i in self.order)
+        w = [0.0 if q is None else wtv.w[q] for q in (across, along, between)]
+        weighted = any(isinstance(one, np.ndarray) for one in w)
+        self.scales = (0.0, 0.0) if weighted else (float(w[0]), float(w[2]))
+        self.kernel = wavefront(self.real.name, wtv.isotropic, weighted, self.solid, self.step == 2)
+        for band in self.bands:
+            shape = band.e.shape if weighted else (pitch,)
+            if band.w.shape != shape:
+                band.w = aligned(shape, self.real)
+            if not weighted:
+                band.w[: width - self.step] = w[1]
+                continue
+            for direction, one in enumerate(w[: 2 + self.solid]):
+                if isinstance(one, np.ndarray):
+                    one = one.reshape(self.shape).transpose(self.order)
+                    one = one[band.origin : band.origin + len(band.e)]
+                for part in range(self.step):
+                    band.w[:, :, direction, part : width : self.step] = one
+            band.w[:, :, 1, width - self.step :] = 0
+
+    def sweep(
+        self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int
+    ) -> Progress:
+        for upper, lower in pairwise(self.bands):
+            a, b, n = upper.stop - upper.origin, lower.start - lower.origin, sweeps + 1
+            upper.e[a : a + n] = lower.e[b : b + n]
+            lower.e[b - n : b] = upper.e[a - n : a]
+        planes, rows, *_, pitch = self.layout
+        needed = ((2 * min(sweeps + 2, planes) + sweeps + 1) * rows + 1) * pitch
+        numbers = (float(alpha), self.gamma, float(radius), self.low, self.high, *self.scales)
+        images, calls = (flat(s), flat(s_old), flat(u)), []
+        for band in self.bands:
+            if band.ring.size < needed:
+                band.ring = aligned((needed,), self.real)
+            layout = (*self.layout, band.start, band.stop, band.origin)
+            state = (band.e.reshape(-1), band.w.reshape(-1), band.ring)
+            calls.append((*images, *state, layout, numbers, sweeps))
+        return Progress(*map(sum, zip(*spread(self.kernel, calls), strict=True)))

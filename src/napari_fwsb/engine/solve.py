@@ -1,0 +1,134 @@
+"""Weighted TV with a user's own linear operator."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import memory
+from .arrays import Array, checked, loaded, working_dtype
+from .operators import Flat, Operator
+from .options import Options
+from .problem import Problem
+from .result import Result, Snapshot
+from .single import SingleJob, check_steps
+
+
+def solve(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> Result:
+    """Minimise ½‖Φu − z‖² + λ·WTV(u) for any linear Φ.
+
+    Parameters
+    ----------
+    operator : LinearOperator, matrix or sparse matrix
+        Φ, acting on the image flattened in C order. It needs `matvec` and `rmatvec`.
+    data : array
+        z, of any shape. The image is complex if Φ or z is, unless `bounds` are given.
+    shape : tuple of int, optional
+        The image's. By default that of `data` if Φ is square, and otherwise one axis.
+    **options
+        See the options of `deblur`.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> truth = np.zeros((12, 12)); truth[3:9, 4:8] = 1
+    >>> matrix = rng.standard_normal((80, 144))
+    >>> result = solve(matrix, matrix @ truth.ravel(), shape=(12, 12), lam=0.1)
+    >>> bool(abs(result.image - truth).max() < 0.05)
+    True
+    """
+    return _job(operator, data, shape, options).run()
+
+
+def iterate(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> Iterator[Snapshot]:
+    """Like `solve`, but yields each iteration: a row of the history with its `image`.
+
+    Examples
+    --------
+    >>> steps = iterate(np.eye(4), [0.0, 0.1, 1.0, 0.9], lam=0.1, tol=0, max_iter=3)
+    >>> [snapshot.iteration for snapshot in steps]
+    [1, 2, 3]
+    """
+    job = _job(operator, data, shape, options)
+    fresh: list[Snapshot] = []
+    callback = job.options.callback
+    job.options = replace(job.options, callback=fresh.append)
+
+    def snapshots() -> Iterator[Snapshot]:
+        with closing(job.steps()) as steps:
+            running = True
+            while running:
+                running = next(steps, False) is None
+                if fresh:
+                    if callback:
+                        callback(fresh[0])
+                    yield fresh.pop()
+
+    return snapshots()
+
+
+def measured_part(data: Array, name: str) -> tuple[Array, Array | None]:
+    """`data` with zeros for its NaN and infinite values, and a mask of the others if it has any."""
+    measured = np.isfinite(data)
+    missing = measured.size - np.count_nonzero(measured)
+    if not missing:
+        return data, None
+    if missing == measured.size:
+        raise ValueError(f"Every value of {name} is NaN or infinite. There is nothing to fit.")
+    warnings.warn(
+        f"{missing} of the {measured.size} values of {name} are NaN or infinite. "
+        "They count as not measured, and are filled in.",
+        stacklevel=2,
+    )
+    return np.where(measured, data, 0), measured
+
+
+def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJob:
+    options = Options.parse(given, also=("shape",))
+    if options.out is not None:
+        raise ValueError("out= works with deblur, denoise and reconstruct. Save result.image.")
+    z = loaded(checked(data, "data"))
+    if not isinstance(operator, Operator):
+        operator, z = _flat(operator, z, shape, real=options.bounds is not None)
+    if not 0 < operator.largest_eigenvalue < math.inf:
+        raise ValueError("The operator gives only zeros, or values that are not finite. Check it.")
+    problem = Problem(operator, z)
+    job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
+    check_steps(problem, options)
+    job.keywords = {"shape": problem.shape}
+    return job
+
+
+def _flat(operator: Any, z: Array, shape: Any, real: bool) -> tuple[Flat, Array]:
+    from scipy.sparse.linalg import aslinearoperator
+
+    try:
+        matrix = aslinearoperator(operator)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"operator must be a matrix or a SciPy LinearOperator, not {type(operator).__name__}."
+        ) from error
+    rows, columns = matrix.shape
+    if shape is None:
+        shape = z.shape if rows == columns else columns
+    shape = tuple(np.atleast_1d(shape).tolist())
+    sizes = all(isinstance(n, int) and n > 0 for n in shape)
+    if not sizes or (z.size, math.prod(shape)) != (rows, columns):
+        raise ValueError(
+            f"An operator of shape {matrix.shape} does not map an image of shape {shape} to data "
+            f"of shape {z.shape}. It needs {columns} pixels and {rows} samples."
+        )
+    if np.dtype(matrix.dtype).kind == "c":
+        z = z.astype(np.result_type(z, np.complex64))
+    dtype = working_dtype(z.real.dtype if real else z.dtype)
+    memory.require(memory.needed(shape, dtype), f"An image of shape {shape}", "Solve it in parts.")
+    try:
+        matrix.rmatvec(np.zeros(rows, z.dtype))
+    except NotImplementedError as error:
+        raise ValueError("The operator has no adjoint. Give it an rmatvec.") from error
+    z, measured = measured_part(z.reshape(-1), "data")
+    return Flat(matrix, shape, dtype, z.dtype, measured), z
