@@ -112,33 +112,53 @@ def readout_axis(k: Array) -> int:
     return min(long, key=unevenness) if len(long) > 1 else long[0]
 
 
-def trajectories(shape: Shape, others: Mapping[str, Stored]) -> dict[str, Array]:
+def _trajectories(shape: Shape, others: Mapping[str, Stored]) -> dict[str, Array]:
     """The arrays that are trajectories with a point for each sample of one coil."""
     found = {}
     for name, item in others.items():
         parts = [item.shape[1:], item.shape[:-1]] + [item.shape] * (item.dtype.kind == "c")
-        if not any(math.prod(part) > 1 and _fit(part, shape) for part in parts):
+        if not any(math.prod(part) > 1 and _sample_axes(part, shape) for part in parts):
             continue
         k = _coordinates(item)
-        if k is None and TRAJECTORY_NAME.search(name) and item.dtype.kind != "c":
+        if k is None and TRAJECTORY_NAME.search(name):
             # Points in no order are known by their name alone.
             ends = [axis for axis in (-1, 0) if item.shape[axis] in (2, 3)]
-            k = np.moveaxis(item[()], ends[0], -1) if ends else None
-        if k is not None and _fit(k.shape[:-1], shape):
+            values = item[()]
+            if item.dtype.kind != "c":
+                k = np.moveaxis(values, ends[0], -1) if ends else None
+            elif np.median(np.abs(values)) > 0.2 * np.abs(values).max():
+                k = np.stack([values.real, values.imag], axis=-1)
+        if k is not None and _sample_axes(k.shape[:-1], shape):
             found[name] = k
     return found
 
 
-def _fit(part: Shape, shape: Shape) -> tuple[int, ...] | None:
+def _sample_axes(part: Shape, shape: Shape) -> tuple[int, ...]:
+    """The axes of the data that points of shape `part` cover, as they are or as one long row."""
     ways = placements(part, shape)
-    return ways[0] if ways else None
+    if not ways and len(part) == 1:
+        ends = itertools.combinations(range(len(shape) + 1), 2)
+        ways = [tuple(range(a, b)) for a, b in ends if math.prod(shape[a:b]) == part[0]]
+    return ways[0] if ways else ()
 
 
-def trajectory(shape: Shape, others: Mapping[str, Stored], name: str) -> Trajectory | None:
+def _fitting(data: Any, others: Mapping[str, Stored]) -> dict[str, tuple[Array, tuple[int, ...]]]:
+    found = {}
+    for name, points in _trajectories(data.shape, others).items():
+        axes = _sample_axes(points.shape[:-1], data.shape)
+        k = _folded(points, data, axes) if points.ndim - 1 < len(axes) else points
+        if k is not None:
+            found[name] = k, axes
+    return found
+
+
+def has_trajectory(data: Any, others: Mapping[str, Stored]) -> bool:
+    return any(not _is_grid(k) for k, _ in _fitting(data, others).values())
+
+
+def trajectory(data: Any, others: Mapping[str, Stored], name: str) -> Trajectory | None:
     """The trajectory of the k-space called `name`, or None if it lies on a grid."""
-    found = trajectories(shape, others)
-    if not found:
-        return None
+    found = _fitting(data, others)
     likeness = {key: SequenceMatcher(None, key, name).ratio() for key in found}
     best = [key for key in found if likeness[key] == max(likeness.values())]
     if len(best) > 1:
@@ -146,14 +166,50 @@ def trajectory(shape: Shape, others: Mapping[str, Stored], name: str) -> Traject
             f"{', '.join(best)} could each be the trajectory of {name!r}. "
             "Save the k-space with only its own."
         )
-    k = found[best[0]]
-    axes = _fit(k.shape[:-1], shape) or ()
-    k, size = cycles_per_pixel(k.transpose(*np.argsort(axes), -1))
+    if not best or _is_grid(found[best[0]][0]):
+        return None
+    k, axes = found[best[0]]
+    k = k.transpose(*np.argsort(axes), -1)
+    try:
+        k, size = cycles_per_pixel(k)
+    except ValueError:
+        # Where no file gives the voxel size, any unit will do: the farthest sample is the edge.
+        k, size = cycles_per_pixel(k / (2 * np.abs(k).max() or 1))
     return Trajectory(k, tuple(sorted(axes)), size or supported_shape(k))
 
 
+def _is_grid(k: Array) -> bool:
+    """Whether the points are a full Cartesian grid: one even step along each axis."""
+    if k.ndim - 1 != k.shape[-1]:
+        return False
+    steps = [np.diff(k, axis=axis).reshape(-1, k.shape[-1]) for axis in range(k.ndim - 1)]
+    return all(np.ptp(step, axis=0).max() < 1e-3 * np.abs(step).max() for step in steps)
+
+
+def _folded(k: Array, data: Any, axes: tuple[int, ...]) -> Array | None:
+    """A row of points in the data's shape: by rows or columns, as puts the energy at the centre."""
+    region = tuple(guessing.middle(n, n if a in axes else 1) for a, n in enumerate(data.shape))
+    energy = guessing.energy(data[region]).reshape([data.shape[axis] for axis in axes])
+
+    def spread(way: Array) -> float:
+        radius = np.linalg.norm(way, axis=-1)
+        return float((energy * radius).sum() / (energy.sum() * radius.mean()))
+
+    best = min(k.reshape(*energy.shape, -1), k.reshape(*energy.shape, -1, order="F"), key=spread)
+    return best if spread(best) < 0.5 else None
+
+
 def supported_shape(k: Array) -> Shape:
-    """The image whose field of view the longest steps along a readout just resolve."""
-    steps = np.linalg.norm(np.diff(k, axis=readout_axis(k)), axis=-1)
-    step = max(float(np.percentile(steps, 90)), 1 / LONGEST_SIDE)
-    return (max(2, 2 * round(0.5 / step)),) * k.shape[-1]
+    """The largest square image that the spacing of the samples resolves."""
+    along = readout_axis(k)
+    steps = np.linalg.norm(np.diff(k, axis=along), axis=-1)
+    side = 1 / max(float(np.percentile(steps, 90)), 1 / LONGEST_SIDE)
+    radius = float(np.linalg.norm(k, axis=-1).max())
+    if k.shape[-1] == 2 and np.median(steps.sum(axis=along)) > 3 * radius:
+        # Spirals may lie closer to each other than their samples do. Their mean gap is the
+        # area that they cover over their length.
+        length = float(np.minimum(steps, 1 / side).sum())
+        side = min(max(side, length / (math.pi * radius**2)), 2 * side, LONGEST_SIDE)
+    # Points in no order have no steps to go by, only their number.
+    side = side if side > 8 else min(steps.size ** (1 / k.shape[-1]), LONGEST_SIDE)
+    return (max(2, 2 * round(side / 2 + 0.1)),) * k.shape[-1]

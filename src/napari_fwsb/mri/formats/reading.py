@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..scan import Scan
-from . import bart, hdf5, matlab, npy, variables
+from . import bart, fastmri, hdf5, ismrmrd, matlab, npy, variables
 from .errors import DAMAGE, naming
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
@@ -113,7 +113,13 @@ def _kind(path: Path) -> str | None:
 
 
 def _read_hdf5(path: Path, variable: str | None) -> Scan:
-    return variables.read(path, hdf5.variables(path), variable)
+    groups = ismrmrd.tables(path)
+    if groups:
+        return ismrmrd.read(path, groups, variable)
+    arrays = hdf5.variables(path)
+    if variable in (None, "kspace") and fastmri.recognised(path, arrays):
+        return fastmri.read(path, arrays)
+    return variables.read(path, arrays, variable)
 
 
 def _shows_kspace(path: Path, kind: str) -> bool:
@@ -123,6 +129,8 @@ def _shows_kspace(path: Path, kind: str) -> bool:
                 return npy.header(file)[2].kind == "c"
         if kind == "matlab":
             return any(variables.could_be_kspace(item) for _, item in matlab.variables(path))
+        if kind == "hdf5" and ismrmrd.tables(path):
+            return True
         arrays = npy.archive(path) if kind == "npz" else hdf5.variables(path)
         return any(map(variables.could_be_kspace, arrays.values()))
     except (ValueError, *DAMAGE):

@@ -62,7 +62,7 @@ def read(path: Path, arrays: Mapping[str, Stored], variable: str | None) -> Scan
     if 0 in item.shape or not item.shape:
         raise ValueError(f"{name!r} is empty or a single number. Save the whole k-space.")
     data = item.opened()
-    path_taken = companions.trajectory(data.shape, arrays, name)
+    path_taken = companions.trajectory(data, arrays, name)
     scan = _cartesian(data, arrays) if path_taken is None else _non_cartesian(data, path_taken)
     assert scan.axes is not None
     whole = {*scan.axes} | ({scan.coil_axis} if scan.coil_axis is not None else set())
@@ -153,11 +153,11 @@ def _is_a_scan(name: str, arrays: Mapping[str, Stored]) -> bool:
     """Whether an array is k-space on a grid, or has a trajectory to go with it."""
     item = arrays[name]
     others = {key: value for key, value in arrays.items() if key != name}
-    if companions.trajectories(item.shape, others):
+    data = item.opened()
+    if companions.has_trajectory(data, others):
         return True
     if len(item.shape) < 2:
         return False
-    data = item.opened()
     axes = guessing.image_axes(item.shape, guessing.profiles(data))
     if min(item.shape[axis] for axis in axes) < guessing.SHORTEST_SIDE:
         return False

@@ -1,0 +1,118 @@
+"""The table of readouts in an ISMRMRD file: their headers, what each is for, and their samples."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine.arrays import Array
+from . import hdf5, limits
+
+NOISE, CALIBRATION, CALIBRATION_AND_IMAGE, REVERSED = 19, 20, 21, 22
+NOT_IMAGE = (NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
+COUNTERS = ("repetition", "set", "phase", "contrast", "slice")
+STEPS = {"y": "kspace_encode_step_1", "z": "kspace_encode_step_2"}
+SIZES = {
+    "length": "number_of_samples",
+    "coils": "active_channels",
+    "pre": "discard_pre",
+    "post": "discard_post",
+    "centre": "center_sample",
+    "encoding": "encoding_space_ref",
+    "dimensions": "trajectory_dimensions",
+}
+RECORD = np.dtype(
+    [("row", "i8"), ("flags", "u8"), ("dwell", "f4"), ("depth", "f4")]
+    + [(name, "i4") for name in (*SIZES, *STEPS, *COUNTERS)]
+)
+BATCH = 256
+
+
+def flagged(table: Array, *flags: int) -> Array:
+    """Which readouts have any of the `flags`, which count from 1."""
+    return table["flags"] & np.uint64(sum(1 << (flag - 1) for flag in flags)) != 0
+
+
+def is_table(dataset: Any) -> bool:
+    return {"head", "data"} <= set(dataset.dtype.names or ()) and dataset.ndim == 1
+
+
+@dataclass(frozen=True)
+class Readouts:
+    """Some rows of a file's table. It holds no open handle, so it can go to another process."""
+
+    path: Path
+    dataset: str
+    table: Array
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, which: Any) -> "Readouts":
+        return Readouts(self.path, self.dataset, self.table[which])
+
+    def samples(self) -> Iterator[Array]:
+        """Each readout as (coil, sample), without its discarded ends, in the order measured."""
+        for head, values in self._column("data"):
+            _check_size(head, values, 2 * head["coils"] * head["length"], "data")
+            line = values.astype(np.float32).view(np.complex64).reshape(head["coils"], -1)
+            yield line[:, head["pre"] : head["length"] - head["post"]]
+
+    def trajectories(self) -> Iterator[Array]:
+        """Each readout's (sample, coordinate), without its discarded ends."""
+        for head, values in self._column("traj"):
+            _check_size(head, values, head["dimensions"] * head["length"], "trajectory")
+            yield values.reshape(head["length"], -1)[head["pre"] : head["length"] - head["post"]]
+
+    def _column(self, field: str) -> Iterator[tuple[Any, Array]]:
+        with hdf5.open_file(self.path) as file:
+            dataset = file[self.dataset]
+            for start in range(0, len(self), BATCH):
+                heads = self.table[start : start + BATCH]
+                first, last = heads["row"][[0, -1]]
+                rows = slice(first, last + 1) if last - first < len(heads) else heads["row"]
+                yield from zip(heads, dataset[rows][field], strict=True)
+
+
+def _check_size(head: Any, values: Array, expected: int, what: str) -> None:
+    if values.size != expected:
+        raise ValueError(
+            f"readout {head['row']} should hold {expected:,} numbers of {what}, but holds "
+            f"{values.size:,}. The file is damaged: export it again."
+        )
+
+
+def read_table(path: Path, name: str) -> Readouts:
+    """The headers of all readouts, reduced to the fields in use."""
+    with hdf5.open_file(path) as file:
+        dataset = file[name]
+        if len(dataset) > limits.READOUTS:
+            raise ValueError(
+                f"it claims {len(dataset):,} readouts, and the limit is {limits.READOUTS:,}."
+            )
+        limits.check_holds(dataset.shape, 16, path.stat().st_size)
+        table = np.zeros(len(dataset), RECORD)
+        table["row"] = np.arange(len(table))
+        for start in range(0, len(table), BATCH):
+            # Whole rows: asked for one field, HDF5 still loads the samples and never frees them.
+            heads, part = dataset[start : start + BATCH]["head"], table[start : start + BATCH]
+            part["flags"], part["dwell"] = heads["flags"], heads["sample_time_us"]
+            part["depth"] = (heads["position"] * heads["slice_dir"]).sum(axis=-1)
+            for short, field in SIZES.items():
+                part[short] = heads[field]
+            for short, field in (STEPS | {counter: counter for counter in COUNTERS}).items():
+                part[short] = heads["idx"][field]
+    table = table[(table["length"] > 0) & (table["coils"] > 0)]
+    if table["coils"].max(initial=0) > limits.COILS:
+        raise ValueError(
+            f"a readout claims {table['coils'].max():,} coils, and the limit is {limits.COILS:,}."
+        )
+    claimed = int((table["length"].astype(np.int64) * table["coils"]).sum())
+    limits.check_holds([claimed], 8, path.stat().st_size)
+    if (table["pre"] + table["post"] >= table["length"]).any():
+        raise ValueError(
+            "a readout discards all its samples. The file is damaged: export it again."
+        )
+    return Readouts(path, name, table)
