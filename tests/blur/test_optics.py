@@ -100,6 +100,12 @@ def test_the_default_shape_is_centred_on_the_best_focus(na, spacing, more, mode)
     assert psf[..., 0].max() < 2e-3 * psf.max()
 
 
+def test_the_default_shape_stays_bounded_deep_in_a_mismatched_sample():
+    psf = microscope_psf(1.4, 0.52, (0.5, 0.1, 0.1), sample_index=1.333, depth=100)
+    assert max(psf.shape) == 255
+    assert psf[:, 127, 127].argmax() == len(psf) // 2
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -10,7 +10,7 @@ where k = 2π / wavelength and n_s, n_i are the indices of the sample and the im
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -150,7 +150,11 @@ class _Optics:
         else:
             radius = max(8 * self.airy, slope * (height if len(voxel) == 3 else far - near))
         reach = np.array([height, radius, radius])[-len(voxel) :]
-        return list(2 * np.ceil(reach / voxel) + 1)
+        lengths = 2 * np.ceil(reach / voxel) + 1
+        if self.depth:
+            # Deep in a mismatched sample, the faint skirt would fill gigabytes.
+            lengths = np.minimum(lengths, np.maximum(replace(self, depth=0).size(voxel), 255))
+        return list(lengths)
 
     def focus(self) -> float:
         """The z of the brightest point on the axis."""
