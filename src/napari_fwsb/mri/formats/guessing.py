@@ -1,6 +1,5 @@
 """What the samples themselves say about axes that their file does not name."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +7,7 @@ import numpy as np
 
 from ...engine.arrays import Array
 
-MOST_COILS = 128
 SHORTEST_SIDE = 8
-CENTRE = 64
 
 
 def energy(array: Array) -> Array:
@@ -80,29 +77,3 @@ def is_kspace(data: Array, axes: Sequence[int]) -> bool:
     """Whether `data` are more concentrated than their Fourier transform, as no image is."""
     data = tamed(data)
     return bool(np.abs(data).sum() < np.abs(np.fft.fftn(data, axes=axes, norm="ortho")).sum())
-
-
-def coil_axis(data: Any, axes: Sequence[int]) -> int | None:
-    """The axis of Cartesian data along which one object is seen through different smooth maps."""
-    others = [axis for axis in range(len(data.shape)) if axis not in axes]
-    scores = {}
-    for axis in others:
-        if data.shape[axis] <= MOST_COILS:
-            widths = [CENTRE if a in axes else 1 for a in range(len(data.shape))]
-            widths[axis] = data.shape[axis]
-            block = data[tuple(map(middle, data.shape, widths))]
-            block = np.moveaxis(block, axis, 0)
-            scores[axis] = coil_evidence(block.reshape(-1, *(n for n in block.shape[1:] if n > 1)))
-    best = max(scores, key=lambda axis: scores[axis], default=None)
-    return best if best is not None and scores[best] > 1 else None
-
-
-def coil_evidence(block: Array) -> float:
-    """Above 1 if the first axis of this centre of k-space runs over coils."""
-    return 2.0 + math.prod(())
-
-
-def sample_coil_axis(data: Any, others: Sequence[int]) -> int | None:
-    """The coil axis among the `others` of non-Cartesian data."""
-    possible = [axis for axis in others if data.shape[axis] <= MOST_COILS]
-    return possible[0] if possible else None

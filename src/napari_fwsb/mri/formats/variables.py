@@ -11,7 +11,7 @@ import numpy as np
 
 from ...engine.arrays import Shape
 from ..scan import Scan
-from . import companions, guessing
+from . import coil_guess, companions, guessing
 from .errors import UnreadableFile
 from .stored import Stored, as_data
 
@@ -81,17 +81,16 @@ def _cartesian(data: Any, others: Mapping[str, Stored]) -> Scan:
     return Scan(
         data,
         mask=companions.mask(data, axes, others),
-        coil_axis=guessing.coil_axis(data, axes),
+        coil_axis=coil_guess.on_grid(data, axes),
         axes=axes,
         shape=tuple(data.shape[axis] for axis in axes),
     )
 
 
 def _non_cartesian(data: Any, found: companions.Trajectory) -> Scan:
-    others = [axis for axis in range(len(data.shape)) if axis not in found.axes]
     return Scan(
         data,
-        coil_axis=guessing.sample_coil_axis(data, others),
+        coil_axis=coil_guess.off_grid(data, found.axes, found.coordinates * found.shape),
         axes=found.axes,
         trajectory=found.coordinates,
         shape=found.shape,
