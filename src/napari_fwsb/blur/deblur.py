@@ -1,36 +1,234 @@
 """Deblurring and denoising."""
 
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..engine.arrays import checked, loaded, working_dtype
+from ..engine import memory
+from ..engine.arrays import Array, is_lazy, loaded, working_dtype
 from ..engine.job import Job
 from ..engine.options import Options
 from ..engine.result import Result
 from ..engine.single import SingleJob
-from .extent import normalised
+from ..stacks.channels import counts
+from ..stacks.job import StackJob
+from ..stacks.layout import Index
+from ..stacks.sources import Windows
+from .axes import default_axes, image_axes, with_channels
+from .inputs import image_array, psf_list, warn_of_missing
 from .problem import BlurProblem
+from .tiles import solve_bytes, tiled
 
+__all__ = ["deblur", "deblur_job", "default_axes", "denoise"]
 
-def deblur_job(
-    image: Any, psf: Any, *, boundary: str = "unknown", axes: Any = None, **options: Any
-) -> Job:
-    """Check the input of `deblur`, or of `denoise` if `psf` is None, and return the work."""
-    parsed = Options.parse(options, also=("axes", "boundary"))
-    image = checked(image, "The image")
-    psf = None if psf is None else normalised(psf)
-    return SingleJob(
-        lambda: BlurProblem(loaded(image), psf, boundary),
-        image.shape,
-        working_dtype(image.dtype),
-        parsed,
-    )
+BOUNDARIES = ("unknown", "periodic")
 
 
 def deblur(
-    image: Any, psf: Any, *, boundary: str = "unknown", axes: Any = None, **options: Any
+    image: Any,
+    psf: Any,
+    *,
+    boundary: str = "unknown",
+    axes: Any = None,
+    channel_axis: Any = "auto",
+    **options: Any,
 ) -> Result:
-    return deblur_job(image, psf, boundary=boundary, axes=axes, **options).run()
+    """Undo a known blur: minimise ½‖psf ∗ u − image‖² + λ·WTV(u).
+
+    Parameters
+    ----------
+    image : array
+        Of any numeric type. NaN and infinite pixels count as not measured. A Dask or zarr array
+        is solved in overlapping tiles, and of a list of multiscale levels the first is taken.
+    psf : array, or list of arrays with one per channel
+        The image of a point, centred at ``n // 2``. It is normalised to sum 1.
+    boundary : "unknown" or "periodic"
+        Estimate the scene beyond the edge, or wrap around.
+    axes : tuple of int, optional
+        The axes that the PSF's axes go with. By default the last ``psf.ndim``, skipping a trailing
+        colour axis of 3 or 4. The others form a stack. An alpha channel is left as it is.
+    channel_axis : int, None or "auto"
+        The stack axis along which each slice gets its own λ; None gives all slices one. "auto"
+        takes the colour axis, the axis that fits a list of PSFs or of λ, or else an axis of at
+        most 8 slices that differ greatly in noise or contrast.
+
+    Other Parameters
+    ----------------
+    lam : "auto", float, or one float per channel
+        λ, in the image's units.
+    strength : float, default 1
+        Multiplies the automatic λ: more is smoother.
+    noise : float, optional
+        A pixel's standard deviation; estimated by default. 0 says that the data are exact.
+    tv : "isotropic" or "anisotropic"
+    weights : "auto", "uniform", "logexp" or array
+        Log-exp weights spare edges higher than `mu`, and follow the iterate unless `reweight` is
+        False. An array has the shape ``(len(axes), *shape)`` and values in (0, 1].
+    bounds : (low, high), optional
+        Limits on the result; either may be None.
+    initial : array or Result, optional
+        Where to start. Like `weights` and `reference`, it may cover the stack or one slice.
+    out : path, optional
+        An OME-Zarr folder to write into. Calling again resumes at the missing tiles.
+    spacing : tuple of float, optional
+        The voxel size along `axes`. Differences along coarser axes weigh less.
+    solver : "fwsb", "gauss-seidel" or "cg"
+    schedule : "adaptive" or "paper"
+        "paper" runs the algorithms as printed, with `beta`, `theta`, `tau` and `a`.
+    backend : "numba" or "numpy"
+    tol, max_iter
+        Stop once the relative change is below `tol`, or after `max_iter` iterations.
+    reference : array, optional
+        A true image, for the history's PSNR.
+    callback : callable, optional
+        Called with the snapshot of each iteration, unless the result is lazy.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Result
+        Its `image` has the input's shape and units, in double precision if the input was and in
+        single otherwise. For a Dask or zarr array, and with `out`, it is a Dask array.
+
+    Examples
+    --------
+    >>> import napari_fwsb as fwsb
+    >>> from scipy.ndimage import convolve
+    >>> truth, psf = fwsb.shepp_logan(64), fwsb.gaussian_psf(1.0)
+    >>> blurred = convolve(truth, psf)
+    >>> sharp = fwsb.deblur(blurred, psf, lam=1e-4).image
+    >>> fwsb.psnr(sharp, truth) > fwsb.psnr(blurred, truth) + 5
+    True
+    """
+    if psf is None:
+        raise ValueError("The PSF is None. Pass one, such as gaussian_psf(1.5), or use denoise().")
+    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
+    return _job(image, psf, boundary, axes, channel_axis, True, parsed).run()
 
 
-def denoise(image: Any, *, axes: Any = None, **options: Any) -> Result:
-    return deblur_job(image, None, axes=axes, **options).run()
+def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **options: Any) -> Result:
+    """Remove noise and keep edges: minimise ½‖u − image‖² + λ·WTV(u).
+
+    Parameters
+    ----------
+    image : array
+    axes : tuple of int, optional
+        The axes that are smoothed together. By default the last three at most, skipping a trailing
+        colour axis of 3 or 4. Pass ``(-2, -1)`` for a stack of separate pictures.
+    channel_axis, **options
+        As for `deblur`: `lam`, `strength`, `noise`, `tv`, `weights`, `mu`, `reweight`, `bounds`,
+        `initial`, `out`, `spacing`, `solver`, `schedule`, `backend`, `tol`, `max_iter`,
+        `reference`, `callback` and `progress`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import numpy as np, napari_fwsb as fwsb
+    >>> truth = fwsb.shepp_logan(64)
+    >>> noisy = truth + np.random.default_rng(0).normal(0, 0.1, truth.shape)
+    >>> fwsb.psnr(fwsb.denoise(noisy), truth) > fwsb.psnr(noisy, truth) + 3
+    True
+    """
+    parsed = Options.parse(options, also=("axes", "channel_axis"))
+    return _job(image, None, "unknown", axes, channel_axis, True, parsed).run()
+
+
+def deblur_job(
+    image: Any,
+    psf: Any,
+    *,
+    boundary: str = "unknown",
+    axes: Any = None,
+    channel_axis: Any = "auto",
+    lazy: bool = False,
+    **options: Any,
+) -> Job:
+    """Check the input of `deblur`, or of `denoise` if `psf` is None, and return the work.
+
+    The steps solve a lazy image tile by tile, with progress and previews: into `out`, or else into
+    memory, with a ValueError that asks for `out` if the result would not fit. With `lazy`, they only
+    settle λ and leave the rest to Dask, as `deblur` does.
+    """
+    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
+    return _job(image, psf, boundary, axes, channel_axis, lazy, parsed)
+
+
+@dataclass(frozen=True)
+class _Maker:
+    """The problem of one slice or tile."""
+
+    psfs: list[Any]
+    boundary: str
+    #: Which entry of a slice's index picks its PSF.
+    channel: int | None
+
+    def __call__(self, image: Array, index: Index) -> BlurProblem:
+        psf = self.psfs[0 if self.channel is None else index[self.channel]]
+        return BlurProblem(image, psf, self.boundary)
+
+
+def _job(
+    image: Any, psf: Any, boundary: str, axes: Any, channel_axis: Any, lazy: bool, options: Options
+) -> Job:
+    if not isinstance(boundary, str) or boundary not in BOUNDARIES:
+        raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
+    image = image_array(image)
+    shape, dtype = tuple(image.shape), working_dtype(image.dtype)
+    psfs: list[Any] = [None] if psf is None else psf_list(psf)
+    axes = image_axes(shape, None if psf is None else psfs[0].shape, axes)
+    per_channel = ({"The PSF list": len(psfs)} if len(psfs) > 1 else {}) | counts(options)
+    layout, channels = with_channels(shape, axes, channel_axis, per_channel)
+    options, spacing = _with_spacing(options, axes, len(shape))
+
+    periodic = psf is not None and boundary == "periodic"
+    need = solve_bytes(layout.image_shape, psfs, dtype, not periodic)
+    beside = math.prod(shape) * dtype.itemsize if layout.stack_axes else 0
+    if is_lazy(image) or options.out or (need > 64 << 20 and need + beside > memory.available()):
+        layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic)
+        need = solve_bytes(layout.window_shape, psfs, dtype, layout.tiled or not periodic)
+
+    job: Job
+    if layout.tile or axes != tuple(range(len(shape))):
+        picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
+        # A tile of a periodic image has wrapped overlaps, and does not wrap around itself.
+        make = _Maker(psfs, "unknown" if layout.tiled else boundary, picks)
+        job = StackJob(
+            Windows(image, make),
+            layout,
+            dtype,
+            options,
+            channel_axis=channels,
+            guess_channels=isinstance(channel_axis, str),
+            lazy=lazy and is_lazy(image),
+            piece_bytes=need,
+        )
+        job.identity = {"psf": psfs}
+    else:
+        job = SingleJob(
+            lambda: BlurProblem(loaded(image), psfs[0], boundary), shape, dtype, options
+        )
+    job.keywords = {"axes": axes} | ({} if psf is None else {"boundary": boundary})
+    if layout.stack_axes:
+        named = channel_axis is not None and not isinstance(channel_axis, str)
+        job.keywords["channel_axis"] = channels if named else channel_axis
+    job.geometry = {"axes": axes, "spacing": spacing}
+    if not is_lazy(image):
+        warn_of_missing(image)
+    return job
+
+
+def _with_spacing(
+    options: Options, axes: tuple[int, ...], ndim: int
+) -> tuple[Options, tuple[float, ...] | None]:
+    """Options with a voxel size per image axis, and the size along every axis of the array."""
+    given = options.spacing
+    if given and len(given) == len(axes):
+        sizes = dict(zip(axes, given, strict=True))
+        return options, tuple(sizes.get(q, 1.0) for q in range(ndim))
+    if given and len(given) == ndim:
+        return replace(options, spacing=tuple(given[q] for q in axes)), given
+    return options, None

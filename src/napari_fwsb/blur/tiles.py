@@ -1,0 +1,54 @@
+"""Cutting an image into tiles whose overlap follows from the PSF."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..engine import memory
+from ..engine.arrays import Array, Shape
+from ..stacks.layout import Layout
+from ..stacks.tiling import tile_size
+from .extent import padding, trimmed
+
+#: The most memory, in bytes, that solving a tile should take.
+TILE_BYTES = 600 << 20
+#: TV alone carries a tile's edge about this many pixels inwards.
+TV_REACH = 16
+
+
+def overlap(psfs: Sequence[Array | None], ndim: int) -> Shape:
+    """How far a tile reaches past its core, on each image axis."""
+    radii = [np.array(trimmed(psf, 1e-2).shape) // 2 for psf in psfs if psf is not None]
+    return tuple(int(2 * radius + TV_REACH) for radius in np.max(radii or [[0] * ndim], axis=0))
+
+
+def solve_bytes(shape: Shape, psfs: Sequence[Array | None], dtype: Any, padded: bool) -> int:
+    """The memory for solving an image of `shape` in one piece."""
+    shapes = [shape]
+    for psf in psfs:
+        if padded and psf is not None:
+            pads = padding(trimmed(psf), shape)
+            shapes.append(tuple(n + sum(pad) for n, pad in zip(shape, pads, strict=True)))
+    return max(memory.needed(one, dtype) for one in shapes)
+
+
+def tiled(
+    layout: Layout, chunks: Any, psfs: Sequence[Array | None], dtype: Any, wrap: bool
+) -> Layout:
+    """`layout` with tiles, made of the array's `chunks` where it has suitable ones."""
+    shape, halo = layout.image_shape, overlap(psfs, len(layout.axes))
+    halo = tuple(h if n > 1 else 0 for h, n in zip(halo, shape, strict=True))
+    sizes = tuple(int(np.max(chunks[q])) for q in layout.axes) if chunks else shape
+    budget = min(TILE_BYTES, memory.available() // 2)
+
+    def with_tile(tile: Shape) -> Layout:
+        return replace(layout, tile=tile, halo=halo, wrap=wrap)
+
+    def fits(tile: Shape) -> bool:
+        return solve_bytes(with_tile(tile).window_shape, psfs, dtype, True) <= budget
+
+    slices = math.prod(layout.shape) // math.prod(shape)
+    return with_tile(tile_size(shape, sizes, halo, fits, slices))

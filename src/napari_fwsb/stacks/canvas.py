@@ -1,0 +1,60 @@
+"""The arrays in memory that the pieces of a stack are gathered into."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from .layout import Layout, Piece
+from .solving import Outcome
+from .sources import Source
+
+#: Bytes above which a preview is not copied, and computed weights are not kept.
+LARGE = 256 << 20
+
+
+class Canvas:
+    """The result so far: solved pieces, and the input elsewhere."""
+
+    def __init__(self, source: Source, layout: Layout, dtype: np.dtype[Any]) -> None:
+        self.source, self.layout = source, layout
+        self.image = np.zeros(layout.shape, dtype)
+        self.weights: Array | None = None
+        self.extras: dict[str, Array] = {}
+        #: How many pieces show their input.
+        self.primed = 0
+        self._copy: Array | None = None
+
+    def prime(self, size: float = math.inf) -> None:
+        """Show the input in further pieces, until about `size` values are read."""
+        while self.primed < self.layout.count and size > 0:
+            piece = self.layout.piece(self.primed)
+            if (core := self.source.show(self.layout, piece)) is not None:
+                self.layout.put(self.image, piece, core)
+            self.primed += 1
+            size -= math.prod(self.layout.steps)
+
+    def write(self, outcome: Outcome) -> None:
+        self._copy = None
+        self.layout.put(self.image, outcome.piece, outcome.image)
+        if outcome.weights is not None:
+            self.weights = self._with(self.weights, outcome.piece, outcome.weights, 1)
+        for name, extra in outcome.extras.items():
+            self.extras[name] = self._with(self.extras.get(name), outcome.piece, extra, 0)
+
+    def preview(self) -> Array:
+        if self.image.nbytes > LARGE:
+            return np.broadcast_to(self.image, self.image.shape)
+        if self._copy is None:
+            self._copy = self.image.copy()
+        return self._copy
+
+    def _with(self, whole: Array | None, piece: Piece, part: Array, blank: int) -> Array:
+        """`whole` with `part` in it. Both may have leading axes of their own."""
+        leading = part.shape[: part.ndim - len(self.layout.axes)]
+        if whole is None:
+            whole = np.full((*leading, *self.layout.shape), blank, part.dtype)
+        for index in np.ndindex(leading):
+            self.layout.put(whole[index], piece, part[index])
+        return whole

@@ -1,0 +1,297 @@
+"""The job of a stack: one λ per channel, then one problem per slice or tile.
+
+`stack_job` is the way in for whole slices::
+
+    job = stack_job(build, (slices, echoes), (height, width), np.complex64, options)
+    job.keywords = {"real": False}           # join Result.options, and the record in `out`
+    job.geometry = {"spacing": ..., "axis_labels": ...}   # one entry per axis of the result
+    result = job.run()
+
+`build((i, j))` returns the `Problem` of one slice. It may be slow, is called on worker threads or
+in other processes, and so must be picklable and thread-safe. For tiles of an image, give
+`StackJob` a `Windows` source and a tiled `Layout`.
+
+The result goes to one of three places:
+
+- Memory. Each piece appears in `preview()` as it finishes, and `rows` gains its history.
+- The OME-Zarr folder `options.out`. Steps, rows and progress are the same, but the preview and the
+  result's image are Dask arrays that read the folder.
+- Nowhere, if `lazy`. The steps only settle λ, and the image is a Dask array that solves on demand.
+  A viewer wants to see progress, so it makes its jobs with ``lazy=False``.
+
+`initial`, `reference` and an array of `weights` may cover the whole stack or one slice. `extras`
+and `Result.weights` have their own leading axes first, then all the axes of the result. Extras are
+kept only in memory.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engine import memory
+from ..engine.arrays import Array, Shape, is_lazy
+from ..engine.job import Job
+from ..engine.options import Options
+from ..engine.problem import Problem
+from ..engine.result import Result, table
+from ..engine.single import check_fit
+from ..engine.threads import cores
+from . import lazy as graphs
+from .canvas import LARGE, Canvas
+from .channels import channel_axis_for, counts
+from .layout import Index, Layout
+from .settling import guess_channel_axis, settle
+from .solving import Outcome, Solver
+from .sources import Slices, Source, Windows
+from .store import Store
+from .workers import Cluster, Threads, active_client, aside
+
+
+def stack_job(
+    build: Callable[[Index], Problem],
+    stack_shape: Shape,
+    shape: Shape,
+    dtype: Any,
+    options: Options,
+    *,
+    axes: tuple[int, ...] | None = None,
+    channel_axis: int | None = None,
+    lazy: bool = False,
+    show: Callable[[Index], Array] | None = None,
+    raw: Callable[[Index], Array] | None = None,
+    piece_bytes: int | None = None,
+) -> "StackJob":
+    """The job that solves `build(index)` for every index in `stack_shape`, which may be ().
+
+    Parameters
+    ----------
+    shape, dtype
+        Of one slice's image.
+    axes : tuple of int, optional
+        Where the image axes lie in the result; by default last.
+    channel_axis : int, optional
+        The axis of the result along which each slice has its own λ.
+    lazy : bool
+        Whether the result's image is a Dask array.
+    show : callable, optional
+        A cheap image for a slice that is not solved yet; zeros by default.
+    raw : callable, optional
+        A slice's raw data. Resuming `out` then checks the data without building problems.
+    piece_bytes : int, optional
+        The memory that one slice takes to solve, where that is more than its image suggests.
+    """
+    ndim = len(stack_shape) + len(shape)
+    axes = axes or tuple(range(len(stack_shape), ndim))
+    sizes, others = dict(zip(axes, shape, strict=True)), iter(stack_shape)
+    layout = Layout(tuple(sizes[q] if q in sizes else next(others) for q in range(ndim)), axes)
+    return StackJob(
+        Slices(build, raw, show),
+        layout,
+        dtype,
+        options,
+        channel_axis=channel_axis,
+        lazy=lazy,
+        piece_bytes=piece_bytes,
+    )
+
+
+class StackJob(Job):
+    """Solves every piece of `layout`; see the module's text.
+
+    With `guess_channels`, a short stack axis whose slices are very unlike becomes the channel axis,
+    and is named in `keywords`. Above `canvas.LARGE` bytes, `preview()` is a read-only view in which
+    later pieces also appear, since a copy would double the memory.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        layout: Layout,
+        dtype: Any,
+        options: Options,
+        *,
+        channel_axis: int | None = None,
+        guess_channels: bool = False,
+        lazy: bool = False,
+        piece_bytes: int | None = None,
+    ) -> None:
+        super().__init__(layout.shape, dtype, options)
+        _check_fit(options, layout, dtype)
+        self.source, self.layout = source, layout
+        self.channel_axis = channel_axis_for(layout, channel_axis, counts(options))
+        self.lazy = lazy and options.out is None
+        #: What decides the result besides the data, `options` and `keywords`, such as a PSF.
+        self.identity: dict[str, Any] = {}
+        self._guess = guess_channels and self.channel_axis is None
+        self._piece_bytes = piece_bytes or memory.needed(layout.window_shape, dtype)
+        self._store = Store(options.out, layout, self.dtype) if options.out else None
+        self._canvas: Canvas | None = None
+        self._graph: Any = None
+        self._reasons: dict[int, str] = {}
+        self._lam, self._missing = math.nan, 0
+        what = f"Solving {layout.window_shape} values at once"
+        memory.require(self._piece_bytes, what, "Crop the data, or use a larger computer.")
+        if not (self.lazy or self._store):
+            size = math.prod(self.shape) * self.dtype.itemsize + self._piece_bytes
+            remedy = "Write it to an OME-Zarr folder (out=), or take a part of the data."
+            memory.require(size, f"A result of shape {self.shape}", remedy)
+            self._canvas = Canvas(source, layout, self.dtype)
+
+    def steps(self) -> Generator[None, None, None]:
+        self.message = "Preparing"
+        yield
+        built: dict[int, Problem] = {}
+        store, canvas = self._store, self._canvas
+        asked = self._settings()
+        if store and store.record:
+            yield from self._resume(store, asked)
+        else:
+            yield from self._settle(built)
+            if store:
+                self.message = "Creating the folder"
+                fingerprint = yield from aside(partial(store.fingerprint, self.source))
+                settings = {"asked": asked, "settled": self._settings()}
+                store.create(settings, fingerprint, self.channel_axis, self.geometry)
+        solver = Solver(self.source, self.layout, self.dtype, self.options, self.channel_axis)
+        if self.lazy:
+            self._graph = graphs.solved(replace(solver, alone=self.layout.count > 1))
+        else:
+            self.message = "Reading"
+            while canvas and canvas.primed < self.layout.count:
+                yield from aside(partial(canvas.prime, 1 << 20))
+                yield
+            yield from self._solve(solver, {} if store else built)
+        self.fraction = 1.0
+
+    def preview(self) -> Any:
+        if self._canvas:
+            return self._canvas.preview() if self._canvas.primed == self.layout.count else None
+        if self._graph is not None:
+            return self._graph
+        done = {n for n, reason in self._reasons.items() if reason != "stopped"}
+        source, layout, dtype, store = self.source, self.layout, self.dtype, self._store
+
+        def core_of(piece: Any) -> Array:
+            core = store.read(piece) if store and piece.number in done else None
+            core = source.show(layout, piece) if core is None else core
+            shape = [b - a for a, b in piece.core]
+            return np.zeros(shape, dtype) if core is None else np.asarray(core, dtype)
+
+        return graphs.by_piece(layout, dtype, core_of)
+
+    def result(self) -> Result:
+        if self._canvas:
+            self._canvas.prime()
+            self.extras = self._canvas.extras
+        reasons = set(self._reasons.values())
+        if len(self._reasons) < self.layout.count:
+            reasons.add("stopped")
+        reason = next(r for r in ("stopped", "max_iter", "converged") if r in reasons)
+        rows = sorted(self.rows, key=lambda row: row.slice or 0)
+        return Result(
+            image=self._canvas.image if self._canvas else self.preview(),
+            lam=self._lam if isinstance(self.options.lam, str) else self.options.lam,
+            weights=self._weights(),
+            history=None if self.lazy else table(rows, stack=True),
+            stop_reason=None if self._graph is not None else reason,
+            options={**self.options.keywords(), **self.keywords},
+            **{"axes": self.layout.axes, **self.geometry},
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        return {**self.options.keywords(), **self.keywords, **self.identity}
+
+    def _settle(self, built: dict[int, Problem]) -> Generator[None, None, None]:
+        if self._guess and isinstance(self.options.lam, str) and not self.options.exact:
+            guess = partial(guess_channel_axis, self.source, self.layout)
+            self._adopt_guess((yield from aside(guess)))
+        self.options = yield from settle(
+            self.source, self.layout, self.options, self.channel_axis, self, built
+        )
+
+    def _adopt_guess(self, axis: int | None) -> None:
+        if self._guess and axis is not None:
+            self.channel_axis = self.keywords["channel_axis"] = axis
+
+    def _resume(self, store: Store, asked: dict[str, Any]) -> Generator[None, None, None]:
+        self.message = "Checking the tiles already written"
+        self.options = store.settled(self.options, asked)
+        self._adopt_guess(store.channel_axis)
+        self.layout = store.layout
+        self._reasons = yield from store.finished(self.source)
+
+    def _solve(self, solver: Solver, built: dict[int, Problem]) -> Generator[None, None, None]:
+        count, noun = self.layout.count, "tile" if self.layout.tiled else "slice"
+        left = [number for number in range(count) if number not in self._reasons]
+        crew = self._crew(solver, len(left), built)
+        start = self.fraction
+        with closing(crew.run(map(self.layout.piece, left), self._finish)) as steps:
+            for _ in steps:
+                done = len(self._reasons)
+                self.message = f"Solving {noun} {min(done + 1, count)} of {count}"
+                part = (done + sum(list(crew.fractions.values()))) / count
+                self.fraction = max(self.fraction, min(1.0, start + (1 - start) * part))
+                yield
+        if self._missing and is_lazy(getattr(self.source, "array", None)):
+            warnings.warn(
+                f"{self._missing} of the {math.prod(self.shape)} values of the image are NaN or "
+                "infinite. They count as not measured, and are filled in.",
+                stacklevel=2,
+            )
+
+    def _crew(self, solver: Solver, pieces: int, built: dict[int, Problem]) -> Threads:
+        spare = memory.available()
+        if canvas := self._canvas:
+            named = self.options.weights
+            computed = not isinstance(named, np.ndarray) and "logexp" in np.atleast_1d(named)
+            small = len(self.layout.axes) * canvas.image.nbytes <= LARGE
+            solver = replace(solver, wanted=frozenset(self.wanted), keep_weights=computed and small)
+            # Pages of zeros take no memory until they are written.
+            spare -= canvas.image.nbytes * (len(self.wanted) + isinstance(self.source, Slices))
+        portable = not isinstance(self.source, Windows) or is_lazy(self.source.array)
+        if portable and not self.options.callback and (client := active_client()):
+            return Cluster(solver, client)
+        size = max(1, min(cores(), pieces, int(0.8 * spare / self._piece_bytes)))
+        return Threads(replace(solver, alone=size > 1), size, built)
+
+    def _finish(self, outcome: Outcome) -> None:
+        if self._canvas:
+            self._canvas.write(outcome)
+        elif self._store and outcome.reason != "stopped":
+            self._store.write(outcome)
+        self._reasons[outcome.piece.number] = outcome.reason
+        self.rows.extend(outcome.rows)
+        self._missing += outcome.missing
+        self._lam = float(np.fmax(self._lam, outcome.lam))
+
+    def _weights(self) -> Array | None:
+        given, layout = self.options.weights, self.layout
+        shape = (len(layout.axes), *self.shape)
+        if not self._canvas:
+            return None
+        if isinstance(given, np.ndarray):
+            whole = given.shape == shape
+            return np.broadcast_to(given if whole else [layout.as_block(w) for w in given], shape)
+        if "logexp" in np.atleast_1d(given) and self.rows:
+            return self._canvas.weights
+        return np.broadcast_to(np.ones((), np.finfo(self.dtype).dtype), shape)
+
+
+def _check_fit(options: Options, layout: Layout, dtype: Any) -> None:
+    one = layout.image_shape
+    bare = replace(options, lam=0, mu=None, weights="uniform", initial=None, reference=None)
+    check_fit(bare, one, dtype)
+    for name, leading in (("weights", (len(one),)), ("initial", ()), ("reference", ())):
+        allowed = ((*leading, *layout.shape), (*leading, *one))
+        found = getattr(getattr(options, name), "shape", allowed[0])
+        if found not in allowed:
+            raise ValueError(
+                f"{name} has shape {found}, but this stack needs {allowed[0]}, "
+                f"or {allowed[1]} for every slice alike."
+            )

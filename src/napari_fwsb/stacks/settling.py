@@ -1,0 +1,114 @@
+"""Choosing λ once per channel, on a few pieces that stand for the rest."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engine.job import Job
+from ..engine.options import Options
+from ..engine.problem import Problem
+from ..engine.tuning import choose
+from .channels import merged, of_channel
+from .layout import Layout, Piece
+from .sources import Source, Windows
+from .workers import aside
+
+#: The search sees this many pieces of a channel, picked from CANDIDATES where reading is cheap.
+SAMPLES, CANDIDATES = 3, 8
+#: A stack axis of at most MOST_CHANNELS slices holds channels if they differ by these factors.
+MOST_CHANNELS, NOISE_RATIO, CONTRAST_RATIO = 8, 3.0, 6.0
+
+
+def settle(
+    source: Source,
+    layout: Layout,
+    options: Options,
+    channel_axis: int | None,
+    job: Job,
+    built: dict[int, Problem],
+) -> Generator[None, None, Options]:
+    """Settle all that is automatic. Problems that were slow to build are left in `built`."""
+    settled = []
+    for channel in range(1 if channel_axis is None else layout.length(channel_axis)):
+        own = replace(of_channel(options, channel), initial=None, reference=None, callback=None)
+        if not isinstance(own.weights, str):
+            own = replace(own, weights="uniform")
+        problems: dict[int, Problem] = {}
+        if isinstance(own.lam, str) or (own.weights == "logexp" and own.mu is None):
+            job.message = "Reading samples"
+            problems = yield from aside(partial(_samples, source, layout, channel_axis, channel))
+            if not isinstance(source, Windows):
+                built.update(problems)
+        settled.append((yield from choose(list(problems.values()), own, job)))
+    return merged(options, settled)
+
+
+def guess_channel_axis(source: Source, layout: Layout) -> int | None:
+    """The short stack axis, if any, whose slices are too unlike to share a λ."""
+    best, most = None, 1.0
+    for axis in layout.stack_axes:
+        if 1 < layout.length(axis) <= MOST_CHANNELS:
+            levels = [_levels(source, layout, axis, c) for c in range(layout.length(axis))]
+            for values, ratio in zip(
+                np.array(levels).T, (NOISE_RATIO, CONTRAST_RATIO), strict=True
+            ):
+                # A blank slice comes out the same at any λ.
+                values = values[values > 0]
+                if values.size and (unlike := values.max() / values.min() / ratio) > most:
+                    best, most = axis, unlike
+    return best
+
+
+def _levels(source: Source, layout: Layout, axis: int, channel: int) -> tuple[float, float]:
+    """The noise and the contrast of a channel."""
+    levels = []
+    for piece in _spread(layout, axis, channel, SAMPLES):
+        data = source.show(layout, piece)
+        if contrast := _contrast(data):
+            levels.append((source.problem(piece, data).noise(), contrast))
+    return tuple(np.mean(levels, axis=0)) if levels else (0.0, 0.0)
+
+
+def _samples(source: Source, layout: Layout, axis: int | None, channel: int) -> dict[int, Problem]:
+    if not isinstance(source, Windows):
+        pieces = _spread(layout, axis, channel, SAMPLES)
+        return {piece.number: source.problem(piece, None) for piece in pieces}
+    pieces = _spread(layout, axis, channel, CANDIDATES)
+    if len(pieces) > SAMPLES:
+        # Empty background would ask for all the smoothing there is.
+        contrast = {piece: _contrast(source.show(layout, piece)) for piece in pieces}
+        pieces.sort(key=contrast.__getitem__, reverse=True)
+        if not contrast[pieces[0]]:
+            everywhere = _spread(layout, axis, channel, 32 * CANDIDATES)
+            filled = (piece for piece in everywhere if _contrast(source.show(layout, piece)))
+            pieces = [next(filled, pieces[0])]
+        else:
+            lively = [piece for piece in pieces if contrast[piece] > 0.2 * contrast[pieces[0]]]
+            pieces = lively[:: -(-len(lively) // SAMPLES)]
+    problems = {p.number: source.problem(p, source.show(layout, p)) for p in pieces}
+    varied = {n: problem for n, problem in problems.items() if _contrast(problem.data)}
+    return varied or problems
+
+
+def _spread(layout: Layout, axis: int | None, channel: int, count: int) -> list[Piece]:
+    """Up to `count` pieces of one channel, spread over it, and the same for every channel."""
+    free = [q for q in range(len(layout.shape)) if q != axis]
+    grid = [layout.grid[q] if q in layout.axes else layout.length(q) for q in free]
+    total = int(np.prod(grid))
+    count = min(count, total)
+    # Even steps through a grid can land on one column of tiles; golden-ratio offsets do not.
+    offsets = (0.5 + 0.618 * np.arange(count)) % 1 if layout.tiled else np.full(count, 0.5)
+    pieces = []
+    for number in np.unique(((np.arange(count) + offsets) * total / count).astype(int)):
+        places = dict(zip(free, np.unravel_index(number, grid), strict=True))
+        block = tuple(int(places.get(q, channel)) for q in range(len(layout.shape)))
+        pieces.append(layout.piece_at(block))
+    return pieces
+
+
+def _contrast(data: Any) -> float:
+    values = data[np.isfinite(data)]
+    return float(values.std(dtype=np.result_type(values, np.float64))) if values.size else 0.0
