@@ -106,3 +106,26 @@ def test_what_is_no_scan_at_all(tmp_path):
         assert not looks_like_kspace(path)
         with pytest.raises(ValueError, match=words):
             read_kspace(path)
+
+
+def test_damage_that_would_hang_hdf5(whole):
+    content = bytearray((whole / "raw.h5").read_bytes())
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 16] = bytes(16)
+    assert "the heap at byte" in outcome(whole / "raw.h5", content)
+
+
+def test_damage_that_would_abort_hdf5(whole):
+    content = bytearray((whole / "raw.h5").read_bytes())
+    # A list's type is class 9, then its kind, then a size of 16 bytes.
+    content[content.index(b"\x19\0\0\0\x10\0\0\0") + 1] = 0x0B
+    assert "damaged" in outcome(whole / "raw.h5", content)
+
+
+def test_a_readout_that_claims_gigabytes(whole):
+    with h5py.File(whole / "raw.h5") as file:
+        table = file["dataset/data"]
+        at = table.id.get_chunk_info(0).byte_offset + table.dtype.fields["data"][1]
+    content = bytearray((whole / "raw.h5").read_bytes())
+    content[at + 3] = 0x7F
+    assert "length of a readout" in outcome(whole / "raw.h5", content)

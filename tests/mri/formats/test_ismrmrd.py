@@ -186,3 +186,12 @@ def test_several_datasets(tmp_path, rows, make, kspace):
 def test_unusable_files(scan_of, rows, make, kspace, sizes, kind, fields, words):
     with pytest.raises(ValueError, match=f"s.h5.*{words}"):
         scan_of(make.xml(sizes, kind=kind), rows(kspace, **fields))
+
+
+@pytest.mark.parametrize("storage", [{}, {"chunks": (7,)}, {"compression": "gzip"}])
+def test_any_storage_of_the_table(tmp_path, rows, make, kspace, storage):
+    path = make.write_ismrmrd(tmp_path / "s.h5", make.xml((40, 48, 1)), rows(kspace))
+    with h5py.File(path, "a") as file:
+        table = file["dataset"].pop("data")[:]
+        file["dataset"].create_dataset("data", data=table, **storage)
+    close(read_kspace(path).data, kspace)

@@ -58,11 +58,11 @@ def _best(
 
 
 def _cartesian_disagreement(block: Array) -> float:
-    measured = block.any(axis=0)
+    measured = np.asarray(block.any(axis=0))
     live = block[block.reshape(len(block), -1).any(axis=1)]
     if len(live) < 2 or ((live != 0) == measured).mean() < 0.9:
         return np.inf  # Coils all measure the same samples.
-    centre = live[(slice(None), *_full_centre(measured))]
+    centre = live[:, *_full_centre(measured)]
     if min(centre.shape[-2:]) >= SMALLEST_CENTRE:
         return disagreement(_plane(centre))
     # With no centre to test, evenly skipped lines tell: only coils can unfold those.

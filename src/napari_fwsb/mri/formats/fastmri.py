@@ -34,8 +34,9 @@ def read(path: Path, arrays: dict[str, Stored]) -> Scan:
     if min(height, width) < 2:
         raise ValueError(f"its kspace has shape {item.shape}, which holds no plane of k-space.")
     x, y, thickness = _geometry(path, height, width)
-    sample = item[(guessing.middle(stack[0], 1),)].reshape(-1, height, width).any(axis=0)
-    lines = sample.any(axis=0)
+    central = item[(guessing.middle(stack[0], 1),)].reshape(-1, height, width)
+    sample = np.asarray(central.any(axis=0))
+    lines = np.asarray(sample.any(axis=0))
     mask = _mask(arrays.get("mask"), item.shape)
     # Only whole readouts can be shortened; otherwise the image is cropped after it is made.
     whole = not lines.any() or sample[:, lines].mean() > 0.95
@@ -98,7 +99,8 @@ def _mask(item: Stored | None, shape: Shape) -> Array | None:
 
 def _padded(array: Array, shape: Shape) -> Array:
     padded = np.zeros(array.shape[:-2] + shape, array.dtype)
-    padded[(..., *map(guessing.middle, shape, array.shape[-2:]))] = array
+    rows, columns = map(guessing.middle, shape, array.shape[-2:])
+    padded[..., rows, columns] = array
     return padded
 
 
@@ -107,5 +109,5 @@ def _read(item: Stored, rows: int, shape: Shape, region: Region) -> Array:
     block = np.empty(sizes, working_dtype(item.dtype))
     for i, index in enumerate(range(region[0].start, region[0].stop)):
         plane = encoding.narrowed(item[(slice(index, index + 1), *region[1:-2])], -2, rows)
-        block[i] = _padded(plane[0], shape)[(..., *region[-2:])]
+        block[i] = _padded(plane[0], shape)[..., region[-2], region[-1]]
     return block

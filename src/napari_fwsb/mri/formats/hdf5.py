@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...engine.arrays import Array
-from . import limits
+from . import hdf5_lists, limits
 from .stored import Region, Stored
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+STRING = 3
 DEPTH = 4
 
 
@@ -32,7 +33,7 @@ def datasets(group: Any, depth: int = DEPTH) -> dict[str, Any]:
     """The datasets under `group` by path, leaving out all that lies in other files."""
     import h5py
 
-    found = {}
+    found: dict[str, Any] = {}
     for name in group:
         # MATLAB keeps the contents of cell arrays and objects under names that start with '#'.
         if not isinstance(name, str) or name.startswith("#"):
@@ -78,7 +79,10 @@ def text(dataset: Any) -> bytes:
     """The string in a dataset of one element."""
     if dataset.size != 1 or dataset.dtype.itemsize > limits.HEADER_BYTES:
         raise ValueError("its XML header is not one string of at most 16 MiB. Export it again.")
-    value = np.asarray(dataset[()]).item()
+    value = None
+    if dataset.id.get_type().get_class() == STRING:
+        hdf5_lists.check_string(dataset)
+        value = np.asarray(dataset[()]).item()
     if not isinstance(value, bytes):
         raise ValueError("its XML header is not text. Export it again.")
     return value

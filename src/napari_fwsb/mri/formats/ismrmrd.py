@@ -1,7 +1,7 @@
 """ISMRMRD files: a table of readouts, sorted here into labelled k-space."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -213,7 +213,7 @@ def _image(part: Any, coils: int, mixing: Array | None) -> Array:
 
 
 def _stacked(
-    tasks: list[Callable[[], Array]], shape: Shape, depth: int, dtype: np.dtype[Any]
+    tasks: Sequence[Callable[[], Array]], shape: Shape, depth: int, dtype: np.dtype[Any]
 ) -> Any:
     """One array from a task per image, lazy if it is large. The first `depth` axes are stacked."""
     one = (1,) * depth + shape[depth:]

@@ -251,7 +251,8 @@ class Spokes:
 def _distinct(lines: Readouts, stored: int) -> tuple[list[Array], Array, Array]:
     """The different paths of an image, each readout's among them, and each path's step along z."""
     known: dict[tuple[int, int, bytes], int] = {}
-    paths, slots, steps = [], [], []
+    paths: list[Array] = []
+    slots, steps = [], []
     for head, path in zip(lines.table, lines.trajectories(), strict=True):
         path = path[:, :stored]
         slots.append(known.setdefault((head["y"], head["z"], path.tobytes()), len(paths)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.arrays import Array
-from . import hdf5, limits
+from . import hdf5, hdf5_lists, limits
 
 NOISE, CALIBRATION, CALIBRATION_AND_IMAGE, REVERSED = 19, 20, 21, 22
 NOT_IMAGE = (NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
@@ -93,11 +93,11 @@ def read_table(path: Path, name: str) -> Readouts:
                 f"it claims {len(dataset):,} readouts, and the limit is {limits.READOUTS:,}."
             )
         limits.check_holds(dataset.shape, 16, path.stat().st_size)
+        limits.check_fits([BATCH], dataset.dtype.itemsize)
         table = np.zeros(len(dataset), RECORD)
         table["row"] = np.arange(len(table))
-        for start in range(0, len(table), BATCH):
-            # Whole rows: asked for one field, HDF5 still loads the samples and never frees them.
-            heads, part = dataset[start : start + BATCH]["head"], table[start : start + BATCH]
+        for start, heads in hdf5_lists.fixed_field(dataset, "head", ("traj", "data")):
+            part = table[start : start + len(heads)]
             part["flags"], part["dwell"] = heads["flags"], heads["sample_time_us"]
             part["depth"] = (heads["position"] * heads["slice_dir"]).sum(axis=-1)
             for short, field in SIZES.items():

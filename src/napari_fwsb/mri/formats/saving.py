@@ -140,7 +140,7 @@ def _write_nifti(image: Any, spacing: list[float], in_mm: bool, target: Path) ->
     with _replacing(target) as file:
         if target.suffix.lower() == ".gz":
             with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
-                volume.to_stream(packed)  # type: ignore[arg-type]
+                volume.to_stream(packed)
         else:
             volume.to_stream(file)  # type: ignore[arg-type]
 

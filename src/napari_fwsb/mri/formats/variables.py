@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...engine.arrays import Shape
 from ..scan import Scan
 from . import coil_guess, companions, guessing
