@@ -129,3 +129,10 @@ def test_a_readout_that_claims_gigabytes(whole):
     content = bytearray((whole / "raw.h5").read_bytes())
     content[at + 3] = 0x7F
     assert "length of a readout" in outcome(whole / "raw.h5", content)
+
+
+def test_a_damaged_float_type(whole):
+    content = bytearray((whole / "fast.h5").read_bytes())
+    # float32's mantissa has 23 bits, and its exponent a bias of 127.
+    content[content.index(b"\x17\x7f\0\0\0") + 1] = 0x10
+    assert "damaged" in outcome(whole / "fast.h5", content)

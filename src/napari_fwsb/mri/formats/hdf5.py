@@ -12,7 +12,7 @@ from .stored import Region, Stored
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
-STRING = 3
+STRING, COMPOUND = 3, 6
 DEPTH = 4
 
 
@@ -91,6 +91,10 @@ def text(dataset: Any) -> bytes:
 def _read(path: Path, name: str, region: Region) -> Array:
     with open_file(path) as file:
         check_filled(file[name], path)
+        kind = file[name].id.get_type()
+        # Converting a pair of floats whose layout is damaged overruns HDF5's buffer.
+        if kind.get_class() == COMPOUND and not hdf5_lists.is_standard(kind):
+            raise ValueError(hdf5_lists.DAMAGED.format(f"the type of {name!r}"))
         block = file[name][region]
     if block.dtype.names is None:
         return block

@@ -112,17 +112,17 @@ def _check_type(dataset: Any, lists: tuple[str, ...]) -> None:
     table = dataset.id.get_type()
     for i, name in enumerate(dataset.dtype.names):
         listed = table.get_member_type(i).encode() in allowed
-        plain = listed or _is_standard(table.get_member_type(i))
+        plain = listed or is_standard(table.get_member_type(i))
         if listed != (name in lists) or not plain:
             raise ValueError(DAMAGED.format(f"the type of its {name!r} field"))
 
 
-def _is_standard(kind: Any) -> bool:
+def is_standard(kind: Any) -> bool:
     """Whether a type is built from ordinary integers and floats, which NumPy lays out alike."""
     from h5py import h5t
 
     if kind.get_class() == h5t.COMPOUND:
-        return all(_is_standard(kind.get_member_type(i)) for i in range(kind.get_nmembers()))
+        return all(is_standard(kind.get_member_type(i)) for i in range(kind.get_nmembers()))
     if kind.get_class() == h5t.ARRAY:
-        return kind.dtype.itemsize == kind.get_size() and _is_standard(kind.get_super())
+        return kind.dtype.itemsize == kind.get_size() and is_standard(kind.get_super())
     return kind.get_class() in (h5t.INTEGER, h5t.FLOAT) and kind == h5t.py_create(kind.dtype)
