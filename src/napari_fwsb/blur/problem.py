@@ -1,15 +1,18 @@
 """One blurred or noisy image as a problem for the engine."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, aligned, flat
+from ..engine.arrays import Array, Shape, aligned, flat
 from ..engine.operators import Identity, Operator
 from ..engine.problem import Problem
+from .crops import crop_shape, representative
 from .extent import padding, trimmed
+from .noise import image_noise
 from .operator import Blur
 
 
@@ -26,7 +29,8 @@ class BlurProblem(Problem):
     """
 
     def __init__(self, image: Array, psf: Array | None, boundary: str = "unknown") -> None:
-        self.psf, self.boundary, self.measured = psf, boundary, None
+        self.psf: Array | None = None
+        self.measured: Array | None = None
         self.extremes = float(flat(image).min()), float(flat(image).max())
         if not np.isfinite(self.extremes).all():
             self.measured = np.isfinite(image)
@@ -38,11 +42,11 @@ class BlurProblem(Problem):
             operator = Blur(
                 psf.astype(image.real.dtype), image.shape, image.dtype, pads, self.measured
             )
-            self.padding, self.window = operator.padding, operator.window
+            self.psf, self.padding, self.window = psf, operator.padding, operator.window
         super().__init__(operator, image)
 
     @property
-    def shape(self) -> tuple[int, ...]:
+    def shape(self) -> Shape:
         return self.data.shape
 
     @cached_property
@@ -80,15 +84,69 @@ class BlurProblem(Problem):
     def embed(self, image: Array) -> Array:
         return image if image.shape == self.operator.shape else np.pad(image, self.padding, "edge")
 
+    def spread(self) -> float:
+        return self.units[1]
+
     def noise(self) -> float:
         z = self.filled(self.scaled_data())
-        for axis in range(z.ndim):
-            if z.shape[axis] > 2:
-                z = np.diff(z, 2, axis) / 6**0.5
-        return float(np.median(np.abs(z))) / 0.6745 * self.units[1]
+        shape = crop_shape(self.shape, 100_000, self.reach)
+        middle = tuple(
+            slice((n - m) // 2, (n + m) // 2) for n, m in zip(z.shape, shape, strict=True)
+        )
+        gain = None if self.psf is None else self._gain(shape)
+        parts = (z.real, z.imag) if np.iscomplexobj(z) else (z,)
+        levels = [image_noise(part, self.measured, part[middle], gain) for part in parts]
+        return math.hypot(*levels) * self.units[1]
+
+    def first_lam(self, noise: float, spread: float) -> float:
+        lam = super().first_lam(noise, spread)
+        return min(0.6 * noise, 5 * lam) if self.psf is None else lam
+
+    def first_mu(self, noise: float, spread: float) -> float:
+        # Without blur, edges are known from the start and only noise can pass for one.
+        return 0.03 * spread + noise if self.psf is None else super().first_mu(noise, spread)
+
+    def emphasis(self, residual: Array) -> Array:
+        from scipy import fft
+
+        if self.psf is None:
+            return residual
+        if np.iscomplexobj(residual):
+            return self.emphasis(residual.real) + 1j * self.emphasis(residual.imag)
+        return fft.irfftn(fft.rfftn(residual, self._grid) * self._inverse, self._grid)[
+            tuple(map(slice, self.shape))
+        ]
 
     def samples(self) -> Sequence[Problem]:
-        return [self]
+        samples = []
+        for crop, share in representative(self.scaled_data(), self.reach):
+            image = np.array(self.data[crop])
+            if self.measured is not None:
+                image[~self.measured[crop]] = np.nan
+            samples.append(BlurProblem(image, self.psf))
+            samples[-1].share = share
+        return samples or [self]
+
+    @cached_property
+    def reach(self) -> Shape:
+        """The size of the PSF's core."""
+        return (1,) * self.data.ndim if self.psf is None else trimmed(self.psf, 0.2).shape
+
+    @cached_property
+    def _grid(self) -> Shape:
+        from scipy.fft import next_fast_len
+
+        return tuple(next_fast_len(n, real=True) for n in self.shape)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        """Undoes the blur's gain up to a factor of 10, beyond which the risk gets too noisy."""
+        return 1 / (self._gain(self._grid) + 0.01)
+
+    def _gain(self, shape: Shape) -> Array:
+        """The PSF's squared transfer function on the half spectrum of `shape`."""
+        real = self.data.real.dtype
+        return np.abs(Blur(np.asarray(self.psf, real), shape, real, None).transfer) ** 2
 
     def extra(self, name: str, u: Array, z: Array) -> Array | None:
         if name == "residual":

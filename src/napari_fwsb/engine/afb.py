@@ -66,25 +66,24 @@ def adaptive(run: "Run") -> Iterator[Step]:
     s, s_old = aligned(u.shape, u.dtype), aligned(u.shape, u.dtype)
     run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
-    n, before, sweeps = 0, np.inf, run.first_sweeps
+    n, before, last_change, sweeps = 0, np.inf, 0.0, run.first_sweeps
     while True:
         alpha = momentum(min(n, reweighting.most_momentum), options.a)
         moved, size, wtv = run.backward.sweep(s, s_old, alpha, u, run.radius, sweeps)
         s, s_old = s_old, s
         fit = run.forward(u, s)
         objective, change = fit + run.lam * wtv, _ratio(moved, size)
-        # Steps are short just after a restart, however far off the optimum is.
-        trusted = n >= 4 or sweeps == MOST_SWEEPS
-        yield Step(
-            fit, wtv, change, sweeps, change < options.tol and trusted and reweighting.settled
-        )
+        # Steps are short until momentum has built up, however far off the optimum is.
+        speed = 1 if run.direct else min(1, (n + 3) / 24)
+        small = change < options.tol * speed and change <= last_change
+        yield Step(fit, wtv, change, sweeps, small and reweighting.settled)
 
         n += 1
         if run.direct:
             sweeps = min(2 * sweeps, MOST_SWEEPS)
         elif objective > before * (1 + rounding) and reweighting.restarts:
             n, sweeps = 0, min(2 * sweeps, MOST_SWEEPS)
-        before = objective
+        before, last_change = objective, change
         if reweighting.refresh(change):
             # New weights or data make a new objective. Both s move by the same amount.
             before = np.inf

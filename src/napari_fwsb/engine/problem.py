@@ -28,6 +28,8 @@ class Problem:
     batch_axes = 0
     #: Multiplies the noise of each sample, where samples are weighted; broadcasts against z.
     noise_profile: Array | float = 1.0
+    #: Of a problem from `samples`: how much it counts among the others.
+    share = 1.0
 
     def __init__(self, operator: Operator, data: Array) -> None:
         self.operator, self.data = operator, data
@@ -77,16 +79,28 @@ class Problem:
         """The opposite of `crop`: a positive array over the image, carried over the unknown."""
         return self.embed(field)
 
-    def noise(self) -> float:
-        """An estimate of a sample's noise, √E|n|², in the user's units."""
-        from .noise import noise_from_fit
+    def spread(self) -> float:
+        """The range of the degraded image, in the user's units."""
+        image = self.degraded(self.scaled_data())
+        size = np.abs(image).max() if np.iscomplexobj(image) else np.ptp(image)
+        return (float(size) or 1.0) * self.units[1]
 
-        return noise_from_fit(self)
+    def noise(self) -> float | None:
+        """An estimate of a sample's noise, √E|n|², in the user's units. None leaves it to a fit."""
+        return None
 
     def first_lam(self, noise: float, spread: float) -> float:
-        """Where the search for λ starts. `spread` is the range of the degraded image."""
+        """Where the search for λ starts."""
         gain = self.operator.largest_eigenvalue**0.5
-        return gain * noise * min(0.7, 1.5 * (noise / (gain * spread)) ** 0.5)
+        return gain * noise * min(0.7, 0.75 * (noise / (gain * spread)) ** 0.5)
+
+    def first_mu(self, noise: float, spread: float) -> float:
+        """The μ that the search tries."""
+        return 0.15 * spread
+
+    def emphasis(self, residual: Array) -> Array:
+        """The filter G in the search's risk: it weighs errors in the data as they hurt the image."""
+        return residual
 
     def exact_lam(self) -> float:
         """λ for exact data. It sets the pace at which the fit tightens, and not where it ends."""

@@ -60,7 +60,7 @@ class Rounds(Fixed):
     def refresh(self, change: float) -> bool:
         run = self.run
         self.age += 1
-        if self.age < self.PERIOD:
+        if self.age < (2 if run.direct else self.PERIOD):
             return False
         drift = (squared_norm(run.u - self.last) / (squared_norm(run.u) or 1)) ** 0.5
         self.settled = self.factor == 1 and drift < run.options.tol * (1 if self.exact else 10)

@@ -1,0 +1,58 @@
+"""A few crops that stand for a large image."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ..engine.arrays import Array, Shape
+
+COUNT = 4
+#: Pixels in all crops together, for a 2-D image and for one of more axes.
+BUDGET = (65_536, 260_000)
+Crop = tuple[slice, ...]
+
+
+def crop_shape(shape: Shape, budget: float, least: Shape) -> Shape:
+    """About `budget` pixels, as square as the image and the `least` sizes allow."""
+    sizes = list(shape)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        even = round(budget ** (1 / (len(shape) - done)))
+        sizes[axis] = min(shape[axis], max(even, least[axis], 1))
+        budget /= sizes[axis]
+    return tuple(sizes)
+
+
+def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
+    """Crops with their weights, such that a weighted sum over them estimates one over the image.
+
+    Crops with more contrast are likelier to be picked and weigh less, so a few bright objects on
+    an empty background are not missed. `reach` is the width of the PSF's core. The list is empty
+    if cropping would save little.
+    """
+    budget = BUDGET[sum(n > 1 for n in image.shape) > 2]
+    shape = crop_shape(image.shape, budget / COUNT, tuple(2 * k for k in reach))
+    padded, whole = (math.prod(np.add(s, reach)) for s in (shape, image.shape))
+    count = min(COUNT, int(0.7 * whole / padded))
+    if count < 2:
+        return []
+    most = round(150 ** (1 / image.ndim))
+    starts = [
+        np.linspace(0, n - m, min(most, -(-n // m))).astype(int).tolist()
+        for n, m in zip(image.shape, shape, strict=True)
+    ]
+    crops = [
+        tuple(slice(a, a + m) for a, m in zip(corner, shape, strict=True))
+        for corner in product(*starts)
+    ]
+    thin = (slice(None, None, 3),) * image.ndim
+    contrast = np.array([image[crop][thin].std() for crop in crops], float)
+    chance = contrast + 0.05 * contrast.mean() + 1e-30
+    order = np.argsort(chance, kind="stable")
+    marks = (np.arange(count) + 0.5) / count * chance.sum()
+    picked, times = np.unique(
+        order[np.searchsorted(np.cumsum(chance[order]), marks)], return_counts=True
+    )
+    return [
+        (crops[i], float(n * chance.mean() / chance[i])) for i, n in zip(picked, times, strict=True)
+    ]

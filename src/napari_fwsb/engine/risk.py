@@ -1,0 +1,117 @@
+"""Stein's unbiased risk estimate (SURE): the error of a result, known without the truth.
+
+For white noise of variance σ² and a fixed filter G, the error ‖Φû − Φu‖²_G is on average
+‖Φû − z‖²_G + 2σ²·df, up to a constant. df = tr(G ∂Φû/∂z) counts the degrees of freedom. It comes
+from a twin run whose data are nudged by a random probe b.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .options import DEFAULTS, Options
+from .problem import Problem
+from .run import Run
+
+#: The nudge, in noise levels: large against the solver's error, small against the noise.
+NUDGE = 0.3
+#: Ranking values of λ needs less accuracy than a final result does.
+TOLERANCE = 4 * DEFAULTS.tol
+MOST_ITERATIONS = 160
+
+
+class Score(NamedTuple):
+    """The two parts of SURE, in the user's units."""
+
+    misfit: float
+    freedom: float
+
+    def risk(self, noise: float) -> float:
+        return self.misfit + 2 * noise**2 * self.freedom
+
+
+class Trials:
+    """Solves `samples` at one setting after another, each time from where the last one ended."""
+
+    def __init__(self, samples: Sequence[Problem], options: Options, noise: float) -> None:
+        self.samples, self.noise = samples, noise
+        self.options = replace(
+            options,
+            solver="fwsb",
+            schedule="adaptive",
+            beta=None,
+            theta=None,
+            initial=None,
+            tol=TOLERANCE,
+        )
+        rng = np.random.default_rng(0)
+        self.probes = [_probe(sample, rng) for sample in samples]
+        self.pairs: list[list[Run]] = []
+
+    def score(self, lam: float, mu: float | None = None) -> Generator[None, None, Score]:
+        """SURE at λ, with log-exp weights if `mu` is given."""
+        if not self.pairs:
+            self.pairs = [
+                self._pair(sample, probe, lam)
+                for sample, probe in zip(self.samples, self.probes, strict=True)
+            ]
+        pairs = self.pairs
+        if mu:
+            # Reweighting remembers where it has been, so it works on copies.
+            pairs = [
+                [Run(run.problem, self.options, lam, mu, run.z, run.u) for run in pair]
+                for pair in pairs
+            ]
+        runs = [run for pair in pairs for run in pair]
+        for run in runs:
+            run.lam = lam / run.scale
+        # All take the same number of steps, as many as the sample with the most contrast needs.
+        lead = max(range(0, len(runs), 2), key=lambda i: runs[i].scale)
+        for _, *steps in zip(range(MOST_ITERATIONS), *(run.steps() for run in runs), strict=False):
+            if steps[lead].converged:
+                break
+            yield
+
+        misfit = freedom = 0.0
+        for (run, twin), probe in zip(pairs, self.probes, strict=True):
+            sample = run.problem
+            fitted = sample.operator.forward(run.u)
+            moved, residual = sample.operator.forward(twin.u) - fitted, fitted - run.z
+            misfit += sample.share * _dot(residual, sample.emphasis(residual)) * run.scale**2
+            freedom += sample.share * _dot(probe, sample.emphasis(moved)) / self._nudge(sample)
+        return Score(misfit, freedom)
+
+    def sparsity(self) -> float:
+        """About the part of the pixels that hold all the differences, in the last plain result."""
+        size = first = second = 0.0
+        for run, _ in self.pairs:
+            sample = run.problem
+            lengths = sample.crop(np.sqrt((np.abs(run.wtv.gradient(run.u)) ** 2).sum(axis=0)))
+            size += sample.share * lengths.size
+            first += sample.share * float(lengths.sum()) * run.scale
+            second += sample.share * _dot(lengths, lengths) * run.scale**2
+        return first**2 / (size * second) if second else 1.0
+
+    def _nudge(self, sample: Problem) -> float:
+        return NUDGE * self.noise / sample.units[1]
+
+    def _pair(self, sample: Problem, probe: Array, lam: float) -> list[Run]:
+        run = Run(sample, self.options, lam)
+        return [run, Run(sample, self.options, lam, z=run.z + self._nudge(sample) * probe)]
+
+
+def _probe(sample: Problem, rng: np.random.Generator) -> Array:
+    """Random signs with the variance of unit noise."""
+    z = sample.data
+    parts = 1 + np.iscomplexobj(z)
+    signs = rng.integers(0, 2, parts * z.size, np.int8).astype(z.real.dtype)
+    probe = ((2 * signs - 1) * parts**-0.5).view(z.dtype).reshape(z.shape)
+    probe *= sample.noise_profile
+    return probe
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.vdot(a, b).real)
