@@ -1,19 +1,92 @@
 """Reconstructing images from k-space."""
 
+import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ..engine.arrays import checked, loaded, working_dtype
+from ..engine import memory
 from ..engine.job import Job
 from ..engine.options import Options
-from ..engine.problem import Problem
 from ..engine.result import Result
 from ..engine.single import SingleJob
-from .fourier import MaskedFourier
+from ..stacks.job import stack_job
+from . import arguments
+from .acquisition import Acquisition
+from .building import Builder
+from .compression import GROUP, MOST_COILS
+from .fourier import to_image, to_kspace
+from .roles import Roles
 from .scan import Scan
 
+__all__ = ["reconstruct", "reconstruct_job", "to_image", "to_kspace"]
+
 KEYWORDS = ("mask", "real", "coil_axis", "maps", "trajectory", "shape", "axes")
+
+
+def reconstruct(
+    kspace: Any,
+    mask: Any = None,
+    *,
+    real: bool = False,
+    coil_axis: int | None = None,
+    maps: Any = None,
+    trajectory: Any = None,
+    shape: Any = None,
+    axes: Any = None,
+    **options: Any,
+) -> Result:
+    """Reconstruct an MRI scan: minimise ½‖Φu − kspace‖² + λ·WTV(u).
+
+    Φ applies any coil maps, takes the centred orthonormal Fourier transform and keeps the measured
+    samples. Arguments that are given replace the fields of a `Scan`.
+
+    Parameters
+    ----------
+    kspace : array or Scan
+        With DC at ``n // 2``. NaN and infinite samples count as not measured.
+    mask : array, optional
+        Non-zero where measured. It has the shape of one image, of the data, or of one line of phase
+        encodes. Without it, exact zeros count as not measured.
+    real : bool
+        Whether the image is real. By default it is complex.
+    coil_axis : int, optional
+        The axis over the coils. An array's extra axes are a stack, and never taken for coils.
+    maps : array, optional
+        Coil maps, laid out like the data or as ``(coils, *shape)``; two sets take one more axis.
+        By default they are found from the centre of k-space.
+    trajectory : array, optional
+        The shape of one coil's samples plus a last axis of coordinates, in cycles per pixel,
+        radians or 1/FOV. Coordinate i goes with image axis i, under exp(−2πi k·x). Pass raw
+        samples: they are weighted by their density here.
+    shape : tuple of int, optional
+        The image's. A Cartesian image is cropped to it about its centre.
+    axes : tuple of int, optional
+        The axes of `kspace` that make one image; by default the last two but the coils', or those
+        that fit the trajectory. Name three for a volume.
+    **options
+        As for `deblur`: `lam`, `strength`, `noise`, `tv`, `weights`, `mu`, `reweight`, `bounds`,
+        `initial`, `out`, `spacing`, `solver`, `schedule`, `backend`, `tol`, `max_iter`,
+        `reference`, `callback` and `progress`. `noise` is √E|n|² of one complex sample.
+
+    Returns
+    -------
+    Result
+        Its `image` has the stack's axes first, the image's last and none for coils. For a Dask
+        array, and with `out`, it is a Dask array.
+
+    Examples
+    --------
+    >>> import numpy as np, napari_fwsb as fwsb
+    >>> truth, mask = fwsb.shepp_logan(64), fwsb.radial_mask(64, 24)
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(truth), norm="ortho"))
+    >>> image = fwsb.reconstruct(kspace * mask, real=True, lam=1e-3).image
+    >>> fwsb.psnr(image, truth) > 40
+    True
+    """
+    given = Options.parse(options, also=KEYWORDS)
+    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
+    return _job(scan, mask, maps, real, True, given).run()
 
 
 def reconstruct_job(
@@ -26,26 +99,81 @@ def reconstruct_job(
     trajectory: Any = None,
     shape: Any = None,
     axes: Any = None,
+    lazy: bool = False,
     **options: Any,
 ) -> Job:
-    """Check the input of `reconstruct`, and return the work."""
-    parsed = Options.parse(options, also=KEYWORDS)
-    scan = kspace if isinstance(kspace, Scan) else Scan(kspace)
-    data = checked(scan.data, "k-space")
-    mask = scan.mask if mask is None else mask
-    precision = np.result_type(working_dtype(data.dtype), np.complex64)
-    dtype = np.finfo(precision).dtype if real else precision
+    """Check the input of `reconstruct`, and return the work.
 
-    def build() -> Problem:
-        z = loaded(data).astype(precision)
-        measured = np.broadcast_to(np.asarray(z if mask is None else mask) != 0, z.shape)
-        return Problem(MaskedFourier(measured, z.shape, dtype), z * measured)
+    The steps solve a lazy scan slice by slice, with progress and previews. With `lazy`, they only
+    settle λ and leave the rest to Dask, as `reconstruct` does. The job knows the by-products
+    "degraded", "residual" and, for a scan with coils, "maps": the first set, coils first.
+    """
+    given = Options.parse(options, also=KEYWORDS)
+    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
+    return _job(scan, mask, maps, real, lazy, given)
 
-    job = SingleJob(build, data.shape, dtype, parsed)
-    job.keywords = {"mask": mask, "real": real}
+
+def _job(given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Options) -> Job:
+    scan, roles = arguments.acquisition(given, mask, maps, real)
+    if options.spacing is None and given.spacing and len(given.spacing) == len(scan.shape):
+        options = replace(options, spacing=Options.parse({"spacing": given.spacing}).spacing)
+    if options.noise is None and given.noise and isinstance(options.lam, str):
+        options = replace(options, noise=Options.parse({"noise": given.noise}).noise)
+    need, build = _working_bytes(scan), Builder(scan)
+    memory.require(
+        need,
+        f"An image of shape {scan.shape} from {scan.coils} coil(s)",
+        "Reconstruct a smaller shape, or slice by slice.",
+    )
+    job: Job
+    if scan.stack or options.out or (lazy and scan.lazy):
+        job = stack = stack_job(
+            build,
+            scan.stack,
+            scan.shape,
+            scan.dtype,
+            options,
+            lazy=lazy and scan.lazy,
+            raw=scan.data_of if options.out else None,
+            piece_bytes=need,
+        )
+        stack.identity = {"acquired": scan.acquired, "samples": scan.trajectory}
+    else:
+        job = SingleJob(partial(build, ()), scan.shape, scan.dtype, options)
+    if not scan.lazy:
+        arguments.inspect(scan)
+    job.keywords = {
+        "mask": mask,
+        "real": scan.real,
+        "coil_axis": roles.coil,
+        "maps": maps,
+        "trajectory": given.trajectory,
+        "shape": scan.shape,
+        "axes": roles.axes,
+    }
+    job.geometry = _geometry(given, roles, len(scan.shape), options.spacing)
     return job
 
 
-def reconstruct(kspace: Any, mask: Any = None, **options: Any) -> Result:
-    """Reconstruct an image from k-space."""
-    return reconstruct_job(kspace, mask, **options).run()
+def _working_bytes(scan: Acquisition) -> int:
+    """The peak of one slice: copies of its samples and its maps, and the solver's own arrays."""
+    size, on_grid = scan.precision.itemsize, scan.trajectory is None
+    grid = scan.grid if on_grid else scan.shape
+    coils = scan.coils if scan.maps is not None else min(scan.coils, MOST_COILS)
+    # The Toeplitz kernel and the density weights take a grid of twice the size along each axis.
+    doubled = 0 if on_grid else 2 ** len(grid) * (6 + GROUP // 2 * (coils > 1))
+    images = doubled + (6 * coils + GROUP if coils > 1 else 0)
+    samples = 3 * scan.coils * math.prod(scan.grid)
+    return memory.needed(grid, scan.precision) + size * (samples + images * math.prod(grid))
+
+
+def _geometry(scan: Scan, roles: Roles, ndim: int, spacing: Any) -> dict[str, Any]:
+    """The image axes of the result, and the size and name of each of its axes."""
+    first, labels = len(roles.stack), None
+    if spacing is not None:
+        spacing = (*(scan.stack_spacing.get(axis, 1.0) for axis in roles.stack), *spacing)
+    if scan.axis_labels and len(scan.axis_labels) == len(roles.shape):
+        own = tuple(scan.axis_labels[axis] for axis in roles.axes)
+        labels = tuple(scan.axis_labels[axis] for axis in roles.stack)
+        labels += own if scan.trajectory is None else ("z", "y", "x")[-ndim:]
+    return {"axes": tuple(range(first, first + ndim)), "spacing": spacing, "axis_labels": labels}

@@ -1,0 +1,93 @@
+"""A scan with its arguments checked, and every array ordered stack, coil, sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array, Shape, is_lazy, working_dtype
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Acquisition:
+    """The input of a reconstruction, slice by slice. Any array but the trajectory may be lazy.
+
+    Each array starts with all the stack's axes, at length 1 where it is the same for every slice.
+    """
+
+    #: (*stack, coils, *grid)
+    data: Any
+    stack: Shape
+    #: The image's.
+    shape: Shape
+    real: bool
+    #: (*stack, *grid), with length 1 where constant: the caller's mask, and the file's.
+    mask: Any = None
+    acquired: Any = None
+    #: (*stack, sets, coils, *image)
+    maps: Any = None
+    #: (*stack, *grid, coordinates), in cycles per pixel.
+    trajectory: Array | None = None
+    #: Like `data`.
+    calibration: Any = None
+
+    @property
+    def coils(self) -> int:
+        return int(self.data.shape[len(self.stack)])
+
+    @property
+    def grid(self) -> Shape:
+        """The shape of one coil's samples."""
+        return tuple(self.data.shape[len(self.stack) + 1 :])
+
+    @property
+    def lazy(self) -> bool:
+        return is_lazy(self.data)
+
+    @property
+    def precision(self) -> np.dtype[Any]:
+        return np.result_type(working_dtype(self.data.dtype), np.complex64)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The image's."""
+        return np.finfo(self.precision).dtype if self.real else self.precision
+
+    def data_of(self, index: Index) -> Array:
+        """It may be the caller's own array."""
+        return _slice(self.data, index, self.precision)
+
+    def measured(self, index: Index, data: Array) -> Array:
+        """Where the slice with these `data` was measured."""
+        mask, acquired = (
+            None if one is None else np.broadcast_to(_slice(one, index, bool), self.grid)
+            for one in (self.mask, self.acquired)
+        )
+        if mask is None:
+            return np.asarray(data.any(axis=0)) if acquired is None else acquired
+        # A mask cannot supply what the scanner left out.
+        return mask if acquired is None else mask & (acquired | data.any(axis=0))
+
+    def maps_of(self, index: Index) -> Array | None:
+        return (
+            None if self.maps is None else np.nan_to_num(_slice(self.maps, index, self.precision))
+        )
+
+    def trajectory_of(self, index: Index) -> Array:
+        return _slice(self.trajectory, index, np.float64)
+
+    def calibration_of(self, index: Index) -> Array | None:
+        if self.calibration is None:
+            return None
+        lines = _slice(self.calibration, index, self.precision)
+        return lines if np.isfinite(lines).all() else np.where(np.isfinite(lines).all(0), lines, 0)
+
+
+def _slice(array: Any, index: Index, dtype: Any) -> Array:
+    part = array[tuple(i if n > 1 else 0 for i, n in zip(index, array.shape, strict=False))]
+    if is_lazy(part):
+        # This may already run as a task, and waiting there for other tasks can deadlock.
+        part = part.compute(scheduler="synchronous")
+    return np.ascontiguousarray(part, dtype)

@@ -1,0 +1,149 @@
+"""From the samples of one slice to its problem: cropping, coil compression and coil maps."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array, Shape, flat
+from ..engine.problem import Problem
+from . import calibration, noise, plausibility
+from .acquisition import Acquisition, Index
+from .coarse import power, unit
+from .compression import mixed, virtual_coils
+from .espirit import espirit
+from .fourier import MaskedFourier, resized, slim, to_image, to_kspace
+from .nlinv import central, nlinv
+from .nufft import Trajectory
+from .problem import CoilProblem, ScanProblem
+from .sense import Grid, Sense
+
+
+class Builder:
+    """Makes the problem of each slice of `scan`. Any thread or process may call it."""
+
+    def __init__(self, scan: Acquisition) -> None:
+        self.scan = scan
+        # Slices mostly share their trajectory, and so its weights and kernel.
+        self._last: dict[str, Trajectory] = {}
+
+    def __call__(self, index: Index) -> Problem:
+        scan = self.scan
+        data, measured = self._samples(index)
+        maps = scan.maps_of(index)
+        if scan.trajectory is not None:
+            return self._on_trajectory(data, measured, scan.trajectory_of(index), maps)
+        if scan.lazy:
+            plausibility.check(data, scan.grid)
+        data, measured, lines, maps = self._cropped(
+            data, measured, scan.calibration_of(index), maps
+        )
+        find_noise = partial(noise.on_grid, data)
+        if maps is not None:
+            return CoilProblem(self._given(Grid(measured), maps), data, scan.shape, find_noise)
+        if len(data) == 1:
+            operator = MaskedFourier(measured, data.shape[1:], scan.dtype)
+            return ScanProblem(operator, data[0], scan.shape, find_noise)
+        if not data.any():
+            return self._blank(data)
+        return self._with_espirit(data, measured, lines)
+
+    def _samples(self, index: Index) -> tuple[Array, Array]:
+        """The slice's data (coils, *grid), zero where not measured, and where that is."""
+        data = self.scan.data_of(index)
+        measured = self.scan.measured(index, data)
+        if not np.isfinite(flat(data)).all():
+            finite = np.isfinite(data)
+            if self.scan.lazy:
+                warnings.warn(
+                    plausibility.missing(finite.size - finite.sum(), data.size), stacklevel=1
+                )
+            measured = measured & finite.all(axis=0)
+            data = np.where(measured, data, 0)
+        return data * measured, measured
+
+    def _cropped(self, data: Array, measured: Array, lines: Any, maps: Any) -> tuple[Any, ...]:
+        """Everything at the image's size along oversampled axes that are measured throughout."""
+        for axis, size in enumerate(self.scan.shape, -len(self.scan.shape)):
+            if size == data.shape[axis] or slim(measured).shape[axis] > 1:
+                continue
+            if lines is not None and lines.any(axis=0).sum(axis=axis).max() < data.shape[axis]:
+                continue
+            grid = list(measured.shape)
+            grid[axis] = size
+            data, lines = (
+                None
+                if one is None
+                else to_kspace(resized(to_image(one, [axis]), tuple(grid)), [axis])
+                for one in (data, lines)
+            )
+            measured = measured.take(range(size), axis)
+        return data, measured, lines, None if maps is None else resized(maps, measured.shape)
+
+    def _with_espirit(self, data: Array, measured: Array, lines: Array | None) -> Problem:
+        # Zeros that a mask calls measured are padding, and would falsify the patches.
+        source, box = data, calibration.region(data.any(axis=0))
+        if lines is not None:
+            own = calibration.region(lines.any(axis=0))
+            if lines[0][own].size >= data[0][box].size:
+                source, box = lines, own
+        calibration.require(box, measured.shape)
+        mixing = virtual_coils(source[(slice(None), *box)])
+        if len(mixing) < len(data):
+            data, source = mixed(mixing, data), mixed(mixing, source)
+        maps = espirit(source, box, 1 if self.scan.real else 2)
+        operator = Sense(Grid(measured), maps, self.scan.dtype)
+        problem = CoilProblem(operator, data, self.scan.shape, partial(noise.on_grid, data))
+        return self._with_phase(problem, mixing)
+
+    def _on_trajectory(self, data: Array, measured: Array, k: Array, maps: Any) -> Problem:
+        scan, mixing = self.scan, None
+        if not data.any():
+            return self._blank(data)
+        if maps is None and len(data) > 1:
+            coarse = self._shared("coarse", central(k, measured, scan.shape))
+            mixing = virtual_coils((data * np.sqrt(coarse.weights))[:, coarse.measured])
+            data = mixed(mixing, data) if len(mixing) < len(data) else data
+            maps = nlinv(coarse, data, scan.shape)
+        elif maps is None:
+            maps = np.ones((1, 1, *scan.shape), data.dtype)
+        sampling = self._shared("fine", Trajectory(k, measured, maps.shape[2:], data.dtype))
+        operator = self._given(sampling, maps)
+        profile = np.sqrt(sampling.weights)
+        find_noise = partial(noise.on_trajectory, data, k)
+        problem = CoilProblem(operator, data * profile, scan.shape, find_noise)
+        problem.noise_profile = profile
+        return problem if mixing is None else self._with_phase(problem, mixing)
+
+    def _with_phase(self, problem: CoilProblem, mixing: Array) -> Problem:
+        """Give a complex image the phase that the strongest virtual coil sees."""
+        maps = problem.operator.maps[0]
+        if len(mixing) < mixing.shape[1]:
+            problem.mixing = mixing
+        if not self.scan.real:
+            problem.phase = unit(maps[0] if problem.mixing is not None else mixed(mixing[0], maps))
+        return problem
+
+    def _given(self, sampling: Any, maps: Array) -> Sense:
+        gains = [power(one) for one in maps]
+        if len(maps) > 1:
+            # Gershgorin's bound, which is exact for orthogonal sets.
+            for number, one in enumerate(maps):
+                gains[number] = sum(np.abs((one.conj() * other).sum(axis=0)) for other in maps)
+        return Sense(sampling, maps, self.scan.dtype, float(np.max(gains)) or 1.0)
+
+    def _blank(self, data: Array) -> Problem:
+        """A slice without signal: its image and its maps are zero."""
+        shape: Shape = self.scan.shape
+        zeros = np.zeros((len(data), *shape), data.dtype)
+        operator = Sense(Grid(np.ones(shape, bool)), zeros[None], self.scan.dtype)
+        return CoilProblem(operator, zeros, shape, float)
+
+    def _shared(self, name: str, new: Trajectory) -> Trajectory:
+        old = self._last.get(name)
+        if old and old.shape == new.shape:
+            if np.array_equal(old.k, new.k) and np.array_equal(old.measured, new.measured):
+                return old
+        self._last[name] = new
+        return new

@@ -1,0 +1,142 @@
+"""ΦᵀΦ of a scan with coils: multiply by the maps, filter in k-space, and combine the coils.
+
+The filter is the mask of a Cartesian scan, or a trajectory's Toeplitz kernel on a larger grid.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from ..engine.arrays import Array, Shape, aligned, flat
+from ..engine.threads import bands, spread, threads_for
+
+#: Called as add(u, out): adds ΦᵀΦu to `out`. Both are contiguous and shaped (sets, *shape).
+Accumulate = Callable[[Array, Array], None]
+#: The compiled transform takes time in proportion to a length's largest prime factor.
+LARGEST_RADIX = 200
+
+
+def filtered(images: Array, gains: Array) -> Array:
+    """`images` padded with zeros to the shape of `gains`, filtered by it, and cropped again.
+
+    `gains` has DC first, and length 1 along axes where it does not vary.
+    """
+    axes = [axis for axis in range(-gains.ndim, 0) if gains.shape[axis] > 1]
+    shape, workers = images.shape, threads_for(images.size)
+    # Axis by axis, so that no transform runs along a line of padding.
+    for axis in axes:
+        images = fft.fft(images, gains.shape[axis], axis, workers=workers)
+    images = images * gains
+    for axis in reversed(axes):
+        images = fft.ifft(images, axis=axis, overwrite_x=True, workers=workers)
+        images = images[(..., slice(shape[axis]), *[slice(None)] * (-1 - axis))]
+    return images
+
+
+def radices(length: int) -> list[int]:
+    """The factors of `length`, in the order of the transform's stages."""
+    found, factor = [], 4
+    while length > 1:
+        if length % factor:
+            factor = {4: 2, 2: 3}.get(factor, factor + 2)
+        else:
+            found.append(factor)
+            length //= factor
+    return found
+
+
+def frequencies(length: int) -> Array:
+    """The frequency at each position of a line after the compiled forward transform."""
+    return np.arange(length).reshape(radices(length)[::-1]).T.reshape(-1)
+
+
+class CoilConvolution:
+    """u ↦ Σ over the coils of Sᴴ·filtered(S·u), for `maps` S of shape (sets, coils, *shape)."""
+
+    def __init__(self, maps: Array, gains: Array) -> None:
+        self.maps, self.gains = maps, gains.astype(maps.real.dtype, copy=False)
+
+    def function(self, backend: str) -> Accumulate:
+        """The convolution with its own working memory, for use by one thread."""
+        largest = max(max(radices(n), default=0) for n in self.gains.shape)
+        if backend == "numpy" or self.maps.shape[1] == 1 or not 0 < largest <= LARGEST_RADIX:
+            return self._reference
+        return self._compiled()
+
+    def _reference(self, u: Array, out: Array) -> None:
+        for maps in self.maps.swapaxes(0, 1):
+            out += maps.conj() * filtered((maps * u).sum(axis=0), self.gains)
+
+    @cached_property
+    def _groups(self) -> list[Array]:
+        """The maps with coils last, as many to a group as fill a vector."""
+        from ..engine.simd import BYTES
+
+        size, groups = BYTES // self.maps.itemsize, []
+        for start in range(0, self.maps.shape[1], size):
+            maps = np.moveaxis(self.maps[:, start : start + size], 1, -1)
+            group = aligned((*maps.shape[:-1], size), maps.dtype)
+            group[..., : maps.shape[-1]] = maps
+            groups.append(flat(group))
+        return groups
+
+    def _compiled(self) -> Accumulate:
+        from .butterflies import line_pass
+
+        real, sets = self.gains.dtype, len(self.maps)
+        lead = (1,) * (3 - self.gains.ndim)
+        passes = _passes(
+            lead + self.maps.shape[2:], self.gains.reshape(lead + self.gains.shape), sets
+        )
+        kernel, groups = line_pass(real.name), self._groups
+
+        def add(u: Array, out: Array) -> None:
+            for maps in groups:
+                for calls in passes:
+                    spread(kernel, [(flat(u), flat(out), maps, *call) for call in calls])
+
+        return add
+
+
+def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]]:
+    """The kernel's arguments for each pass and thread: in along the axes, filter, and back out."""
+    from ..engine.simd import lanes
+    from .butterflies import COMBINE, EXPAND, FILTER, FORWARD, INVERSE
+
+    real, width = gains.dtype, lanes(gains.dtype)
+    axes = [axis for axis in (2, 1, 0) if gains.shape[axis] > 1]
+    # The filtering pass pads in its own line, so its axis keeps the image's length in memory.
+    stored = [gains.shape[axis] if axis in axes[:-1] else shape[axis] for axis in range(3)]
+    # Odd strides keep the pixels of a line out of each other's cache sets.
+    pitch = stored[2] | 1
+    in_work = ((stored[1] * pitch) | 1, pitch, 1)
+    in_image = (shape[1] * shape[2], shape[2], 1)
+    work = aligned((stored[0] * in_work[0] * width if axes[1:] else 0,), real)
+    signs = aligned((width,), real)
+    signs[0::2], signs[1::2] = -1, 1
+
+    ordered = gains[np.ix_(*map(frequencies, gains.shape))] / gains.size
+    ordered = np.broadcast_to(ordered, [*map(max, gains.shape, shape)])
+    ordered = np.moveaxis(ordered, axes[-1], -1).astype(real, order="C").reshape(-1)
+
+    order = [(axis, FORWARD) for axis in axes[:-1]]
+    order += [(axes[-1], FORWARD | FILTER | INVERSE), *((a, INVERSE) for a in axes[-2::-1])]
+    threads, passes = threads_for(math.prod(stored) * width), []
+    for number, (axis, tasks) in enumerate(order):
+        tasks |= EXPAND * (number == 0) | COMBINE * (number == len(order) - 1)
+        others, length = [a for a in range(3) if a != axis], gains.shape[axis]
+        planes, rows = (stored[a] if a > axis else shape[a] for a in others)
+        roots = flat(np.exp(2j * np.pi * np.arange(length) / length)).astype(real)
+        plan = (roots, signs, np.array(radices(length), np.intp))
+        strides = [tuple(of[a] for a in (*others, axis)) for of in (in_work, in_image)]
+        calls = []
+        for band in bands(planes * rows, threads):
+            line, spare = aligned((2, (length + 1) * width), real)
+            sizes = (tasks, sets, shape[axis], rows, *band)
+            calls.append((work, ordered, line, spare, *plan, *strides, sizes))
+        passes.append(calls)
+    return passes

@@ -1,0 +1,106 @@
+"""The noise of a sample, √E|n|², from the samples themselves.
+
+Signal can only add to the noise, so each estimate looks where the signal is weakest.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..engine.arrays import Array
+from . import calibration
+
+SEGMENT = 32
+#: Neighbouring readouts that are judged together, and the part of all regions taken as quiet.
+BLOCK, QUIET = 16, 0.1
+#: The fewest values to measure, for an error of about 3%, and the most segments to look at.
+ENOUGH, MOST_SEGMENTS = 300, 4096
+#: Scanners filter k-space beyond about this part of its radius, and readouts beyond this part of
+#: their bandwidth.
+UNFILTERED = 0.85
+
+
+def on_grid(data: Array) -> float:
+    """The noise of Cartesian `data` (coils, *grid), which are zero where not measured."""
+    data, peak = _scaled(data)
+    measured = data.any(axis=0)
+    radius = _radius(measured)
+    usable = measured & (radius <= UNFILTERED)
+    along = [_along_readouts(data, usable, axis, 1.0) for axis in range(measured.ndim)]
+    found = min(*along, _outermost(data, usable if usable.any() else measured, radius))
+    if len(data) > 1:
+        found = min(found, _between_coils(data, measured))
+    return found * peak
+
+
+def on_trajectory(data: Array, k: Array) -> float:
+    """The noise of `data` (coils, *samples) at the coordinates `k`, zero where not measured."""
+    data, peak = _scaled(data)
+    measured = data.any(axis=0)
+    along = [_along_readouts(data, measured, axis, UNFILTERED) for axis in range(measured.ndim)]
+    return min(*along, _outermost(data, measured, np.linalg.norm(k, axis=-1))) * peak
+
+
+def _scaled(data: Array) -> tuple[Array, float]:
+    peak = float(np.abs(data).max()) or 1.0
+    return data * (1 / peak), peak
+
+
+def _radius(measured: Array) -> Array:
+    """Distance from DC, as a part of the measured extent: a zero-filled border does not count."""
+    squares = []
+    for axis, n in enumerate(measured.shape):
+        k = np.arange(n) - n // 2
+        used = measured.any(axis=tuple(a for a in range(measured.ndim) if a != axis))
+        squares.append((k / np.abs(k[used]).max(initial=1)) ** 2)
+    return np.sqrt(sum(np.ix_(*squares)))
+
+
+def _outermost(data: Array, usable: Array, radius: Array) -> float:
+    """From the samples furthest out, where the signal has decayed most."""
+    order = np.argsort(radius[usable], kind="stable")
+    powers = np.abs(data[:, usable][:, order[-max(len(order) // 6, ENOUGH // len(data)) :]]) ** 2
+    # The median of |n|² is ln 2 of its mean, and disregards the streaks of strong edges.
+    return math.sqrt(np.median(powers, axis=1).mean() / math.log(2)) if powers.size else 0.0
+
+
+def _along_readouts(data: Array, usable: Array, axis: int, bandwidth: float) -> float:
+    """From the spectra of short runs of samples, whose bins are places in the image.
+
+    Some places hold no edge, or no object. Every second readout picks the quiet ones, and the
+    others measure them, so that the choice does not bias the estimate.
+    """
+    count = usable.shape[axis] // SEGMENT
+    if not count:
+        return math.inf
+    start = (usable.shape[axis] - count * SEGMENT) // 2
+    cut = (..., slice(start, start + count * SEGMENT))
+    whole = np.moveaxis(usable, axis, -1)[cut].reshape(-1, count, SEGMENT).all(axis=-1)
+    segments, lines = np.nonzero(whole.T)
+    blocks = np.arange(len(lines) // BLOCK * BLOCK).reshape(-1, BLOCK)
+    blocks = blocks[:: 1 + blocks.size // MOST_SEGMENTS]
+    if not blocks.size:
+        return math.inf
+    runs = np.moveaxis(data, axis + 1, -1)[cut].reshape(len(data), -1, count, SEGMENT)
+    window = np.kaiser(SEGMENT, 7).astype(data.real.dtype)
+    spectra = fft.fft(runs[:, lines[blocks], segments[blocks]] * window / np.linalg.norm(window))
+    powers = (np.abs(spectra) ** 2).mean(axis=0)[..., abs(fft.fftfreq(SEGMENT)) <= bandwidth / 2]
+    halves = [powers[:, half::2].mean(axis=1).ravel() for half in (0, 1)]
+    # The window makes about three bins share their noise.
+    quiet = max(int(QUIET * len(halves[0])), 3 * ENOUGH // (BLOCK * len(data)), 1)
+    picked = [b[np.argsort(a, kind="stable")[:quiet]] for a, b in (halves, halves[::-1])]
+    return math.sqrt(np.mean(picked))
+
+
+def _between_coils(data: Array, measured: Array) -> float:
+    """From the directions in which patches at the centre hold no signal, since coils overlap."""
+    block = data[(slice(None), *calibration.region(measured))]
+    rows = calibration.patches(block, calibration.kernel_shape(block.shape[1:], len(block)))
+    if min(rows.shape) < 32:
+        return math.inf
+    powers = np.linalg.eigvalsh(calibration.gram(rows.astype(np.complex128)))
+    # Correlated coils spread the noise's eigenvalues far above their median.
+    rest = powers[powers <= 10 * calibration.noise_bulk(powers, rows.shape)]
+    freedom = len(rest) * (max(rows.shape) - len(powers) + len(rest))
+    return math.sqrt(max(float(rest.sum()), 0.0) / freedom) if freedom else math.inf

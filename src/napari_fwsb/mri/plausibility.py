@@ -1,0 +1,69 @@
+"""Telling centred k-space from what users pass by mistake."""
+
+import warnings
+
+import numpy as np
+from scipy import fft
+
+from ..engine.arrays import Array, Shape
+
+#: Arrays with fewer values, and shorter axes, show too little to judge.
+SMALLEST, SHORTEST = 64, 8
+TRANSFORM = "np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm='ortho'))"
+
+
+def missing(count: int, size: int) -> str:
+    return (
+        f"{count} of the {size} values of the k-space are NaN or infinite. "
+        "They count as not measured, and are filled in."
+    )
+
+
+def check(coils: Array, grid: Shape) -> None:
+    """Refuse Cartesian data (coils, *grid) that are an image, or have DC in the corner."""
+    if coils[0].size < SMALLEST:
+        return
+    coils = coils[:: -(-len(coils) // 2)]
+    if not np.isfinite(coils).all():
+        coils = np.where(np.isfinite(coils), coils, 0)
+    size = np.abs(coils)
+    if (coils == coils.flat[0]).all():
+        return
+    peak = size.max()
+    energy = ((size / peak) ** 2).sum(axis=0)
+    profiles = {
+        axis: energy.sum(axis=tuple(a for a in range(len(grid)) if a != axis)) / energy.sum()
+        for axis, n in enumerate(grid)
+        if n >= SHORTEST
+    }
+    cornered = [axis for axis, profile in profiles.items() if _share(profile, 0) > 0.6]
+    centred = all(_share(profile, len(profile) // 2) > 0.5 for profile in profiles.values())
+    real = not coils.imag.any()
+    if cornered:
+        raise ValueError(
+            f"This k-space has its DC in the corner, along image axes {cornered}, and not at "
+            "n // 2. Centre it, and its mask, with np.fft.fftshift."
+        )
+    positive = real and coils.real.min() >= 0 and np.count_nonzero(energy) > 1
+    if centred:
+        if positive:
+            warnings.warn(
+                "This k-space is real and nowhere negative. If it is a magnitude, its phase is "
+                "lost and the image will be wrong. Pass the complex samples.",
+                stacklevel=2,
+            )
+        return
+    # An image is less concentrated than its Fourier transform, and k-space is more so.
+    spectrum = fft.fftn(coils / peak, axes=range(1, coils.ndim), norm="ortho")
+    if positive or np.abs(spectrum).sum() < 0.7 * (size / peak).sum():
+        remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
+        if real:
+            raise ValueError(f"This looks like a magnitude image, not k-space. {remedy}")
+        # The k-space of a few bright points looks the same.
+        warnings.warn(f"This looks like a complex image, not k-space. {remedy}", stacklevel=2)
+
+
+def _share(profile: Array, at: int) -> float:
+    """The part of the energy in the eighth of an axis around `at`."""
+    reach = len(profile) // 16
+    return float(profile[np.arange(at - reach, at + reach + 1) % len(profile)].sum())
