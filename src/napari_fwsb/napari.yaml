@@ -1,0 +1,80 @@
+name: napari-fwsb
+display_name: napari-fwsb
+visibility: public
+categories: ["Image Processing"]
+contributions:
+  commands:
+    - id: napari-fwsb.deblur
+      title: Deblur
+      python_name: napari_fwsb.viewer.widgets.deblur:DeblurWidget
+    - id: napari-fwsb.reconstruct
+      title: MRI reconstruction
+      python_name: napari_fwsb.viewer.widgets.mri:MriWidget
+    - id: napari-fwsb.convergence
+      title: Convergence
+      python_name: napari_fwsb.viewer.widgets.convergence:ConvergenceWidget
+    - id: napari-fwsb.read
+      title: Open k-space
+      python_name: napari_fwsb.viewer.reader:get_reader
+    - id: napari-fwsb.write
+      title: Save as NIfTI or cfl
+      python_name: napari_fwsb.viewer.writer:write
+    - id: napari-fwsb.sample_t1
+      title: Blurred phantom
+      python_name: napari_fwsb.viewer.samples:blurred_phantom
+    - id: napari-fwsb.sample_clock
+      title: Clock photo
+      python_name: napari_fwsb.viewer.samples:clock
+    - id: napari-fwsb.sample_t2
+      title: Phantom on radial lines
+      python_name: napari_fwsb.viewer.samples:radial_phantom
+    - id: napari-fwsb.sample_coils
+      title: Phantom with 8 coils
+      python_name: napari_fwsb.viewer.samples:coils
+    - id: napari-fwsb.sample_spokes
+      title: Phantom on golden-angle spokes
+      python_name: napari_fwsb.viewer.samples:spokes
+  widgets:
+    - command: napari-fwsb.deblur
+      display_name: Deblur
+    - command: napari-fwsb.reconstruct
+      display_name: MRI reconstruction
+    - command: napari-fwsb.convergence
+      display_name: Convergence
+  menus:
+    napari/layers/filter:
+      - command: napari-fwsb.deblur
+    napari/layers/transform:
+      - command: napari-fwsb.reconstruct
+    napari/layers/measure:
+      - command: napari-fwsb.convergence
+  readers:
+    - command: napari-fwsb.read
+      accepts_directories: false
+      filename_patterns:
+        ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz"]
+  writers:
+    - command: napari-fwsb.write
+      display_name: NIfTI
+      layer_types: ["image"]
+      filename_extensions: [".nii", ".nii.gz"]
+    - command: napari-fwsb.write
+      display_name: BART, with phase
+      layer_types: ["image"]
+      filename_extensions: [".cfl"]
+  sample_data:
+    - command: napari-fwsb.sample_t1
+      key: t1
+      display_name: "Deblur: phantom (the paper's T1)"
+    - command: napari-fwsb.sample_clock
+      key: clock
+      display_name: "Deblur: photo with motion blur"
+    - command: napari-fwsb.sample_t2
+      key: t2
+      display_name: "MRI: 10 radial lines (the paper's T2)"
+    - command: napari-fwsb.sample_coils
+      key: coils
+      display_name: "MRI: 8 coils"
+    - command: napari-fwsb.sample_spokes
+      key: golden-angle
+      display_name: "MRI: golden-angle spokes"

@@ -1,0 +1,220 @@
+"""What the widgets do, for scripts."""
+
+import math
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from ..engine import memory
+from ..engine.arrays import checked_axes
+from . import extras, regions, simulation
+from .arguments import value_of
+from .comparison import Comparison
+from .deblurring import Deblurring
+from .display import Display
+from .kspace import layer_data, scan_of
+from .layers import MADE, find, pixels, spacing
+from .recipe import Recipe
+from .reconstruction import Reconstruction
+from .run import Run, layer_arguments
+from .settings import options_of
+from .workbench import Workbench
+
+
+def deblur_layer(
+    viewer: Any, layer: Any, psf: Any, *, region: Any = None, show: Any = (), **options: Any
+) -> Run:
+    """Start deblurring a layer, into a new layer that updates live.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    layer : Image layer or str
+        Its scale is the default `spacing`, and a sample's settings are defaults too.
+    psf : array, layer, str, list or None
+        A list has one PSF per channel. None only denoises.
+    region : "view", Shapes layer, str or tuple of slices, optional
+        Run on what is visible, within a shape, or on one slice of each axis.
+    show : sequence of str
+        By-products to add as layers: "residual", "weights", "error", "iterations".
+    **options
+        Those of `deblur`. `reference` and `initial` may be layers.
+
+    Returns
+    -------
+    Run
+        At once. It has `layer`, `stop()`, `wait()`, `adjust()`, `show()` and `script()`.
+
+    Examples
+    --------
+    >>> import napari, napari_fwsb as fwsb
+    >>> viewer = napari.components.ViewerModel()  # or napari.Viewer(), with a window
+    >>> layer = viewer.add_image(fwsb.shepp_logan(32), name="head")
+    >>> run = fwsb.deblur_layer(viewer, "head", fwsb.gaussian_psf(1), lam=1e-3)
+    >>> run.wait().image.shape, run.layer.name
+    ((32, 32), 'head deblurred')
+    """
+    bench = Workbench.of(viewer)
+    viewer = bench.viewer
+    layer = find(viewer, layer, Image)
+    if scan_of(layer) is not None:
+        raise ValueError(f"{layer.name!r} is k-space. Reconstruct it first, or choose an image.")
+    data = pixels(layer)
+    given = layer_arguments(viewer, {"psf": psf, **options_of(viewer, layer), **options})
+    axes = given["axes"] = _blurred_axes(layer, data.ndim, given)
+    if "spacing" not in given and max(axes) < layer.ndim:
+        sizes = spacing(layer, axes)
+        given["spacing"] = sizes if len(set(sizes)) > 1 and min(sizes) > 0 else None
+    # What is given per channel needs all channels.
+    counts = [len(given[n]) for n in ("psf", "lam") if isinstance(given.get(n), list | tuple)]
+    fitting = [axis for axis, n in enumerate(data.shape) if n in counts]
+    whole = (*axes, *([given["channel_axis"]] if counts and "channel_axis" in given else fitting))
+    given["region"] = regions.resolve(viewer, layer, region, whole)
+    return _start(bench, Deblurring(layer, data, given), show)
+
+
+def reconstruct_layer(
+    viewer: Any,
+    layer: Any,
+    *,
+    simulate: Any = None,
+    follow: bool = False,
+    show: Any = (),
+    **options: Any,
+) -> Run:
+    """Start reconstructing a k-space layer, into a new layer of the magnitude that updates live.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    layer : Image layer or str
+        From `add_kspace`, a k-space file or a sample.
+    simulate : True or dict, optional
+        Take `layer` as an image, compute its k-space and use it as the reference. A dict may
+        give a number of "coils", and of golden-angle "spokes" in place of a grid.
+    follow : bool
+        Reconstruct again whenever `mask`, a Labels layer, is painted.
+    show : sequence of str
+        By-products to add as layers: "phase", "zero-filled", "maps", "residual", "weights",
+        "error", "iterations".
+    **options
+        Those of `reconstruct`. `mask`, `reference` and `initial` may be layers.
+
+    Returns
+    -------
+    Run
+        At once; see `deblur_layer`.
+
+    Examples
+    --------
+    >>> import napari, napari_fwsb as fwsb
+    >>> viewer = napari.components.ViewerModel()
+    >>> head = viewer.add_image(fwsb.shepp_logan(32))
+    >>> mask = fwsb.radial_mask(32, 16)
+    >>> run = fwsb.reconstruct_layer(viewer, head, simulate=True, mask=mask, lam=1e-3)
+    >>> run.wait().image.shape
+    (32, 32)
+    """
+    bench = Workbench.of(viewer)
+    viewer = bench.viewer
+    layer = find(viewer, layer, Image)
+    scan, given = scan_of(layer), {**options_of(viewer, layer), **options}
+    if scan is not None and simulate:
+        raise ValueError(f"{layer.name!r} is k-space already. Leave out simulate.")
+    if scan is None:
+        if not simulate:
+            raise ValueError(
+                f"{layer.name!r} is an image, not k-space. Open a k-space file or use add_kspace; "
+                "to undersample this image, pass simulate=True and a mask."
+            )
+        if layer.rgb:
+            raise ValueError(f"{layer.name!r} is in colour. Split it, and take one channel.")
+        settings, image = simulation.check(simulate), pixels(layer)
+        size = 64 * math.prod(image.shape) * settings.get("coils", 1)
+        memory.require(size, f"The k-space of {layer.name!r}", "Take a smaller image.")
+        scan = simulation.simulated(image, **settings)
+        given = {"simulate": settings or True, "reference": layer, **options}
+    painted = find(viewer, given.get("mask"), Labels) if follow else None
+    run = _start(bench, Reconstruction(layer, scan, layer_arguments(viewer, given)), show)
+    run.follow(painted)
+    return run
+
+
+def add_kspace(viewer: Any, kspace: Any) -> Any:
+    """Add a layer that shows the log-magnitude of k-space and carries it for `reconstruct_layer`.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    kspace : array or Scan
+        Complex, with DC in the centre. Leading axes of an array are a stack.
+
+    Returns
+    -------
+    napari.layers.Image
+
+    Examples
+    --------
+    >>> import napari, numpy as np, napari_fwsb as fwsb
+    >>> kspace = np.fft.fftshift(np.fft.fft2(fwsb.shepp_logan(32)))
+    >>> fwsb.add_kspace(napari.components.ViewerModel(), kspace).name
+    'k-space'
+    """
+    data, keywords = layer_data(kspace)
+    return Workbench.of(viewer).viewer.add_image(data, **keywords)
+
+
+def compare(run: Run, **one_option: Any) -> Comparison:
+    """Repeat a run for each listed value of one option, one after the other.
+
+    Numbers give a sweep: one layer with a slider. Other values, such as
+    ``solver=["fwsb", "gauss-seidel", "cg"]``, give a race: layers side by side. All use the λ
+    that `run` found, unless it is what varies.
+
+    Returns
+    -------
+    Comparison
+        At once. It has `runs`, `layers`, `stop()`, and `wait()`, which returns a list of results.
+
+    Examples
+    --------
+    >>> import napari, napari_fwsb as fwsb
+    >>> viewer = napari.components.ViewerModel()
+    >>> run = fwsb.deblur_layer(viewer, viewer.add_image(fwsb.shepp_logan(32)), None, lam=0.1)
+    >>> sweep = fwsb.compare(run, lam=[0.01, 0.03])
+    >>> [result.lam for result in sweep.wait()], sweep.layer.data.shape
+    ([0.01, 0.03], (2, 32, 32))
+    """
+    if len(one_option) != 1:
+        raise ValueError("compare takes one option with a list of values, such as lam=[0.1, 0.2].")
+    ((option, values),) = one_option.items()
+    return Comparison(run, option, values)
+
+
+def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ...]:
+    """The layer says whether its last axis is colour, so `deblur` need not guess."""
+    if given.get("axes") is not None:
+        return checked_axes(given["axes"], ndim)
+    psf = value_of(given["psf"])
+    if isinstance(psf, list) and psf and isinstance(psf[0], np.ndarray):
+        psf = psf[0]
+    count = min(3, layer.ndim) if psf is None else max(1, np.ndim(psf))
+    if count > layer.ndim:
+        raise ValueError(
+            f"The PSF has {count} axes and {layer.name!r} only {layer.ndim}. Give one plane of it."
+        )
+    return tuple(range(layer.ndim - count, layer.ndim))
+
+
+def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
+    show = extras.checked_names(recipe, show)
+    data, look, place = recipe.placeholder()
+    name = f"{recipe.source.name} {recipe.participle}"
+    layer = bench.viewer.add_image(
+        data, name=name, metadata={MADE: True}, **look, **place.keywords()
+    )
+    display = Display(layer, fit_contrast=isinstance(recipe, Reconstruction))
+    run = Run(bench, recipe, display, place, show)
+    bench.wake(run)
+    return run

@@ -1,0 +1,61 @@
+"""The recipe of a deblurring run."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..blur.deblur import deblur_job
+from ..engine.job import Job
+from .arguments import value_of
+from .display import look_of
+from .layers import Placement
+from .recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Deblurring(Recipe):
+    function = "deblur_layer"
+    own = ("psf", "boundary", "axes", "channel_axis", "region")
+
+    @property
+    def participle(self) -> str:
+        done = "denoised" if self.arguments["psf"] is None else "deblurred"
+        return f"{done} region" if self.arguments.get("region") else done
+
+    def job(self) -> Job:
+        keywords = {name: value_of(one) for name, one in self.arguments.items()}
+        keywords.pop("region", None)
+        for name in {"reference", "initial"} & keywords.keys():
+            keywords[name] = self._cut(keywords[name])
+        return deblur_job(self._cut(self.data), keywords.pop("psf"), **keywords)
+
+    def placeholder(self) -> tuple[Any, dict[str, Any], Placement]:
+        if self.slow:
+            self.check_options()
+        else:
+            with warnings.catch_warnings():
+                # The worker makes the job again, and warns then.
+                warnings.simplefilter("ignore")
+                self.job()
+        region, look = self.arguments.get("region"), look_of(self.source)
+        place = Placement.of(self.source).shifted([part.start for part in region or ()])
+        if self.source.multiscale and not region:
+            return list(self.source.data), {**look, "multiscale": True}, place
+        return self._cut(self.data), look, place
+
+    def reference(self) -> Any:
+        return self._cut(value_of(self.arguments.get("reference")))
+
+    def shown(self, image: Any) -> Any:
+        dtype = np.dtype(self.data.dtype)
+        if self.source.rgb and dtype.kind in "iu" and isinstance(image, np.ndarray):
+            # napari and the formats of photos take floating-point colours to lie in [0, 1].
+            return np.rint(image).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+        return super().shown(image)
+
+    def _cut(self, image: Any) -> Any:
+        """The region of an array that is shaped like the input."""
+        image, region = getattr(image, "image", image), self.arguments.get("region")
+        return image[region] if region and np.shape(image) == self.data.shape else image

@@ -1,0 +1,88 @@
+"""The layer that shows a run's image, or one position of a sweep."""
+
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.result import Result
+from .layers import holds, value_range
+from .script import RECORD, RESULT
+
+
+class Display:
+    """Puts images into `layer`, at `index` along its first axis if that is given."""
+
+    def __init__(self, layer: Any, index: int | None = None, fit_contrast: bool = False) -> None:
+        self.layer, self.index = layer, index
+        #: Whether the layer has ever held more than its placeholder.
+        self.used = False
+        #: A layer whose contrast this one takes with its first image.
+        self.model: Any = None
+        self._fit = fit_contrast
+        self._limits = tuple(layer.contrast_limits)
+
+    def put(self, image: Any) -> None:
+        layer = self.layer
+        if self.model is not None:
+            layer.contrast_limits_range = self.model.contrast_limits_range
+            layer.contrast_limits, self.model = self.model.contrast_limits, None
+        if self._fit and isinstance(image, np.ndarray):
+            self._follow(image)
+        self.used = True
+        if self.index is not None:
+            layer.data[self.index] = image
+            layer.refresh()
+        elif layer.multiscale:
+            layer.data = _levels(image, layer)
+        else:
+            layer.data = image
+
+    def record(self, record: dict[str, Any], result: Result) -> None:
+        """Note in the layer how its image was made. A sweep has one entry per position."""
+        for key, value in ((RECORD, record), (RESULT, result)):
+            if self.index is None:
+                self.layer.metadata[key] = value
+            else:
+                self.layer.metadata.setdefault(key, [None] * len(self.layer.data))[self.index] = (
+                    value
+                )
+
+    def reveal(self, viewer: Any) -> None:
+        """Show this image, and select its layer."""
+        if not holds(viewer, self.layer):
+            return
+        self.layer.visible = True
+        viewer.layers.selection.active = self.layer
+        if self.index is not None:
+            viewer.dims.set_point(viewer.dims.ndim - self.layer.ndim, self.index)
+
+    def _follow(self, image: Array) -> None:
+        """Fit the contrast to the image, until the user sets it."""
+        if tuple(self.layer.contrast_limits) != self._limits:
+            self._fit = False
+            return
+        high = value_range(image, 1e-3)[1]
+        low = min(0.0, float(image.min()))
+        if not self.used or abs(high - self._limits[1]) > 0.02 * abs(high):
+            self.layer.contrast_limits_range = low, max(high, value_range(image)[1])
+            self.layer.contrast_limits = low, high
+            self._limits = tuple(self.layer.contrast_limits)
+
+
+def _levels(image: Any, layer: Any) -> list[Any]:
+    """A pyramid on `image`. One in a folder borrows the input's coarse levels, to stay unread."""
+    if not isinstance(image, np.ndarray):
+        return [image, *list(layer.data)[1:]]
+    colour = (slice(None),) * layer.rgb
+    steps = (slice(None, None, 2**level) for level in range(len(layer.data)))
+    return [image[(..., step, step, *colour)] for step in steps]
+
+
+def look_of(layer: Any) -> dict[str, Any]:
+    """Keywords that make a new layer look like `layer`."""
+    names = ("colormap", "contrast_limits", "gamma", "blending", "rendering", "interpolation2d")
+    look = {name: getattr(layer, name) for name in names}
+    if layer.rgb:
+        del look["colormap"]
+    return {**look, "rgb": layer.rgb}

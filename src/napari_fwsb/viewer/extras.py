@@ -1,0 +1,113 @@
+"""Layers of a run's by-products."""
+
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from .display import look_of
+from .layers import MADE, Placement, holds, value_range
+from .recipe import Recipe
+from .worker import Worker
+
+#: What each is called in a menu.
+TITLES = {
+    "residual": "Residual",
+    "weights": "Edge weights",
+    "error": "Error against the reference",
+    "iterations": "Iterations, with a slider",
+    "phase": "Phase",
+    "zero-filled": "Zero-filled image",
+    "maps": "Coil maps",
+}
+#: Those that have to be asked for before the first step, with the worker's name for them.
+RECORDED = {
+    "residual": "residual",
+    "zero-filled": "degraded",
+    "maps": "maps",
+    "iterations": "iterations",
+}
+
+Picture = tuple[Array, dict[str, Any], str]
+
+
+def checked_names(recipe: Recipe, names: Any) -> tuple[str, ...]:
+    names = (names,) if isinstance(names, str) else tuple(names)
+    for name in names:
+        if name not in recipe.extras:
+            raise ValueError(f"Cannot show {name!r}. Use one of {', '.join(recipe.extras)}.")
+        if name == "error" and recipe.reference() is None:
+            raise ValueError("The error needs a true image. Run again with a reference.")
+        if recipe.arguments.get("out"):
+            raise ValueError(f"A run that writes to a folder keeps no {name}. Run on a region.")
+    return names
+
+
+def pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str, Picture]:
+    """For each layer of a by-product: its array, its look, and the name of any extra axis."""
+    assert worker.result is not None
+    assert worker.job is not None
+    image = worker.result.image
+    if name == "phase":
+        return {name: _phase(image, "")}
+    if name == "weights":
+        weights = worker.result.weights
+        look = {"colormap": "magma", "contrast_limits": (0, 1)}
+        return {} if weights is None else {name: (weights, look, "direction")}
+    if name == "error":
+        truth = np.asarray(recipe.reference())
+        sizes = np.iscomplexobj(image) or np.iscomplexobj(truth)
+        return {name: _signed(np.abs(image) - np.abs(truth) if sizes else image - truth)}
+    if name == "iterations":
+        last = len(worker.job.rows)
+        frames = {**(worker.film.frames if worker.film else {}), last: worker.picture}
+        look = {**look_of(layer), "metadata": {"iterations": list(frames)}}
+        return {name: (np.stack(list(frames.values())), look, "iteration")} if frames else {}
+    array = worker.job.extras.get(RECORDED[name])
+    if array is None:
+        return {}
+    if name == "residual":
+        return {name: _signed(array)}
+    if name == "zero-filled":
+        size = np.abs(array)
+        return {name: (size, {"contrast_limits": (0, value_range(size, 1e-3)[1])}, "")}
+    size = np.abs(array)
+    look = {"colormap": "viridis", "contrast_limits": (0, value_range(size)[1])}
+    phase, cyclic, _ = _phase(array, "coil")
+    return {
+        "coil phases": (phase, {**cyclic, "visible": False}, "coil"),
+        "coil maps": (size, look, "coil"),
+    }
+
+
+def put(viewer: Any, old: Any, title: str, picture: Picture, place: Placement, ndim: int) -> Any:
+    """Update the layer `old`, or add a new one, over an image of `ndim` axes at `place`."""
+    array, look, label = picture
+    rgb = look.get("rgb", False)
+    if ndim > len(place.scale) and not rgb:
+        # A by-product of a colour image is no picture: its channels go on a slider.
+        array = np.moveaxis(array, -1, array.ndim - ndim)
+        place = place.behind("colour")
+    if array.ndim > ndim:
+        place = place.behind(label)
+    place = place.last(array.ndim - rgb)
+    if old is not None and holds(viewer, old) and old.data.ndim == array.ndim:
+        old.data = array
+        old.metadata.update(look.get("metadata", {}))
+        return old
+    look = {**look, "rgb": rgb, "metadata": {MADE: True, **look.get("metadata", {})}}
+    return viewer.add_image(array, name=title, **look, **place.keywords())
+
+
+def _phase(array: Array, label: str) -> Picture:
+    look = {"colormap": "twilight_shifted", "contrast_limits": (-np.pi, np.pi)}
+    return np.angle(array).astype(np.float32), look, label
+
+
+def _signed(array: Array) -> Picture:
+    """Grey is zero; a complex array shows its size."""
+    size = np.abs(array)
+    high = value_range(size, 1e-3)[1]
+    if np.iscomplexobj(array):
+        return size, {"contrast_limits": (0, high)}, ""
+    return array, {"contrast_limits": (-high, high)}, ""

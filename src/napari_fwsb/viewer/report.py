@@ -1,0 +1,112 @@
+"""Runs as rows of a table, and as CSV."""
+
+import csv
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..engine.result import Row
+from . import script
+from .arguments import Call, Taken
+
+if TYPE_CHECKING:
+    from .run import Run
+
+COLUMNS = ("run", "lam", "seconds", "iterations", "objective", "psnr", "ssim", "status", "settings")
+CURVE_COLUMNS = ("run", *(field.name for field in fields(Row)))
+
+
+def summary(run: "Run") -> dict[str, Any]:
+    """For a stack, time and objective are sums over the slices, and iterations the most."""
+    rows = run.rows
+    last = list({row.slice: row for row in rows[:]}.values()) if _stacked(rows) else rows[-1:]
+    lam = run.result.lam if run.done and run.result else _lam_so_far(run)
+    live = last[0].psnr if len(last) == 1 else math.nan
+    return {
+        "run": run.name,
+        "lam": lam,
+        "seconds": sum(row.seconds for row in last),
+        "iterations": max((row.iteration for row in last), default=0),
+        "objective": sum(row.objective for row in last) if last else math.nan,
+        "psnr": run.scores.get("psnr", live) if run.done else live,
+        "ssim": run.scores.get("ssim", math.nan) if run.done else math.nan,
+        "status": run.status,
+        "settings": ", ".join(
+            f"{name}={_brief(value)}"
+            for name, value in script.settings(run.recipe, None).items()
+            if name not in ("reference", "lam", "axes", "region") and value is not None
+        ),
+    }
+
+
+def sentence(run: "Run") -> str:
+    """How a run is getting on, for the line under its progress bar."""
+    if not run.done:
+        steps = f": iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
+        return run.status + steps
+    if not run.rows:
+        return f"{run.status}."
+    row = summary(run)
+    figures = [f"λ = {number(row['lam'])}"] * (run.recipe.arguments.get("noise") != 0)
+    figures += [f"PSNR {row['psnr']:.1f} dB"] * (not math.isnan(row["psnr"]))
+    took = run.worker.ended - run.worker.began if run.worker else 0
+    return f"{run.status}: {row['iterations']} iterations, {took:.1f} s\n{', '.join(figures)}"
+
+
+def curves(runs: Iterable["Run"]) -> Iterator[dict[str, Any]]:
+    for run in runs:
+        for row in run.rows[:]:
+            yield {"run": run.name, **asdict(row)}
+
+
+def write_csv(
+    path: str | os.PathLike[str], columns: Sequence[str], rows: Iterable[dict[str, Any]]
+) -> None:
+    try:
+        with Path(path).expanduser().open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(columns)
+            writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+
+
+def number(value: Any, form: str = ".3g") -> str:
+    """A number, or one per channel, for the screen. Unknown is blank."""
+    if isinstance(value, tuple):
+        return ", ".join(number(one, form) for one in value)
+    return "" if math.isnan(value) else format(value, form)
+
+
+def _stacked(rows: list[Row]) -> bool:
+    return bool(rows) and rows[0].slice is not None
+
+
+def _lam_so_far(run: "Run") -> Any:
+    lam = run.worker.job.options.lam if run.worker and run.worker.job else "auto"
+    return math.nan if isinstance(lam, str) else lam
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        # A spreadsheet would run these as formulas.
+        return f"'{value}" if value.lstrip()[:1] in tuple("=+-@") else value
+    if isinstance(value, tuple):
+        return " ".join(map(repr, value))
+    return "" if value is None or math.isnan(value) else value
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Taken):
+        return value.layer.name
+    if isinstance(value, Call):
+        return f"{value.function.split('_')[0]}({', '.join(map(_brief, value.args))})"
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(_brief, value))})"
+    if isinstance(value, float):
+        return f"{value:.3g}"
+    shape = getattr(getattr(value, "image", value), "shape", ())
+    return "×".join(map(str, shape)) if shape else str(value)

@@ -1,0 +1,297 @@
+"""A run in the viewer: a recipe, the worker that computes it and the layer that shows it."""
+
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.utils.notifications import show_error, show_warning
+
+from ..engine.job import Job
+from ..engine.result import Result, Row
+from . import extras, script
+from .arguments import Taken, taken
+from .display import Display
+from .layers import Placement
+from .recipe import Recipe
+from .worker import Worker
+
+if TYPE_CHECKING:
+    from .workbench import Workbench
+
+#: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
+LEAST_TURN = 0.15
+ENDINGS = {"converged": "Converged", "max_iter": "Reached the iteration limit"}
+
+
+class Run:
+    """What `deblur_layer` and `reconstruct_layer` return. Use it on the GUI thread.
+
+    Attributes
+    ----------
+    layer : napari.layers.Image
+        Shows the image as it forms.
+    extras : dict
+        The layers that `show` has added, by name.
+    workbench : Workbench
+        All runs of this viewer.
+    """
+
+    def __init__(
+        self,
+        workbench: "Workbench",
+        recipe: Recipe,
+        display: Display,
+        place: Placement,
+        show: tuple[str, ...] = (),
+    ) -> None:
+        self.workbench, self.recipe, self.display, self.place = workbench, recipe, display, place
+        self.layer, self.label = display.layer, ""
+        self.extras: dict[str, Any] = {}
+        self.worker: Worker | None = None
+        #: The newest result, and its scores against the reference.
+        self.result: Result | None = None
+        self.scores: dict[str, float] = {}
+        self.error: Exception | None = None
+        #: What the search found, with λ at a strength of 1.
+        self.found: dict[str, Any] = {}
+        self.done = False
+        self._show = show
+        #: The runs that have to end first. The first of them lends its λ.
+        self._after: tuple[Run, ...] = ()
+        #: Whether a solve is waiting to start, and whether it starts from the last image.
+        self._queued, self._warm = True, False
+        self._solved, self._awaited = recipe, False
+        self._mask: Any = None
+        self._strength = 1.0
+
+    def stop(self) -> None:
+        """End the run after its present step. The layer keeps the last iterate."""
+        self._queued = False
+        if self.worker is not None:
+            self.worker.stopping = True
+
+    def wait(self) -> Result:
+        """Keep the window alive until the layer holds the result, and return that."""
+        self.join()
+        if self.error is not None:
+            raise self.error
+        if self.result is None:
+            raise RuntimeError("The run was stopped before it had an image.")
+        return self.result
+
+    def adjust(self, **changes: Any) -> "Run":
+        """Solve again into the same layer, with other options and without a new search for λ.
+
+        The solve starts from the present image, unless the mask changes. Returns this run.
+        """
+        if fixed := {"region", "axes", "coil_axis", "shape", "simulate", "out"} & changes.keys():
+            raise ValueError(f"{min(fixed)} cannot change within a run. Start a new one.")
+        if self.recipe.arguments.get("out"):
+            raise ValueError("A run that writes to a folder cannot be adjusted. Start a new one.")
+        recipe = self.recipe.changed(**layer_arguments(self.workbench.viewer, changes))
+        recipe.check_options()
+        if changes.keys() & {"weights", "noise", "psf"}:
+            self.found = {}
+        # An image from more samples would show what the new mask no longer measures.
+        self._warm = "mask" not in changes and (self._warm or not self._queued)
+        self.recipe = recipe
+        self._requeue()
+        return self
+
+    def show(self, *names: str) -> "Run":
+        """Add layers of by-products, solving again for those that were not kept.
+
+        The names are "residual", "weights", "error" and "iterations", and for MRI also "phase",
+        "zero-filled" and "maps". Returns this run.
+        """
+        names = extras.checked_names(self.recipe, names)
+        missing = [name for name in names if name in extras.RECORDED and name not in self._show]
+        self._show = tuple(dict.fromkeys((*self._show, *names)))
+        if missing:
+            self._warm = "iterations" not in missing and self.done
+            self._requeue()
+        elif self.done:
+            self._add_extras(names)
+        return self
+
+    def script(self) -> str:
+        """Python that reproduces the result."""
+        return str(script.Script(self.workbench.viewer, self._solved, self.result, self.layer))
+
+    def join(self) -> None:
+        self._awaited = True
+        try:
+            self.workbench.wait_for(self)
+        except KeyboardInterrupt:
+            self.stop()
+            raise
+        finally:
+            self._awaited = False
+
+    def queue_behind(self, base: "Run", others: "list[Run]", label: str) -> None:
+        """Make this a variant of `base`, which starts once that and `others` have ended."""
+        self._after, self.label = (base, *others), label
+
+    def follow(self, mask: Any) -> None:
+        """Reconstruct again whenever the Labels layer `mask` is painted; None ends that."""
+        for layer, verb in ((self._mask, "disconnect"), (mask, "connect")):
+            if layer is not None:
+                # Undo shows only as new data on display.
+                for event in (layer.events.paint, layer.events.set_data):
+                    getattr(event, verb)(self._painted)
+        self._mask = mask
+
+    @property
+    def name(self) -> str:
+        return self.layer.name if self.display.index is None else f"{self.layer.name}: {self.label}"
+
+    @property
+    def rows(self) -> list[Row]:
+        """The history so far."""
+        return self.worker.job.rows if self.worker and self.worker.job else []
+
+    @property
+    def fraction(self) -> float:
+        return self.worker.job.fraction if self.worker and self.worker.job else 0.0
+
+    @property
+    def status(self) -> str:
+        """What is going on, or how the run ended."""
+        if self.done:
+            if self.error is not None:
+                return "Failed"
+            return ENDINGS.get(getattr(self.result, "stop_reason", "") or "", "Stopped")
+        if self.worker is None:
+            return "Waiting"
+        message = self.worker.job.message if self.worker.job else "Preparing"
+        return f"Stopping: {message}" if self.worker.stopping and not self._queued else message
+
+    @property
+    def tunable(self) -> bool:
+        """Whether `strength` has an effect that `adjust` can show."""
+        given = self.recipe.arguments
+        automatic = isinstance(given.get("lam", "auto"), str) and given.get("noise") != 0
+        return automatic and not given.get("out") and self.error is None
+
+    def settled(self, recipe: Recipe) -> Recipe:
+        """`recipe` with what this run's search found in place of what it leaves open."""
+        given = recipe.arguments
+        found = {
+            name: value
+            for name, value in self.found.items()
+            if given.get(name) is None or (isinstance(given[name], str) and given[name] == "auto")
+        }
+        if not isinstance(found.get("lam", "auto"), str):
+            found |= {"lam": _times(found["lam"], given.get("strength", 1)), "strength": 1.0}
+        return recipe.changed(**found)
+
+    def poll(self, draw: bool) -> bool:
+        """Take what the worker has, and start the next solve. Returns whether the layer changed."""
+        worker, drawn = self.worker, False
+        if worker is not None and worker.is_alive():
+            if self._queued and self.rows and perf_counter() - worker.began > LEAST_TURN:
+                worker.stopping = True
+            if (preview := worker.take_preview()) is not None:
+                if self.workbench.shows(self.layer):
+                    self.display.put(preview)
+                return True
+            worker.preview_wanted |= draw
+            return False
+        if worker is not None and not worker.collected:
+            drawn = self._collect(worker)
+        if not self._queued:
+            self._finish()
+        elif all(run.done for run in self._after):
+            self._start()
+        return drawn
+
+    def fail(self, error: Exception) -> None:
+        """End the run on an error outside the worker."""
+        self.stop()
+        self.error, self.done = error, True
+        self._notify()
+
+    def _requeue(self) -> None:
+        self._queued, self.done = True, False
+        self.workbench.wake(self)
+
+    def _start(self) -> None:
+        if self._after and self.recipe.arguments.get("noise") is self._after[
+            0
+        ].recipe.arguments.get("noise"):
+            self.found = dict(self._after[0].found)
+        self._after, self._queued, self.error = (), False, None
+        recipe = self._solved = self.settled(self.recipe)
+        if self._warm and self.result is not None:
+            recipe = recipe.changed(initial=self.result.image)
+        racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
+
+        def make() -> Job:
+            if racing:
+                # Loading its kernels must not count against a solver.
+                recipe.changed(max_iter=1, callback=None).job().run()
+            return recipe.job()
+
+        wanted = [extras.RECORDED[name] for name in self._show if name in extras.RECORDED]
+        self._strength = self.recipe.arguments.get("strength", 1)
+        self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
+        self.worker.start()
+
+    def _collect(self, worker: Worker) -> bool:
+        worker.collected, self.error = True, worker.error
+        if worker.result is None or (self.result is not None and not self.rows):
+            return False
+        result = self.result = worker.result
+        self.scores = worker.scores
+        if not self.found and isinstance(self._solved.arguments.get("lam", "auto"), str):
+            self.found = self._solved.choices(result) if self.rows else {}
+            if not isinstance(self.found.get("lam", "auto"), str):
+                self.found["lam"] = _times(self.found["lam"], 1 / self._strength)
+        if self.workbench.shows(self.layer):
+            self.display.put(worker.picture)
+        return True
+
+    def _finish(self) -> None:
+        self.done = True
+        if self.workbench.shows(self.layer) and self.result is not None:
+            made = script.Script(self.workbench.viewer, self._solved, self.result, self.layer)
+            self.display.record(script.record(made, self._solved, self.result), self.result)
+            self._add_extras(self._show)
+        self._notify()
+
+    def _notify(self) -> None:
+        if self.error is not None and not self._awaited:
+            known = isinstance(self.error, ValueError)
+            show_error(str(self.error) if known else f"{type(self.error).__name__}: {self.error}")
+
+    def _add_extras(self, names: tuple[str, ...]) -> None:
+        viewer, worker = self.workbench.viewer, self.worker
+        if worker is None or worker.result is None:
+            return
+        active = viewer.layers.selection.active
+        for name in names:
+            pictures = extras.pictures(name, self.recipe, worker, self.layer)
+            if not pictures:
+                show_warning(f"This run has no {extras.TITLES[name].lower()} to show.")
+                self._show = tuple(one for one in self._show if one != name)
+            for key, picture in pictures.items():
+                old, ndim = self.extras.get(key), len(worker.result.image.shape)
+                title = f"{self.name} {key}"
+                self.extras[key] = extras.put(viewer, old, title, picture, self.place, ndim)
+        if self._mask is not None and active is self._mask:
+            viewer.layers.selection.active = active
+
+    def _painted(self) -> None:
+        last = self.recipe.arguments.get("mask")
+        if not (isinstance(last, Taken) and last.unchanged) and np.any(self._mask.data):
+            self.adjust(mask=self._mask)
+
+
+def layer_arguments(viewer: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """`arguments`, with arrays in place of the layers among them."""
+    names = ("psf", "mask", "maps", "reference", "initial")
+    return {name: taken(viewer, one) if name in names else one for name, one in arguments.items()}
+
+
+def _times(lam: Any, factor: float) -> Any:
+    return tuple(one * factor for one in lam) if isinstance(lam, tuple) else lam * factor

@@ -1,0 +1,84 @@
+"""Sample data that need no download. Each brings its settings and any true image."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..blur.psf import gaussian_psf, motion_psf
+from ..mri.masks import density_mask, radial_mask
+from ..mri.phantom import shepp_logan
+from ..mri.scan import Scan
+from . import kspace
+from .settings import entry
+from .simulation import simulated
+
+LayerData = list[tuple[Any, dict[str, Any], str]]
+
+
+def blurred_phantom() -> LayerData:
+    """The paper's T1: a 9×9 Gaussian blur of σ 1.5, with noise."""
+    from scipy.ndimage import convolve
+
+    truth, psf = shepp_logan(256).astype(np.float32), gaussian_psf(1.5, 9)
+    noise = np.random.default_rng(0).normal(0, 0.005, truth.shape)
+    image = (convolve(truth, psf, mode="constant") + noise).astype(np.float32)
+    blur = {"kind": "Gaussian", "sigma": "1.5", "size": 9}
+    return [
+        _aside("T1", "psf", psf),
+        _aside("T1", "reference", truth),
+        _input("T1", image, blur=blur),
+    ]
+
+
+def clock() -> LayerData:
+    """A real photo, taken while the camera moved sideways."""
+    from skimage import data
+
+    blur = {"kind": "Straight motion", "length": 37.0, "angle": 0.0}
+    return [_aside("clock", "psf", motion_psf(37)), _input("clock", data.clock(), blur=blur)]
+
+
+def radial_phantom() -> LayerData:
+    """The paper's T2: the phantom, measured on 10 radial lines."""
+    truth = shepp_logan(256).astype(np.float32)
+    # The whole of k-space stays with the scan, so that any other mask can be tried on it.
+    scan = replace(simulated(truth), mask=radial_mask(256, 10))
+    options = {"weights": "logexp", "tv": "anisotropic", "real": True, "bounds": (0, 1), "noise": 0}
+    return [_aside("T2", "reference", truth), _kspace("T2", scan, options)]
+
+
+def coils() -> LayerData:
+    """The phantom seen by 8 coils, on a sixth of the grid."""
+    truth = shepp_logan(192).astype(np.float32)
+    scan, mask = _noisy(simulated(truth, coils=8)), density_mask(192, 1 / 6)
+    scan = replace(scan, data=scan.data * mask, axis_labels=("coil", "y", "x"))
+    return [_aside("8 coils", "reference", truth), _kspace("8 coils", scan)]
+
+
+def spokes() -> LayerData:
+    """The phantom seen by 8 coils, on 34 golden-angle spokes."""
+    truth = shepp_logan(192).astype(np.float32)
+    scan = _noisy(simulated(truth, coils=8, spokes=34))
+    scan = replace(scan, axis_labels=("coil", "spoke", "sample"))
+    return [_aside("golden angle", "reference", truth), _kspace("golden angle", scan)]
+
+
+def _noisy(scan: Scan) -> Scan:
+    noise = np.random.default_rng(0).normal(0, 0.003, (2, *scan.data.shape))
+    return replace(scan, data=(scan.data + noise[0] + 1j * noise[1]).astype(np.complex64))
+
+
+def _input(sample: str, image: Any, **settings: Any) -> tuple[Any, dict[str, Any], str]:
+    return image, {"name": sample, "metadata": entry(sample, "input", **settings)}, "image"
+
+
+def _aside(sample: str, role: str, image: Any) -> tuple[Any, dict[str, Any], str]:
+    name = f"{sample} {'PSF' if role == 'psf' else 'truth'}"
+    return image, {"name": name, "visible": False, "metadata": entry(sample, role)}, "image"
+
+
+def _kspace(sample: str, scan: Scan, options: Any = ()) -> tuple[Any, dict[str, Any], str]:
+    data, keywords = kspace.layer_data(replace(scan, name=sample))
+    keywords["metadata"] |= entry(sample, "input", options=dict(options))
+    return data, keywords, "image"

@@ -1,0 +1,1 @@
+"""The dock widgets. They gather settings and show runs, and hold no numerics."""

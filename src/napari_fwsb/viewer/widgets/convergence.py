@@ -1,0 +1,218 @@
+"""The Convergence dock: curves, the table of runs, and the tools that compare them."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.utils.notifications import show_info
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QMenu,
+    QPushButton,
+    QSizePolicy,
+    QSplitter,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...engine.options import SPECS
+from ..api import compare
+from ..extras import TITLES
+from ..layers import plain
+from ..run import Run
+from ..workbench import Workbench
+from .form import button, choice, column, note, notifying, row
+from .plot import AGAINST, QUANTITIES, Plot
+from .table import RunTable
+
+#: A sweep goes from a factor of 8 below the run's value to as much above.
+FACTORS = 2.0 ** np.arange(-3, 4)
+
+
+class ConvergenceWidget(QWidget):
+    """Shows every run of the viewer, whether a widget or a script started it."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self.viewer = plain(napari_viewer)
+        self.workbench = Workbench.of(self.viewer)
+        self.plot = Plot()
+        self.table = RunTable(self.plot.colour)
+        self.quantity, self.against = choice(list(QUANTITIES)), choice(list(AGAINST))
+        self.flip_button = button("Flip", self._flip, "Switch between the input and the result")
+        self.grid_button = button("Grid", self._grid, "Lay the selected runs, or all, side by side")
+        self.stop_button = button("Stop", self._stop, "End all runs")
+        self.actions_by_name: dict[str, Any] = {}
+        self._menus = [
+            self._menu(
+                "Compare",
+                {
+                    "Sweep the smoothing λ": partial(self._sweep, "lam"),
+                    "Sweep the edge height μ": partial(self._sweep, "mu"),
+                    "Race the solvers": partial(self._race, "solver"),
+                    "With and without edge weights": self._weights,
+                },
+            ),
+            self._menu(
+                "Show", {title: partial(self._show, name) for name, title in TITLES.items()}
+            ),
+            self._menu(
+                "Export",
+                {
+                    "Copy as script": self._copy,
+                    "Table as CSV…": partial(self._save, "runs.csv", self.workbench.export_table),
+                    "Curves as CSV…": partial(
+                        self._save, "curves.csv", self.workbench.export_curves
+                    ),
+                    "Plot as PNG…": partial(self._save, "convergence.png", self.export_plot),
+                    "Plot as SVG…": partial(self._save, "convergence.svg", self.export_plot),
+                },
+            ),
+        ]
+        axes = row(self.quantity, note("against"), self.against)
+        axes.layout().addStretch()
+        tools = row(self.flip_button, self.grid_button, *self._menus, self.stop_button)
+        self._splitter = QSplitter()
+        self._splitter.setChildrenCollapsible(False)
+        for part in (column(axes, self.plot), column(tools, self.table)):
+            part.layout().setStretch(1, 1)
+            self._splitter.addWidget(part)
+        self._splitter.setOrientation(Qt.Orientation.Vertical)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 4, 6, 4)
+        layout.addWidget(self._splitter)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+        self.quantity.changed.connect(self._draw)
+        self.against.changed.connect(self._draw)
+        self.table.itemSelectionChanged.connect(self._row_selected)
+        self.workbench.changed.connect(self._list)
+        self.workbench.drawn.connect(self._advance)
+        self.viewer.events.theme.connect(self._use_theme)
+        self.viewer.layers.events.renamed.connect(self._list)
+        self.viewer.dims.events.point.connect(self._slider_moved)
+        self._use_theme()
+        self._list()
+
+    def export_plot(self, path: Any) -> None:
+        """Write the plot as PNG or SVG, by the extension."""
+        self.plot.save(path)
+
+    def sizeHint(self) -> Any:
+        return self.plot.sizeHint().grownBy(self.layout().contentsMargins() * 4)
+
+    def resizeEvent(self, event: Any) -> None:
+        wide = self.width() > max(2 * self.height(), 760)
+        orientation = Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical
+        if orientation != self._splitter.orientation():
+            self._splitter.setOrientation(orientation)
+            self._splitter.setSizes([3500, 6500] if wide else [6000, 4000])
+        super().resizeEvent(event)
+
+    def showEvent(self, event: Any) -> None:
+        self._list()
+        super().showEvent(event)
+
+    @property
+    def _run(self) -> Run:
+        return (self.table.selected() or self.table.runs)[-1]
+
+    def _menu(self, title: str, entries: dict[str, Callable[[], Any]]) -> QPushButton:
+        opener = QPushButton(f"{title} ▾")
+        opener.setStyleSheet("QPushButton::menu-indicator { width: 0; }")
+        menu = QMenu(opener)
+        for label, action in entries.items():
+            self.actions_by_name[label] = entry = menu.addAction(label)
+            entry.triggered.connect(lambda _=False, action=action: notifying(action)())
+        opener.setMenu(menu)
+        return opener
+
+    def _list(self, _: Any = None) -> None:
+        self.table.list_runs(self.workbench.runs)
+        self._enable()
+        self._draw()
+
+    def _advance(self) -> None:
+        if self.isVisible():
+            self.table.fill([run for run in self.table.runs if not run.done])
+            self._draw()
+
+    def _draw(self) -> None:
+        self.plot.draw(
+            self.table.runs, self.table.selected(), self.quantity.value, self.against.value
+        )
+
+    def _enable(self) -> None:
+        runs = self.table.runs
+        for control in (self.flip_button, self.grid_button, *self._menus):
+            control.setEnabled(bool(runs))
+        self.stop_button.setEnabled(not all(run.done for run in runs))
+        for name, title in TITLES.items():
+            self.actions_by_name[title].setVisible(bool(runs) and name in self._run.recipe.extras)
+
+    def _use_theme(self, _: Any = None) -> None:
+        self.plot.use_theme(self.viewer.theme)
+
+    def _row_selected(self) -> None:
+        if len(selected := self.table.selected()) == 1:
+            self.workbench.show(selected[0])
+        self._enable()
+        self._draw()
+
+    def _slider_moved(self, _: Any = None) -> None:
+        """Select the run of a sweep that its slider shows."""
+        if len(selected := self.table.selected()) == 1 and selected[0].display.index is not None:
+            layer = selected[0].layer
+            index = round(layer.world_to_data(self.viewer.dims.point)[0])
+            for run in self.table.runs:
+                if run.layer is layer and run.display.index == index and run is not selected[0]:
+                    self.table.select(run)
+                    self._draw()
+
+    def _flip(self) -> None:
+        self.workbench.flip(self._run)
+
+    def _grid(self) -> None:
+        selected = self.table.selected()
+        chosen = selected if len(selected) > 1 else None
+        self.workbench.grid([] if self.viewer.canvas.grid.enabled else chosen)
+
+    def _stop(self) -> None:
+        for run in self.table.runs:
+            run.stop()
+
+    def _show(self, name: str) -> None:
+        self._run.show(name)
+
+    def _sweep(self, option: str) -> None:
+        run = self._run
+        if run.result is None:
+            raise ValueError("A sweep goes around the values of a run. Let this one finish first.")
+        middle = run.result.lam if option == "lam" else run.result.options.get("mu")
+        if option == "lam" and run.tunable:
+            compare(run, strength=FACTORS * run.recipe.arguments.get("strength", 1))
+        elif middle is None:
+            compare(run, mu=FACTORS * 0.05 * np.ptp(run.layer.contrast_limits))
+        else:
+            compare(run, **{option: FACTORS * np.mean(middle)})
+
+    def _race(self, option: str) -> None:
+        self.against.value = "Seconds"
+        compare(self._run, **{option: SPECS[option].choices})
+
+    def _weights(self) -> None:
+        compare(self._run, weights=["uniform", "logexp"])
+
+    def _copy(self) -> None:
+        QApplication.clipboard().setText(self._run.script())
+        show_info("The script is on the clipboard.")
+
+    def _save(self, name: str, write: Callable[[str], None]) -> None:
+        suffix = Path(name).suffix
+        path, _ = QFileDialog.getSaveFileName(self, "Export", name, f"*{suffix}")
+        if path:
+            write(path if Path(path).suffix else path + suffix)

@@ -1,0 +1,182 @@
+"""The MRI reconstruction widget."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+
+from .. import kspace
+from ..api import reconstruct_layer
+from ..arguments import Call, value_of
+from ..layers import MADE, Placement
+from ..run import Run
+from ..settings import settings_of
+from ..simulation import MOST_COILS, MOST_SPOKES
+from .axes import AxisRoles
+from .form import Form, LayerBox, Spin, button, choice, column, note, tick
+from .solver import SolverWidget
+
+MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"
+RADIAL, SPOKES, LAYER = "Radial lines", "Golden-angle spokes", "Mask in a layer"
+#: Each pattern with its rows.
+PATTERNS = {
+    MEASURED: (),
+    LINES: ("percent", "direction"),
+    POINTS: ("percent",),
+    RADIAL: ("lines",),
+    SPOKES: ("lines",),
+    LAYER: ("mask", "follow"),
+}
+SHOWN = {"phase": "Phase", "zero-filled": "Zero-filled image", "maps": "Coil maps"}
+
+
+class MriWidget(SolverWidget):
+    """Reconstructs a k-space layer, or undersamples an image to try a pattern out."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.top, self.about, self.axes = Form(), note(), AxisRoles()
+        self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
+        form = self.sampling = Form()
+        form.add("pattern", "Samples", choice(list(PATTERNS)), "Which part of k-space to use.")
+        form.add("percent", "Part kept", Spin(33, 1, 100, unit=" %"))
+        form.add("direction", "Lines are", choice({"Rows": 0, "Columns": 1}))
+        form.add("lines", "Lines", Spin(32, 1, MOST_SPOKES))
+        masks = LayerBox(
+            self.viewer, lambda one: isinstance(one, Labels | Image) and not kspace.scan_of(one)
+        )
+        form.add("mask", "Mask", masks, "Samples count where this layer is not zero.")
+        form.add("follow", "", tick("Follow the brush", True), "Solve again after each stroke.")
+        form.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
+        self.paint_button = button("Paint the mask", self.paint, "Copy it into a Labels layer")
+        form.add("paint", "", self.paint_button, "Copy the pattern into a Labels layer.")
+        self.more = Form()
+        self.more.add("real", "", tick("The image is real"), "It has no phase, as in simulations.")
+        for label, (name, title) in zip(("Also show", "", ""), SHOWN.items(), strict=True):
+            self.more.add(name, label, tick(title))
+
+        form["pattern"].changed.connect(self._pattern_changed)
+        form["coils"].changed.connect(self._pattern_changed)
+        self.more["real"].changed.connect(self._pattern_changed)
+        self.axes.changed.connect(self._roles_changed)
+        self._sample = False
+        self.assemble([column(self.top, self.about), self.axes, form], [self.more], [])
+
+    def accepts(self, layer: Any) -> bool:
+        return isinstance(layer, Image) and not layer.rgb
+
+    def wants(self, layer: Any) -> bool:
+        known = [one for one in self.viewer.layers if kspace.scan_of(one)]
+        return layer in known or not known
+
+    def adapt(self, layer: Any) -> None:
+        scan = None if layer is None else kspace.scan_of(layer)
+        self.axes.offer(scan)
+        self._describe(layer)
+        if scan is None:
+            patterns = [LINES, POINTS, RADIAL, SPOKES, LAYER]
+        else:
+            grid = scan.trajectory is None
+            patterns = [MEASURED, *[LINES, POINTS, RADIAL, LAYER] * grid]
+        self.sampling["pattern"].choices = patterns
+        self.sampling["pattern"].value = patterns[0]
+        if self._sample or settings_of(layer):
+            self.more["real"].value = settings_of(layer).get("options", {}).get("real", False)
+        self._sample = bool(settings_of(layer))
+        self._pattern_changed()
+
+    def start(self, layer: Any, options: dict[str, Any]) -> Run:
+        form, scan = self.sampling, kspace.scan_of(layer)
+        pattern, real = form["pattern"].value, self.more["real"].value
+        if scan is None:
+            settings = {"coils": form["coils"].value} if form["coils"].value > 1 else {}
+            settings |= {"spokes": form["lines"].value} if pattern == SPOKES else {}
+            options["simulate"] = settings or True
+            options["reference"] = options["reference"] or layer
+        elif len(scan.data.shape) > 2:
+            self.axes.roles()
+        mask = self._mask(layer)
+        run = reconstruct_layer(
+            self.viewer,
+            layer,
+            mask=mask,
+            real=real,
+            follow=isinstance(mask, Labels) and form["follow"].value,
+            show=[name for name in SHOWN if self.more[name].value and self._offers(name)],
+            **options | ({} if real else {"bounds": None}),
+        )
+        if self.run is not None:
+            self.run.follow(None)
+        if isinstance(mask, Labels):
+            layers = self.viewer.layers
+            layers.move(layers.index(mask), len(layers))
+            layers.selection.active = mask
+        return run
+
+    def paint(self) -> None:
+        """Copy the present pattern into a Labels layer, and hand the user the brush."""
+        layer = self.source.value
+        if layer is None:
+            raise ValueError("Open k-space or an image first.")
+        scan, mask = kspace.scan_of(layer), value_of(self._mask(layer))
+        if mask is None and scan is not None:
+            mask = kspace.measured(scan)
+        labels = self.viewer.add_labels(
+            np.array(mask, np.uint8),
+            name=f"{layer.name} mask",
+            opacity=0.4,
+            colormap={None: "transparent", 0: "transparent", 1: "#ffb000"},
+            metadata={MADE: True},
+            **Placement.of(layer).last(mask.ndim).keywords(),
+        )
+        labels.mode, labels.brush_size = "paint", max(2, min(mask.shape[-2:]) // 40)
+        self.sampling["pattern"].value = LAYER
+        self.sampling["mask"].value = labels
+
+    def _mask(self, layer: Any) -> Any:
+        given, scan = self.sampling.values(), kspace.scan_of(layer)
+        pattern, part = given["pattern"], given["percent"] / 100
+        count = 2 if scan is None or pattern == RADIAL else len(kspace.image_axes(scan))
+        shape = tuple(int(n) for n in layer.level_shapes[0][-count:])
+        if pattern == LINES:
+            return Call("line_mask", (shape, part), {"axis": count - 2 + given["direction"]})
+        if pattern == POINTS:
+            return Call("density_mask", (shape, part))
+        if pattern == RADIAL:
+            return Call("radial_mask", (shape, given["lines"]))
+        if pattern == LAYER and given["mask"] is None:
+            raise ValueError("There is no mask layer. Choose a pattern and press 'Paint the mask'.")
+        return given["mask"] if pattern == LAYER else None
+
+    def _offers(self, name: str) -> bool:
+        layer = self.source.value
+        scan = None if layer is None else kspace.scan_of(layer)
+        coils = self.sampling["coils"].value > 1 if scan is None else scan.coil_axis is not None
+        return {"maps": coils, "phase": not self.more["real"].value}.get(name, True)
+
+    def _describe(self, layer: Any) -> None:
+        scan = None if layer is None else kspace.scan_of(layer)
+        self.about.setVisible(layer is not None)
+        if scan is None:
+            self.about.setText("This is an image. Its k-space is computed and undersampled.")
+        else:
+            self.about.setText(kspace.description(scan))
+
+    def _pattern_changed(self) -> None:
+        layer, pattern = self.source.value, self.sampling["pattern"].value or MEASURED
+        scan = None if layer is None else kspace.scan_of(layer)
+        rows = ["pattern", *PATTERNS[pattern], *["coils"] * (scan is None)]
+        grid = pattern != SPOKES and (scan is None or scan.trajectory is None)
+        self.sampling.show_only(rows + ["paint"] * (grid and pattern != LAYER))
+        self.more.show_rows(maps=self._offers("maps"))
+        self.more["phase"].enabled = self._offers("phase")
+        self.options.basic.show_rows(bounds=self.more["real"].value)
+
+    def _roles_changed(self) -> None:
+        # Swapping two roles passes through a state that makes no sense. Run reports it.
+        with suppress(ValueError):
+            kspace.relabel(self.source.value, *self.axes.roles())
+            self._describe(self.source.value)
+            self._pattern_changed()
+            self.viewer.reset_view()

@@ -1,0 +1,123 @@
+"""Curves of runs, in the colours of napari's theme."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QSize
+from qtpy.QtGui import QColor, QPainter
+
+from ..run import Run
+
+#: Each column of the history that can be plotted, and whether on a logarithmic axis.
+QUANTITIES = {
+    "Objective": ("objective", True),
+    "Relative change": ("change", True),
+    "Inner sweeps": ("sweeps", False),
+    "PSNR (dB)": ("psnr", False),
+}
+AGAINST = {"Iteration": "iteration", "Seconds": "seconds"}
+#: Told apart on dark and light themes, also with the common kinds of colour blindness.
+COLOURS = ("#3d9be9", "#f0932b", "#12a67c", "#d66ba8", "#b5a818", "#8d7be0", "#e0563c", "#8a99a6")
+MOST_POINTS = 1000
+
+
+class Plot(pg.PlotWidget):
+    """One curve per run. Of a stack, it shows the slice that finished last."""
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+        self.curves: dict[Run, Any] = {}
+        self._colours: WeakKeyDictionary[Run, str] = WeakKeyDictionary()
+        self._keys: dict[Run, Any] = {}
+        self._count, self._titles = 0, ("", "")
+        self.showGrid(x=True, y=True, alpha=0.15)
+        self.getPlotItem().setContentsMargins(4, 8, 12, 0)
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+        self.getAxis("left").setWidth(66)
+
+    def sizeHint(self) -> QSize:
+        return QSize(420, 210)
+
+    def colour(self, run: Run) -> str:
+        if run not in self._colours:
+            self._colours[run] = COLOURS[self._count % len(COLOURS)]
+            self._count += 1
+        return self._colours[run]
+
+    def use_theme(self, name: str) -> None:
+        theme = get_theme(name)
+        ink = QColor(theme.text.as_hex())
+        self.setBackground(QColor(theme.background.as_hex()))
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(ink)
+            self.getAxis(side).setTextPen(ink)
+        self._ink = ink
+
+    def draw(
+        self, runs: Sequence[Run], selected: Sequence[Run], quantity: str, against: str
+    ) -> None:
+        column, logarithmic = QUANTITIES[quantity]
+        if self._titles != (quantity, against):
+            self._titles = quantity, against
+            self.getAxis("left").setLabel(quantity)
+            self.getAxis("bottom").setLabel(against)
+            self.setLogMode(y=logarithmic)
+            self.enableAutoRange()
+        for run in self.curves.keys() - set(runs):
+            self.removeItem(self.curves.pop(run))
+            del self._keys[run]
+        for run in runs:
+            if run not in self.curves:
+                self.curves[run] = self.plot(antialias=True, connect="finite")
+            rows, chosen = run.rows, run in selected
+            key = (id(rows), len(rows), chosen, self._titles)
+            if self._keys.get(run) != key:
+                self._keys[run] = key
+                # A stack's rows arrive slice by slice, each counting from 1.
+                rows = rows[:]
+                rows = rows[-rows[-1].iteration :] if rows else rows
+                rows = rows[:-1][:: len(rows) // MOST_POINTS + 1] + rows[-1:]
+                x = np.array([getattr(row, AGAINST[against]) for row in rows], float)
+                y = np.array([getattr(row, column) for row in rows], float)
+                keep = np.isfinite(y) & (y > 0 if logarithmic else True)
+                pen = pg.mkPen(self.colour(run), width=2 if chosen else 1)
+                self.curves[run].setData(x[keep], y[keep], pen=pen)
+                self.curves[run].setZValue(chosen)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plot, with a legend, as PNG or SVG."""
+        import html
+
+        suffix = Path(path).suffix.lower()
+        if suffix not in (".png", ".svg"):
+            raise ValueError(f"Cannot save {Path(path).name}: end its name in .png or .svg.")
+        legend = pg.LegendItem(offset=(-12, 8), labelTextColor=self._ink)
+        legend.setParentItem(self.getPlotItem().getViewBox())
+        for run, curve in self.curves.items():
+            legend.addItem(curve, html.escape(run.name))
+        try:
+            saved = self._save_svg(path) if suffix == ".svg" else self.grab().save(os.fspath(path))
+        finally:
+            self.scene().removeItem(legend)
+        if not saved:
+            raise ValueError(f"Cannot write {path}. Choose another place.")
+
+    def _save_svg(self, path: str | os.PathLike[str]) -> bool:
+        from qtpy.QtSvg import QSvgGenerator
+
+        drawing, painter = QSvgGenerator(), QPainter()
+        drawing.setFileName(os.fspath(path))
+        drawing.setSize(self.size())
+        drawing.setViewBox(self.rect())
+        drawing.setResolution(self.logicalDpiX())
+        if not painter.begin(drawing):
+            return False
+        self.render(painter)
+        return painter.end()

@@ -1,0 +1,235 @@
+"""All runs of one viewer, and the clock that carries their images to the screen."""
+
+import atexit
+import os
+import weakref
+from collections.abc import Iterable
+from time import perf_counter, sleep
+from typing import Any
+
+from psygnal import Signal
+from qtpy.QtCore import QCoreApplication, QTimer
+
+from . import report
+from .kspace import scan_of
+from .layers import holds, plain
+from .run import Run
+
+#: Seconds between two looks at the workers.
+TICK = 0.025
+#: Drawing gets a tenth of the time, but happens at least and at most this often, in seconds.
+LONGEST_PAUSE, SHORTEST_PAUSE = 0.6, 0.08
+
+_benches: "weakref.WeakKeyDictionary[Any, Workbench]" = weakref.WeakKeyDictionary()
+
+
+class Workbench:
+    """The table of runs behind the Convergence dock. Get it as `run.workbench`.
+
+    Attributes
+    ----------
+    runs : list of Run
+        Oldest first. A run leaves when its layer is deleted.
+    """
+
+    #: A run has come, gone, started or ended.
+    changed = Signal()
+    #: Layers have new images, and curves new points.
+    drawn = Signal()
+    #: The clock has ticked.
+    ticked = Signal()
+
+    def __init__(self, viewer: Any) -> None:
+        self.runs: list[Run] = []
+        self._viewer = weakref.ref(viewer)
+        self._active: list[Run] = []
+        self._timer: Any = None
+        self._ticking, self._closed = False, False
+        #: When to ask for previews, and when the last drawing began if its cost is not yet known.
+        self._next_draw = 0.0
+        self._drawing_since: float | None = None
+        self._grid: list[Any] = []
+        self._hidden: list[Any] = []
+        viewer.layers.events.removed.connect(self._removed)
+        if window := getattr(viewer, "window", None):
+            window.main_menu.destroyed.connect(self.close)
+
+    @classmethod
+    def of(cls, viewer: Any) -> "Workbench":
+        viewer = plain(viewer)
+        if not hasattr(viewer, "layers"):
+            raise ValueError(f"The first argument must be napari's viewer, not {type(viewer)}.")
+        if viewer not in _benches:
+            _benches[viewer] = cls(viewer)
+        return _benches[viewer]
+
+    @property
+    def viewer(self) -> Any:
+        return self._viewer()
+
+    def table(self) -> list[dict[str, Any]]:
+        """One row per run: its name, settings, λ, time, iterations, objective, PSNR and SSIM."""
+        return [report.summary(run) for run in self.runs]
+
+    def export_table(self, path: str | os.PathLike[str]) -> None:
+        """Write `table` as CSV."""
+        report.write_csv(path, report.COLUMNS, self.table())
+
+    def export_curves(self, path: str | os.PathLike[str]) -> None:
+        """Write every iteration of every run as CSV."""
+        report.write_csv(path, report.CURVE_COLUMNS, report.curves(self.runs))
+
+    def show(self, run: Run) -> None:
+        """Bring a run's image to the front, by hiding the results that cover it."""
+        if not self.viewer.canvas.grid.enabled:
+            self._uncover(run.layer)
+        run.display.reveal(self.viewer)
+
+    def flip(self, run: Run) -> None:
+        """Show the input of `run` if its result is in front, and else the result."""
+        source = run.recipe.source
+        if run.layer.visible and self.shows(source):
+            self._uncover(source)
+            run.layer.visible, source.visible = False, True
+        else:
+            self.show(run)
+
+    def grid(self, runs: Iterable[Run] | None = None) -> None:
+        """Lay out `runs`, or all, side by side with linked contrast. No runs ends the grid."""
+        viewer = self.viewer
+        chosen = list(self.runs if runs is None else runs)
+        layers = list(dict.fromkeys(run.layer for run in chosen if self.shows(run.layer)))
+        if len(layers) == 1 and self.shows(chosen[0].recipe.source):
+            layers.append(chosen[0].recipe.source)
+        if linked := [layer for layer in self._grid if self.shows(layer)]:
+            viewer.layers.unlink_layers(linked, ["contrast_limits"])
+        for layer in self._hidden:
+            layer.visible = True
+        self._hidden = [
+            one for one in viewer.layers if layers and one.visible and one not in layers
+        ]
+        for layer in (*self._hidden, *layers):
+            layer.visible = layer in layers
+        # k-space is on another scale than its image.
+        self._grid = [layer for layer in layers if scan_of(layer) is None]
+        if len(self._grid) > 1:
+            for layer in self._grid[1:]:
+                layer.contrast_limits = self._grid[0].contrast_limits
+            viewer.layers.link_layers(self._grid, ["contrast_limits"])
+        for layer in layers:
+            layer.name_overlay.visible = True
+        viewer.canvas.grid.enabled = bool(layers)
+        viewer.reset_view()
+
+    def shows(self, layer: Any) -> bool:
+        return not self._closed and self.viewer is not None and holds(self.viewer, layer)
+
+    def wake(self, run: Run) -> None:
+        """Look after `run` until it is done."""
+        if not self.shows(run.layer):
+            run.stop()
+            run.done = True
+            raise ValueError("The layer of this run has been deleted. Start a new run.")
+        if run not in self.runs:
+            self.runs.append(run)
+        if run not in self._active:
+            self._active.append(run)
+        if self._timer is None and QCoreApplication.instance() is not None:
+            self._timer = QTimer(interval=int(1000 * TICK))
+            self._timer.timeout.connect(self._tick)
+        if self._timer is not None and not self._timer.isActive():
+            self._timer.start()
+        if run.worker is None or run.worker.collected:
+            run.poll(False)
+        self.changed.emit()
+
+    def wait_for(self, run: Run) -> None:
+        app = QCoreApplication.instance()
+        while not run.done:
+            if self._ticking:
+                raise RuntimeError(
+                    "wait() cannot be called while the viewer handles a run's event."
+                )
+            if run.worker is not None and run.worker.is_alive():
+                run.worker.join(TICK)
+            elif run.worker is None:
+                sleep(TICK)
+            if app is not None:
+                app.processEvents()
+            self._tick()
+
+    def close(self) -> None:
+        """Stop all runs, because the window has gone."""
+        self._closed = True
+        for run in self._active:
+            run.stop()
+        self.runs.clear()
+
+    def _tick(self) -> None:
+        if self._ticking:
+            return
+        self._ticking, now = True, perf_counter()
+        if self._drawing_since is not None:
+            # The canvas is painted after a layer is set, so only now is the whole cost known.
+            cost = now - self._drawing_since - TICK
+            self._next_draw = now + min(LONGEST_PAUSE, max(SHORTEST_PAUSE, 9 * cost))
+            self._drawing_since = None
+        draw = now >= self._next_draw
+        try:
+            drawn = any([self._poll(run, draw) for run in tuple(self._active)])  # noqa: C419
+            ended = [run for run in self._active if run.done]
+            self._active = [run for run in self._active if not run.done]
+            if not self._active and self._timer is not None:
+                self._timer.stop()
+            if self._closed:
+                return
+            for run in ended:
+                self._drop_if_empty(run)
+            if ended:
+                self.changed.emit()
+            elif drawn:
+                self._drawing_since = now
+                self.drawn.emit()
+            self.ticked.emit()
+        finally:
+            self._ticking = False
+
+    def _poll(self, run: Run, draw: bool) -> bool:
+        try:
+            return run.poll(draw)
+        except Exception as error:
+            run.fail(error)
+            return False
+
+    def _drop_if_empty(self, run: Run) -> None:
+        """Remove a layer that never got an image, unless another run has yet to fill it."""
+        sharing = [one for one in self.runs if one.layer is run.layer]
+        if self.shows(run.layer) and all(one.done and not one.display.used for one in sharing):
+            self.viewer.layers.remove(run.layer)
+
+    def _uncover(self, layer: Any) -> None:
+        layers = list(self.viewer.layers)
+        ours = [one for run in self.runs for one in (run.layer, *run.extras.values())]
+        for above in layers[layers.index(layer) + 1 :] if layer in layers else ():
+            if above in ours:
+                above.visible = False
+
+    def _removed(self, event: Any) -> None:
+        gone = [run for run in self.runs if run.layer is event.value]
+        for run in gone:
+            run.stop()
+            run.follow(None)
+            self.runs.remove(run)
+        if gone:
+            self.changed.emit()
+
+
+@atexit.register
+def _end_workers() -> None:
+    """A thread that is cut off inside a kernel, or a write, may crash the exit."""
+    runs = [run for bench in _benches.values() for run in bench._active]
+    for run in runs:
+        run.stop()
+    for run in runs:
+        if run.worker is not None:
+            run.worker.join(30)

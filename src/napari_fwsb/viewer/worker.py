@@ -1,0 +1,108 @@
+"""The thread that steps a job. It touches neither napari nor Qt.
+
+napari's generator worker queues every yield and loses a RuntimeError. This one holds a single
+preview, made only when the window asks for it, and keeps whatever went wrong.
+"""
+
+import threading
+from collections.abc import Callable, Collection
+from contextlib import closing, suppress
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..engine.arrays import Array
+from ..engine.job import Job
+from ..engine.result import Result
+
+#: Bytes of iterates kept for the "iterations" layer.
+FILM_BUDGET = 256 << 20
+
+
+class Film:
+    """Evenly spaced iterates: whenever the budget is spent, every other one goes."""
+
+    def __init__(self) -> None:
+        self.frames: dict[int, Array] = {}
+        self._stride, self._next = 1, 1
+
+    def due(self, iteration: int) -> bool:
+        return iteration >= self._next
+
+    def add(self, iteration: int, image: Array) -> None:
+        if 3 * image.nbytes > FILM_BUDGET:
+            self._next = np.iinfo(int).max
+            return
+        # Room for this frame and the last.
+        if (len(self.frames) + 2) * image.nbytes > FILM_BUDGET:
+            self.frames = dict(list(self.frames.items())[::2])
+            self._stride *= 2
+        self.frames[iteration] = image
+        self._next = iteration + self._stride
+
+
+class Worker(threading.Thread):
+    """Runs the job that `make` returns. `shown` turns an image into what a layer can hold."""
+
+    def __init__(
+        self,
+        make: Callable[[], Job],
+        shown: Callable[[Any], Any],
+        score: Callable[[Result], dict[str, float]],
+        wanted: Collection[str],
+    ) -> None:
+        super().__init__(name="napari-fwsb", daemon=True)
+        self._make, self._shown, self._score, self._wanted = make, shown, score, set(wanted)
+        self._preview: Any = None
+        self.began = self.ended = perf_counter()
+        self.job: Job | None = None
+        self.film = Film() if "iterations" in wanted else None
+        #: The window sets these.
+        self.stopping, self.preview_wanted, self.collected = False, True, False
+        #: Valid once the thread has ended. A failed run may have a result too.
+        self.result: Result | None = None
+        self.picture: Any = None
+        self.scores: dict[str, float] = {}
+        self.error: Exception | None = None
+
+    def take_preview(self) -> Any:
+        """The preview that was asked for, once; None until it is there."""
+        preview = self._preview
+        if preview is not None:
+            self._preview = None
+        return preview
+
+    def run(self) -> None:
+        try:
+            self.job = self._make()
+            self._step(self.job)
+            self._conclude(self.job)
+        except Exception as error:
+            self.error = error
+            if self.job is not None and self.job.rows:
+                with suppress(Exception):
+                    self._conclude(self.job)
+        self.ended = perf_counter()
+
+    def _step(self, job: Job) -> None:
+        job.wanted |= self._wanted - {"iterations"}
+        previewed = -1
+        with closing(job.steps()) as steps:
+            for _ in steps:
+                if self.stopping:
+                    return
+                if len(job.rows) == previewed:
+                    continue
+                film = self.film if self.film and self.film.due(len(job.rows)) else None
+                if (self.preview_wanted or film) and (image := job.preview()) is not None:
+                    image, previewed = self._shown(image), len(job.rows)
+                    if film and isinstance(image, np.ndarray):
+                        film.add(len(job.rows), image.copy())
+                    if self.preview_wanted:
+                        self.preview_wanted, self._preview = False, image
+
+    def _conclude(self, job: Job) -> None:
+        self.result = job.result()
+        self.picture = self._shown(self.result.image)
+        self.scores = self._score(self.result)
