@@ -36,7 +36,7 @@ def momentum(n: int, a: float) -> float:
 
 def printed(run: "Run") -> Iterator[Step]:
     """The paper's first algorithm."""
-    options, reweighting = run.options, run.reweighting
+    options, rounds = run.options, run.rounds
     u, s = run.u.copy(), np.empty_like(run.u)
     run.forward(u, s)
     v = s
@@ -49,9 +49,9 @@ def printed(run: "Run") -> Iterator[Step]:
         v = s + alpha * (s - s_old)
         run.u[...] = new
         change = _ratio(squared_norm(u - u_old), squared_norm(u))
-        converged = change < options.tol and reweighting.settled
+        converged = change < options.tol and rounds.settled
         yield Step(fit, run.wtv(new), change, sweeps, converged)
-        if reweighting.refresh(change):
+        if rounds.refresh():
             run.forward(u, v)
             run.forward(new, s)
 
@@ -62,13 +62,13 @@ def adaptive(run: "Run") -> Iterator[Step]:
     A fixed number of sweeps stalls under momentum. So when the objective rises, the momentum
     restarts and the sweeps double.
     """
-    options, reweighting, u = run.options, run.reweighting, run.u
+    options, rounds, u = run.options, run.rounds, run.u
     s, s_old = aligned(u.shape, u.dtype), aligned(u.shape, u.dtype)
     run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
-    n, before, last_change, sweeps = 0, np.inf, 0.0, run.first_sweeps
+    n, before, last_change, sweeps = 0, np.inf, 0.0, 8 if run.direct else rounds.sweeps
     while True:
-        alpha = momentum(min(n, reweighting.most_momentum), options.a)
+        alpha = momentum(min(n, rounds.most_momentum), options.a)
         moved, size, wtv = run.backward.sweep(s, s_old, alpha, u, run.radius, sweeps)
         s, s_old = s_old, s
         fit = run.forward(u, s)
@@ -76,15 +76,15 @@ def adaptive(run: "Run") -> Iterator[Step]:
         # Steps are short until momentum has built up, however far off the optimum is.
         speed = 1 if run.direct else min(1, (n + 3) / 24)
         small = change < options.tol * speed and change <= last_change
-        yield Step(fit, wtv, change, sweeps, small and reweighting.settled)
+        yield Step(fit, wtv, change, sweeps, small and rounds.settled)
 
         n += 1
         if run.direct:
             sweeps = min(2 * sweeps, MOST_SWEEPS)
-        elif objective > before * (1 + rounding) and reweighting.restarts:
+        elif objective > before * (1 + rounding) and rounds.restarts:
             n, sweeps = 0, min(2 * sweeps, MOST_SWEEPS)
         before, last_change = objective, change
-        if reweighting.refresh(change):
+        if rounds.refresh():
             # New weights or data make a new objective. Both s move by the same amount.
             before = np.inf
             s_old -= s

@@ -103,8 +103,8 @@ class Problem:
         return residual
 
     def exact_lam(self) -> float:
-        """λ for exact data. It sets the pace at which the fit tightens, and not where it ends."""
-        return 2e-3 * self.units[1] * self.operator.largest_eigenvalue
+        """The first λ for exact data. It sets the pace, and not where the run ends."""
+        return 1e-2 * self.spread() * self.operator.largest_eigenvalue
 
     def samples(self) -> Sequence["Problem"]:
         """Small problems that stand for this one in the search for λ."""

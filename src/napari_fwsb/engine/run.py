@@ -13,9 +13,10 @@ from .linear import Bounds, System
 from .operators import ForwardStep, Identity
 from .options import Options
 from .problem import Problem
+from .rounds import Annealing, Fixed, Reweighting
 from .stability import penalty, step_size
 from .tv import WTV
-from .weights import Fixed, Rounds, logexp
+from .weights import logexp
 
 
 def axis_scales(problem: Problem, options: Options) -> list[float]:
@@ -83,8 +84,9 @@ class Run:
         # Later weights are at most 1, so θ for uniform ones suits them all.
         self.theta = penalty(options, self.beta, self.wtv.laplacian_norm())
         self.backward = self._backward()
-        self.reweighting = Rounds(self, mu, options.exact) if mu or options.exact else Fixed()
-        self.first_sweeps = 8 if options.exact or self.direct else 2
+        self.rounds = (
+            Annealing(self, mu) if options.exact else Reweighting(self, mu) if mu else Fixed()
+        )
 
     @property
     def radius(self) -> float:

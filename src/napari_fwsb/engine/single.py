@@ -91,7 +91,8 @@ class SingleJob(Job):
             wtv = step.wtv * run.scale
             image = run.image() if options.callback or reference is not None else None
             score = math.nan if reference is None else psnr(image, reference)
-            row = Row(n, seconds, fit + lam * wtv, fit, wtv, step.change, step.sweeps, score)
+            objective = fit + run.lam * run.scale * wtv
+            row = Row(n, seconds, objective, fit, wtv, step.change, step.sweeps, score)
             self.rows.append(row)
             self._advance(row)
             if step.converged or n == options.max_iter:

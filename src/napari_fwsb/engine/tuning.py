@@ -13,8 +13,8 @@ from .risk import Score, Trials
 #: No model is exact, so noise counts as at least this part of the image's range.
 LEAST_NOISE = 5e-4
 #: Log-exp weights are tried if at most this part of the pixels holds the image's differences.
-#: Photos lie at 0.15 and above, and piecewise-constant images at 0.04 to 0.13.
-SPARSE = 0.14
+#: Photos mostly lie above 0.12, and piecewise-constant images at 0.02 to 0.07.
+SPARSE = 0.1
 #: They have to lower the risk by this part of what noise adds to it.
 MARGIN = 0.15
 

@@ -1,0 +1,125 @@
+"""Schedules that change the problem every few iterations: new weights, and exact fitting."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .arrays import Array, squared_norm
+from .weights import logexp
+
+if TYPE_CHECKING:
+    from .run import Run
+
+
+class Fixed:
+    """The convex case: weights and data stay as they are."""
+
+    #: Whether a small change now means that the run is over.
+    settled = True
+    #: Whether a rising objective restarts the momentum.
+    restarts = True
+    #: The cap on the momentum's counter, and the sweeps that the adaptive schedule starts with.
+    most_momentum, sweeps = 1 << 30, 2
+
+    def refresh(self) -> bool:
+        """Called after each iteration. True if it changed the problem."""
+        return False
+
+
+class Rounds(Fixed):
+    """Calls `turn` every `period` iterations."""
+
+    settled = False
+    period = 10
+
+    def __init__(self, run: "Run") -> None:
+        self.run, self.age, self.last = run, 0, run.u.copy()
+        if run.direct:
+            self.period = 2
+
+    def refresh(self) -> bool:
+        self.age += 1
+        if self.age % self.period:
+            return False
+        u = self.run.u
+        self.last -= u
+        drift = (squared_norm(self.last) / (squared_norm(u) or 1)) ** 0.5
+        self.last[...] = u
+        self.turn(drift / self.period)
+        return True
+
+    def turn(self, drift: float) -> None:
+        """Start a new round. `drift` is the last one's relative change per iteration."""
+        raise NotImplementedError
+
+
+class Reweighting(Rounds):
+    """Log-exp weights from the iterate. μ starts high, so that false edges do not set in."""
+
+    period, most_momentum = 15, 60
+    START, FALL = 4.0, 0.7
+
+    def __init__(self, run: "Run", mu: float) -> None:
+        super().__init__(run)
+        self.mu, self.factor = mu, self.START
+
+    def turn(self, drift: float) -> None:
+        self.settled = self.factor == 1 and drift < self.run.options.tol
+        self.factor = max(1.0, self.factor * self.FALL)
+        self.run.reweigh(logexp(self.run.u, self.mu * self.factor))
+
+
+class Annealing(Rounds):
+    """For exact data: each round adds a part of the residual back to z, so the misfit goes to zero.
+
+    With log-exp weights the run first explores. A large λ and unchecked momentum keep the iterate
+    moving, so edges can travel to where they belong while μ falls slowly. That ends once the edges
+    stand still, or after a set share of `max_iter`. Then λ cools and the iterate settles.
+    """
+
+    most_momentum, sweeps = 100, 16
+    PART = 0.4
+    #: While exploring, μ falls between these multiples of its final value.
+    START, END = 4.0, 1.5
+    SHARE, LONGEST = 0.7, 15_000
+    #: Edges stand still if, over this many iterations, at most this part of their strength moves.
+    WINDOW, STILL = 100, 0.04
+    #: λ's fall in each round of cooling, and in all.
+    COOLING, COLD = 0.75, 0.02
+
+    def __init__(self, run: "Run", mu: float | None) -> None:
+        super().__init__(run)
+        self.mu, self.factor, self.heat = mu, self.START, 1.0
+        self.budget = min(self.SHARE * run.options.max_iter, self.LONGEST) if mu else 0
+        self.restarts, self.added = False, np.zeros_like(run.z)
+        self.edges: Array | float = 0.0
+        self.edges_before: Array | float = 0.0
+
+    def turn(self, drift: float) -> None:
+        run = self.run
+        residual = run.z - run.problem.operator.forward(run.u)
+        if self.age < self.budget:
+            self.factor = self.START * (self.END / self.START) ** (self.age / self.budget)
+        elif self.heat > self.COLD:
+            # At the solution, what was added back is in proportion to λ.
+            self.heat, run.lam = self.heat * self.COOLING, run.lam * self.COOLING
+            self.added *= self.COOLING
+            self.factor = max(1.0, 0.9 * self.factor)
+        else:
+            fits = squared_norm(residual) <= run.options.tol**2 * squared_norm(run.z)
+            self.restarts, self.settled = True, fits and drift < run.options.tol
+        self.added += self.PART * residual
+        run.aim(run.z + self.added)
+        if self.mu:
+            run.reweigh(logexp(run.u, self.mu * self.factor))
+            if self.age < self.budget and self._edges_are_still():
+                self.budget = 0
+
+    def _edges_are_still(self) -> bool:
+        self.edges += np.square(1 - self.run.weights)
+        if self.age % self.WINDOW:
+            return False
+        now, before = np.asarray(self.edges), self.edges_before
+        self.edges, self.edges_before = 0.0, now
+        now /= now.sum() or 1
+        return bool(np.abs(now - before).sum() < self.STILL)
