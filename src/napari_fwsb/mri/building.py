@@ -1,5 +1,6 @@
 """From the samples of one slice to its problem: cropping, coil compression and coil maps."""
 
+import math
 import warnings
 from functools import partial
 from typing import Any
@@ -13,10 +14,10 @@ from .acquisition import Acquisition, Index
 from .coarse import power, unit
 from .compression import mixed, virtual_coils
 from .espirit import espirit
-from .fourier import MaskedFourier, resized, slim, to_image, to_kspace
+from .fourier import MaskedFourier, cropped, resized, slim
 from .nlinv import central, nlinv
 from .nufft import Trajectory
-from .problem import CoilProblem, ScanProblem
+from .problem import CoilProblem, OneCoilProblem
 from .sense import Grid, Sense
 
 
@@ -44,7 +45,7 @@ class Builder:
             return CoilProblem(self._given(Grid(measured), maps), data, scan.shape, find_noise)
         if len(data) == 1:
             operator = MaskedFourier(measured, data.shape[1:], scan.dtype)
-            return ScanProblem(operator, data[0], scan.shape, find_noise)
+            return OneCoilProblem(operator, data[0], scan.shape, find_noise)
         if not data.any():
             return self._blank(data)
         return self._with_espirit(data, measured, lines)
@@ -70,13 +71,9 @@ class Builder:
                 continue
             if lines is not None and lines.any(axis=0).sum(axis=axis).max() < data.shape[axis]:
                 continue
-            grid = list(measured.shape)
-            grid[axis] = size
             data, lines = (
-                None
-                if one is None
-                else to_kspace(resized(to_image(one, [axis]), tuple(grid)), [axis])
-                for one in (data, lines)
+                cropped(data, axis, size),
+                None if lines is None else cropped(lines, axis, size),
             )
             measured = measured.take(range(size), axis)
         return data, measured, lines, None if maps is None else resized(maps, measured.shape)
@@ -105,12 +102,13 @@ class Builder:
             coarse = self._shared("coarse", central(k, measured, scan.shape))
             mixing = virtual_coils((data * np.sqrt(coarse.weights))[:, coarse.measured])
             data = mixed(mixing, data) if len(mixing) < len(data) else data
-            maps = nlinv(coarse, data, scan.shape)
+            maps = nlinv(coarse, data, k, scan.shape)
         elif maps is None:
             maps = np.ones((1, 1, *scan.shape), data.dtype)
         sampling = self._shared("fine", Trajectory(k, measured, maps.shape[2:], data.dtype))
         operator = self._given(sampling, maps)
-        profile = np.sqrt(sampling.weights)
+        # The samples are scaled for the image's number of pixels, which the unknown may exceed.
+        profile = np.sqrt(sampling.weights * (math.prod(scan.shape) / math.prod(sampling.shape)))
         find_noise = partial(noise.on_trajectory, data, k)
         problem = CoilProblem(operator, data * profile, scan.shape, find_noise)
         problem.noise_profile = profile
@@ -141,9 +139,9 @@ class Builder:
         return CoilProblem(operator, zeros, shape, float)
 
     def _shared(self, name: str, new: Trajectory) -> Trajectory:
-        old = self._last.get(name)
-        if old and old.shape == new.shape:
-            if np.array_equal(old.k, new.k) and np.array_equal(old.measured, new.measured):
-                return old
+        old = self._last.get(name, new)
+        pairs = ((old.shape, new.shape), (old.k, new.k), (old.measured, new.measured))
+        if old is not new and all(np.array_equal(a, b) for a, b in pairs):
+            return old
         self._last[name] = new
         return new

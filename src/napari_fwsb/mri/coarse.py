@@ -35,7 +35,7 @@ def interpolated(array: Array, shape: Shape) -> Array:
 
 
 def blurred(block: Array, dc: list[int], grid: Shape) -> Array:
-    """The coil images on `grid` from a tapered `block` (coils, *size) of k-space with DC at `dc`."""
+    """Coil images on `grid` from a tapered `block` (coils, *size) of k-space with DC at `dc`."""
     waves = []
     for points, n, zero in zip(grid, block.shape[1:], dc, strict=True):
         k = np.arange(n) - zero

@@ -30,7 +30,7 @@ def filtered(images: Array, gains: Array) -> Array:
     # Axis by axis, so that no transform runs along a line of padding.
     for axis in axes:
         images = fft.fft(images, gains.shape[axis], axis, workers=workers)
-    images = images * gains
+    images = np.multiply(images, gains, out=images if axes else None)
     for axis in reversed(axes):
         images = fft.ifft(images, axis=axis, overwrite_x=True, workers=workers)
         images = images[(..., slice(shape[axis]), *[slice(None)] * (-1 - axis))]
@@ -55,10 +55,16 @@ def frequencies(length: int) -> Array:
 
 
 class CoilConvolution:
-    """u ↦ Σ over the coils of Sᴴ·filtered(S·u), for `maps` S of shape (sets, coils, *shape)."""
+    """u ↦ Σ over the coils of Sᴴ·filtered(S·u), for `maps` S of shape (sets, coils, *shape).
+
+    It works in the precision of the maps, or in single precision if `gains` are float32.
+    """
 
     def __init__(self, maps: Array, gains: Array) -> None:
-        self.maps, self.gains = maps, gains.astype(maps.real.dtype, copy=False)
+        precision = np.dtype(np.complex64) if gains.dtype == np.float32 else maps.dtype
+        self.maps = maps.astype(precision, copy=False)
+        self.gains = gains.astype(self.maps.real.dtype, copy=False)
+        self.dtype = precision
 
     def function(self, backend: str) -> Accumulate:
         """The convolution with its own working memory, for use by one thread."""

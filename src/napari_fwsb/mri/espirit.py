@@ -19,7 +19,7 @@ CROP = 0.8
 #: But no pixel is dropped that has this part of the blurred image's peak.
 VISIBLE = 0.05
 #: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds OVERLAP.
-FOLDED, OVERLAP = 0.01, 0.9
+FOLDED, OVERLAP = 0.004, 0.98
 #: Points along each axis of the coarse grid, by the number of axes.
 GRID = {1: 64, 2: 40, 3: 32}
 POWER_STEPS = 6

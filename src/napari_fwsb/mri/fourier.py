@@ -60,6 +60,12 @@ def resized(array: Array, size: Shape) -> Array:
     return out
 
 
+def cropped(kspace: Array, axis: int, size: int) -> Array:
+    """The k-space of the image's central `size` pixels along `axis`, which counts from the end."""
+    image = to_image(kspace, [axis])
+    return to_kspace(resized(image, (size, *image.shape[axis:][1:])), [axis])
+
+
 def slim(mask: Array) -> Array:
     """`mask` with length 1 along each axis where it does not vary."""
     for axis in range(mask.ndim):

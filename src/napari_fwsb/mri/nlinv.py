@@ -18,12 +18,15 @@ from .sense import inner
 
 #: Pixels along each axis of the coarse grid, by the number of axes.
 GRID = {2: 64, 3: 24}
-#: The coarse grid covers this many fields of view, to find objects that reach past the image.
-WIDE = 1.5
+#: The coarse grid covers up to this many fields of view, for objects that reach past the image.
+WIDEST = 1.5
 #: The unknown is widened until it misses less than this part of the coarse image's energy.
-MISSED = 2e-3
+#: Pixels below FAINT of the peak may be noise or streaks, and do not count.
+MISSED, FAINT = 2e-3, 0.08
 #: A map's wave of j cycles across the coarse grid costs (1 + (j/SMOOTH)²)⁴ times its amplitude.
 SMOOTH, WAVES = 8.0, 24
+#: The width, in coarse pixels, over which the image's phase is smoothed.
+PHASE_BLUR = 1.5
 NEWTON_STEPS, CG_STEPS = 9, 12
 #: For data of norm NORM the regularisation starts at 1, and each step multiplies it by FALL.
 NORM, FALL = 100.0, 0.4
@@ -31,8 +34,9 @@ NORM, FALL = 100.0, 0.4
 
 def central(k: Array, measured: Array, shape: Shape) -> Trajectory:
     """The samples that the coarse grid holds, for an image of `shape`."""
-    grid = tuple(min(math.ceil(WIDE * n), GRID[len(shape)]) for n in shape)
-    k = k * (WIDE * np.array(shape) / grid)
+    cover = _cover(k, shape)
+    grid = tuple(min(math.ceil(n), GRID[len(shape)]) for n in cover)
+    k = k * (cover / grid)
     inside = measured & (np.abs(k) <= 0.5).all(axis=-1)
     if not inside.any():
         raise ValueError(
@@ -42,35 +46,45 @@ def central(k: Array, measured: Array, shape: Shape) -> Trajectory:
     return Trajectory(k, inside, grid, np.complex64)
 
 
-def nlinv(coarse: Trajectory, data: Array, shape: Shape) -> Array:
+def nlinv(coarse: Trajectory, data: Array, k: Array, shape: Shape) -> Array:
     """Maps (1, coils, *grid) that take up the image's smooth phase, from each coil's samples.
 
     The grid is `shape`, widened along axes where the object reaches past it.
     """
     image, coefficients = _fit(coarse, data)
     energy = np.abs(image) ** 2 * power(along_axes(_basis(coarse.shape), coefficients))
-    grid = tuple(_wide_enough(energy, axis, n) for axis, n in enumerate(shape))
-    places = [positions(m) * m / (WIDE * n) for m, n in zip(grid, shape, strict=True)]
-    waves = [_waves(n, x) for n, x in zip(coarse.shape, places, strict=True)]
+    energy *= energy > FAINT**2 * energy.max()
+    waves, smoothing = [], []
+    for axis, (n, cover) in enumerate(zip(coarse.shape, _cover(k, shape), strict=True)):
+        profile = energy.sum(axis=tuple(a for a in range(energy.ndim) if a != axis))
+        size = _wide_enough(profile, shape[axis], cover)
+        places = positions(size) * size / cover
+        waves.append(_waves(n, places))
+        smoothing.append(np.exp(-0.5 * (n * (places[:, None] - positions(n)) / PHASE_BLUR) ** 2))
     maps = along_axes(waves, coefficients.astype(data.dtype))
-    smoothing = [
-        np.exp(-0.5 * (n * (x[:, None] - positions(n)) / PHASE_BLUR) ** 2)
-        for n, x in zip(coarse.shape, places, strict=True)
-    ]
     maps *= unit(along_axes(smoothing, image))
     return orthonormalise(maps[None])
 
 
-PHASE_BLUR = 1.5
+def _cover(k: Array, shape: Shape) -> Array:
+    """The coarse grid's extent in pixels: no more than the spacing along a readout resolves."""
+    steps = [
+        np.median(np.linalg.norm(np.diff(k, axis=axis) * shape, axis=-1))
+        for axis in range(k.ndim - 1)
+        if k.shape[axis] > 1
+    ]
+    return np.array(shape) / np.clip(min((s for s in steps if s), default=1), 1 / WIDEST, 1)
 
 
-def _wide_enough(energy: Array, axis: int, n: int) -> int:
-    profile = energy.sum(axis=tuple(a for a in range(energy.ndim) if a != axis))
+def _wide_enough(profile: Array, size: int, cover: float) -> int:
+    """The least size, from `size` up to `cover`, that holds the energy `profile`."""
     # The nearer edge of each coarse pixel, in pixels of the image.
-    reach = WIDE * n * (np.abs(positions(len(profile))) - 0.5 / len(profile))
-    size = n
-    while size < WIDE * n and profile[reach > size / 2].sum() > MISSED * profile.sum():
-        size = fft.next_fast_len(math.ceil(1.1 * size), real=True)
+    reach = cover * (np.abs(positions(len(profile))) - 0.5 / len(profile))
+    while profile[reach > size / 2].sum() > MISSED * profile.sum():
+        wider = fft.next_fast_len(math.ceil(1.05 * size), real=True)
+        if wider > cover:
+            break
+        size = wider
     return size
 
 

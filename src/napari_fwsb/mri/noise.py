@@ -4,6 +4,7 @@ Signal can only add to the noise, so each estimate looks where the signal is wea
 """
 
 import math
+from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -11,14 +12,18 @@ from scipy import fft
 from ..engine.arrays import Array
 from . import calibration
 
-SEGMENT = 32
+#: Short runs fit into the quiet outer part of k-space, and long ones resolve a thin background.
+SEGMENTS = (32, 96)
 #: Neighbouring readouts that are judged together, and the part of all regions taken as quiet.
-BLOCK, QUIET = 16, 0.1
+BLOCK, QUIET = 16, 0.04
 #: The fewest values to measure, for an error of about 3%, and the most segments to look at.
 ENOUGH, MOST_SEGMENTS = 300, 4096
 #: Scanners filter k-space beyond about this part of its radius, and readouts beyond this part of
 #: their bandwidth.
 UNFILTERED = 0.85
+#: Where signal hides the noise, the estimate stays above this part of the least power found. Too
+#: little smoothing hardly hurts one coil, but lets the unfolding of several amplify the noise.
+LEAST, LEAST_WITH_COILS = 0.2, 0.6
 
 
 def on_grid(data: Array) -> float:
@@ -27,18 +32,25 @@ def on_grid(data: Array) -> float:
     measured = data.any(axis=0)
     radius = _radius(measured)
     usable = measured & (radius <= UNFILTERED)
-    along = [_along_readouts(data, usable, axis, 1.0) for axis in range(measured.ndim)]
+    along = [
+        _along_readouts(data, usable, *way, 1.0) for way in product(range(measured.ndim), SEGMENTS)
+    ]
     found = min(*along, _outermost(data, usable if usable.any() else measured, radius))
-    if len(data) > 1:
-        found = min(found, _between_coils(data, measured))
-    return found * peak
+    least = LEAST * found
+    if len(data) > 1 and (between := _between_coils(data, measured)) < math.inf:
+        found = min(found, between)
+        least = LEAST_WITH_COILS * found
+    return max(least, min(found, _under_edges(data, usable, radius))) * peak
 
 
 def on_trajectory(data: Array, k: Array) -> float:
     """The noise of `data` (coils, *samples) at the coordinates `k`, zero where not measured."""
     data, peak = _scaled(data)
     measured = data.any(axis=0)
-    along = [_along_readouts(data, measured, axis, UNFILTERED) for axis in range(measured.ndim)]
+    along = [
+        _along_readouts(data, measured, *way, UNFILTERED)
+        for way in product(range(measured.ndim), SEGMENTS)
+    ]
     return min(*along, _outermost(data, measured, np.linalg.norm(k, axis=-1))) * peak
 
 
@@ -65,27 +77,42 @@ def _outermost(data: Array, usable: Array, radius: Array) -> float:
     return math.sqrt(np.median(powers, axis=1).mean() / math.log(2)) if powers.size else 0.0
 
 
-def _along_readouts(data: Array, usable: Array, axis: int, bandwidth: float) -> float:
+def _under_edges(data: Array, usable: Array, radius: Array) -> float:
+    """From the fit of σ² + A/r³ to the outer samples' power, since edges give the second term."""
+    outer = usable & (radius > 0.3)
+    if np.count_nonzero(outer) < ENOUGH:
+        return math.inf
+    powers = (np.abs(data[:, outer]) ** 2).mean(axis=0, dtype=np.float64)
+    terms = np.stack([np.ones(len(powers)), radius[outer] ** -3.0], axis=1)
+    expected = np.ones(len(powers))
+    # A sample's power scatters in proportion to its expected value.
+    for _ in range(4):
+        sizes = np.linalg.lstsq(terms / expected[:, None], powers / expected)[0]
+        expected = terms @ np.maximum(sizes, 1e-9 * powers.mean() + 1e-40)
+    return math.sqrt(max(sizes[0], 0.0))
+
+
+def _along_readouts(data: Array, usable: Array, axis: int, length: int, bandwidth: float) -> float:
     """From the spectra of short runs of samples, whose bins are places in the image.
 
     Some places hold no edge, or no object. Every second readout picks the quiet ones, and the
     others measure them, so that the choice does not bias the estimate.
     """
-    count = usable.shape[axis] // SEGMENT
+    count = usable.shape[axis] // length
     if not count:
         return math.inf
-    start = (usable.shape[axis] - count * SEGMENT) // 2
-    cut = (..., slice(start, start + count * SEGMENT))
-    whole = np.moveaxis(usable, axis, -1)[cut].reshape(-1, count, SEGMENT).all(axis=-1)
+    start = (usable.shape[axis] - count * length) // 2
+    cut = (..., slice(start, start + count * length))
+    whole = np.moveaxis(usable, axis, -1)[cut].reshape(-1, count, length).all(axis=-1)
     segments, lines = np.nonzero(whole.T)
     blocks = np.arange(len(lines) // BLOCK * BLOCK).reshape(-1, BLOCK)
     blocks = blocks[:: 1 + blocks.size // MOST_SEGMENTS]
     if not blocks.size:
         return math.inf
-    runs = np.moveaxis(data, axis + 1, -1)[cut].reshape(len(data), -1, count, SEGMENT)
-    window = np.kaiser(SEGMENT, 7).astype(data.real.dtype)
+    runs = np.moveaxis(data, axis + 1, -1)[cut].reshape(len(data), -1, count, length)
+    window = np.kaiser(length, 7).astype(data.real.dtype)
     spectra = fft.fft(runs[:, lines[blocks], segments[blocks]] * window / np.linalg.norm(window))
-    powers = (np.abs(spectra) ** 2).mean(axis=0)[..., abs(fft.fftfreq(SEGMENT)) <= bandwidth / 2]
+    powers = (np.abs(spectra) ** 2).mean(axis=0)[..., abs(fft.fftfreq(length)) <= bandwidth / 2]
     halves = [powers[:, half::2].mean(axis=1).ravel() for half in (0, 1)]
     # The window makes about three bins share their noise.
     quiet = max(int(QUIET * len(halves[0])), 3 * ENOUGH // (BLOCK * len(data)), 1)

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape
-from ..engine.operators import Operator
+from ..engine.arrays import Array, Shape, squared_norm
 from ..engine.threads import bands, spread, threads_for
 from .convolution import filtered
 
 #: finufft's relative error, by the bytes of a real number.
-ACCURACY = {4: 1e-4, 8: 1e-9}
+ACCURACY = {4: 1e-4, 8: 1e-7}
 #: Down to this error, a grid 1.25 times the image's serves in place of a doubled one.
 SMALL_GRID = {4: 1e-3, 8: 1e-7}
-DENSITY_STEPS = 3
+POWER_STEPS = 7
 
 
 class Trajectory:
@@ -43,37 +42,44 @@ class Trajectory:
 
     @cached_property
     def weights(self) -> Array:
-        """w: one over the number of samples per cell of k-space, so at most about 1.
+        """w: one over the number of samples per cell of k-space, and at most 1.
 
-        Each step divides w by Σⱼ wⱼ·|⟨φᵢ, φⱼ⟩|², where φ are the rows of the unweighted transform.
-        The sum is a convolution with the transform of the field of view's autocorrelation.
+        1/wᵢ = Σⱼ |⟨φᵢ, φⱼ⟩|² over the rows φ of the unweighted transform. The sum is a convolution
+        with the transform of the field of view's autocorrelation.
         """
         grid = tuple(2 * n for n in self.shape)
         overlap = math.prod(np.ix_(*(1 - abs(np.arange(-n, n, dtype="f") / n) for n in self.shape)))
-        scatter = self._plan(1, grid, np.complex64, 1e-3)
-        gather = self._plan(2, grid, np.complex64, 1e-3)
-        w = np.ones(self._radians.shape[1], np.float32)
-        for _ in range(DENSITY_STEPS):
-            crowd = gather.execute(scatter.execute(w.astype(np.complex64)) * overlap).real
-            w /= np.maximum(crowd / math.prod(self.shape), w)
+        ones = np.ones(self._radians.shape[1], np.complex64)
+        psf = self._plan(1, grid, np.complex64, 1e-3).execute(ones) * overlap
+        crowd = self._plan(2, grid, np.complex64, 1e-3).execute(psf).real / math.prod(self.shape)
         weights = np.zeros(self.measured.shape, self.real)
-        weights[self.measured] = w
+        weights[self.measured] = 1 / np.maximum(crowd, 1)
         return weights
 
     @cached_property
     def gains(self) -> Array:
-        """The point spread function's transform, on a grid where it does not wrap round."""
+        """The point spread function's transform, on a grid where it does not wrap round.
+
+        Single precision is as accurate as the non-uniform transform, and several times as fast.
+        """
         grid = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in self.shape)
         # In double precision, since errors here would make ΦᵀΦ indefinite.
-        plan = self._plan(1, grid, np.complex128, ACCURACY[self.real.itemsize] / 100)
+        plan = self._plan(1, grid, np.complex128, ACCURACY[8])
         psf = plan.execute(self.weights[self.measured].astype(np.complex128))
-        gains = fft.fftn(fft.ifftshift(psf.astype(self.dtype, copy=False)), overwrite_x=True)
+        gains = fft.fftn(fft.ifftshift(psf.astype(np.complex64)), overwrite_x=True)
         return gains.real / math.prod(self.shape)
 
     @cached_property
     def largest_eigenvalue(self) -> float:
-        """A bound for maps of unit norm, which can only lower the eigenvalues."""
-        return _OneCoil(self).largest_eigenvalue
+        """Without coil maps, by power steps. Maps of unit norm can only lower it."""
+        q, size = np.random.default_rng(0).standard_normal(self.shape, np.float32), 1.0
+        # The weights put nearly all eigenvalues between 0 and 1, so a shift by ½ damps them best.
+        shifted = self.gains - 0.5
+        for _ in range(POWER_STEPS):
+            q = filtered(q * squared_norm(q) ** -0.5, shifted)
+            size = squared_norm(q) ** 0.5
+        # The steps approach from below.
+        return 1.1 * (size + 0.5)
 
     def forward(self, images: Array) -> Array:
         data = np.zeros((len(images), *self.measured.shape), self.dtype)
@@ -116,17 +122,3 @@ class Trajectory:
         )
         plan.setpts(*self._radians.astype(np.finfo(dtype).dtype))
         return plan
-
-
-class _OneCoil(Operator):
-    def __init__(self, trajectory: Trajectory) -> None:
-        self.trajectory, self.shape, self.dtype = trajectory, trajectory.shape, trajectory.dtype
-
-    def forward(self, u: Array) -> Array:
-        return self.trajectory.forward(u[None])[0]
-
-    def adjoint(self, data: Array) -> Array:
-        return self.trajectory.adjoint(data[None])[0]
-
-    def normal(self, u: Array) -> Array:
-        return np.ascontiguousarray(filtered(u, self.trajectory.gains))

@@ -1,6 +1,8 @@
 """One slice or volume of a scan as a problem for the engine."""
 
-from collections.abc import Callable
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,14 +10,22 @@ import numpy as np
 
 from ..engine.arrays import Array, Shape, flat
 from ..engine.operators import Operator
+from ..engine.options import Options
 from ..engine.problem import Problem
+from ..engine.risk import Trials
 from .coarse import unit
 from .compression import mixed
-from .fourier import centre, resized
-from .sense import Sense
+from .fourier import MaskedFourier, centre, cropped, resized
+from .sense import Grid, Sense
+
+#: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
+SAMPLE_PIXELS, THINNEST = 100_000, 8
+#: At best, TV predicts a noisy sample with about this many times the noise as its error.
+PREDICTION = 1.3
+FEWEST_SAMPLES = 300
 
 
-class ScanProblem(Problem):
+class ScanProblem(Problem, ABC):
     """An image of `shape`, at the centre of an unknown that may be larger.
 
     `find_noise` estimates the noise of a raw sample.
@@ -53,6 +63,61 @@ class ScanProblem(Problem):
     @cached_property
     def _noise(self) -> float:
         return self._find_noise()
+
+    def samples(self) -> Sequence[Problem]:
+        """Of a large problem, the central slab across an axis that is sampled throughout."""
+        mask, size = self._mask, math.prod(self.grid)
+        whole = (
+            [] if mask is None else [axis for axis in range(-mask.ndim, 0) if mask.shape[axis] == 1]
+        )
+        if size <= 2 * SAMPLE_PIXELS or not whole:
+            return [self]
+        axis, grid = max(whole, key=self.grid.__getitem__), list(self.grid)
+        grid[axis] = min(grid[axis], max(THINNEST, grid[axis] * SAMPLE_PIXELS // size))
+        return [self._slab(cropped(self.data, axis, grid[axis]), tuple(grid))]
+
+    @property
+    @abstractmethod
+    def _mask(self) -> Array | None:
+        """The Cartesian mask, with length 1 where it does not vary."""
+
+    @abstractmethod
+    def _slab(self, data: Array, grid: Shape) -> Problem:
+        """The problem of the unknown's central `grid`, whose samples are `data`."""
+
+
+class OneCoilProblem(ScanProblem):
+    """A Cartesian scan without coil maps."""
+
+    operator: MaskedFourier
+
+    @cached_property
+    def _noise(self) -> float:
+        """Flat regions and sharp edges fill all of k-space, so only a fit shows the noise below."""
+        found, (sample,) = self._find_noise(), self.samples()
+        count = np.count_nonzero(sample.data)
+        if not found or count < FEWEST_SAMPLES or sample.data.size > 8 * SAMPLE_PIXELS:
+            return found
+        trials = Trials([sample], Options(weights="uniform"), found)
+        steps = trials.score(self.first_lam(found, self.spread()) / 2)
+        while True:
+            try:
+                next(steps)
+            except StopIteration as end:
+                misfit, freedom = end.value
+                break
+        if freedom > 0.98 * count:
+            return found
+        # Generalised cross-validation: the error in predicting a sample that was left out.
+        predicted = math.sqrt(misfit * count) / (count - freedom)
+        return min(found, float(predicted) / PREDICTION)
+
+    @property
+    def _mask(self) -> Array:
+        return self.operator.mask
+
+    def _slab(self, data: Array, grid: Shape) -> Problem:
+        return OneCoilProblem(MaskedFourier(self._mask, grid, self.dtype), data, grid, self.noise)
 
 
 class CoilProblem(ScanProblem):
@@ -121,3 +186,13 @@ class CoilProblem(ScanProblem):
         if self.mixing is not None:
             maps = mixed(self.mixing.conj().T, maps)
         return maps[self.window].copy()
+
+    @property
+    def _mask(self) -> Array | None:
+        sampling = self.operator.sampling
+        return sampling.mask if isinstance(sampling, Grid) else None
+
+    def _slab(self, data: Array, grid: Shape) -> Problem:
+        whole = self.operator
+        operator = Sense(whole.sampling, resized(whole.maps, grid), self.dtype, whole.gain)
+        return CoilProblem(operator, data, grid, self.noise)

@@ -62,7 +62,7 @@ class Roles:
         return _arranged(array, every, (*self.stack, self.coil, *self.axes))
 
     def mask(self, value: Any, data: Any) -> Any:
-        """A mask in any of its usual shapes, as bool (*stack, *axes) with 1 where it is constant."""
+        """A mask in any of its usual shapes, as bool (*stack, *axes); any axis may be 1 long."""
         mask = array_of(value, "The mask")
         if not is_lazy(mask):
             if mask.dtype.kind in "fc" and np.isnan(mask).any():

@@ -96,22 +96,20 @@ class Sense(Operator):
         # ½‖Φu − z‖² from ΦᵀΦu alone would be a small difference of large sums, and its rounding
         # would restart the momentum. So gradient and fit are carried from one u to the next.
         add = self.convolution.function(backend)
-        last, move, pull, gradient = (aligned(self._stacked, self.maps.dtype) for _ in range(4))
+        last, gradient = (aligned(self._stacked, self.maps.dtype) for _ in range(2))
+        move, change = (aligned(self._stacked, self.convolution.dtype) for _ in range(2))
         gradient -= self.adjoint(z)
         fit = 0.5 * squared_norm(z)
         # No coil sees these pixels. Left free, they would drift under TV for hundreds of steps.
-        hold = self.largest_eigenvalue
-        unseen = None if self.support.all() else (~self.support).astype(move.dtype) * hold
+        hold = (~self.support * self.largest_eigenvalue).astype(move.dtype)
 
         def step(u: Array, out: Array) -> float:
             nonlocal fit
             np.subtract(u, last, out=move)
             last[...] = u
-            fit += 0.5 * inner(move, gradient)
-            add(move, gradient)
-            if unseen is not None:
-                np.add(gradient, np.multiply(move, unseen, out=pull), out=gradient)
-            fit += 0.5 * inner(move, gradient)
+            add(move, np.multiply(move, hold, out=change))
+            fit += inner(move, gradient) + 0.5 * inner(move, change)
+            np.add(gradient, change, out=gradient)
             np.multiply(self._unknown(gradient), -beta, out=out)
             out += u
             return max(fit, 0.0)
