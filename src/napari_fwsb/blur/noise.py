@@ -18,8 +18,8 @@ def patch_noise(image: Array, measured: Array | None, enough: float) -> tuple[fl
     """White noise as the floor of the patches' principal components, and the doubt in that.
 
     Texture hides the floor if fewer than the part `enough` of the components lie on it. Then ever
-    calmer patches are tried, until the level stops falling. The doubt is the factor by which it
-    last fell, and 1 for a clear floor.
+    calmer patches are tried, until the level stops falling. The doubt is 1 for a clear floor,
+    and grows with how fast the level was still falling.
     """
     patches = _patches(image, measured)
     count, size = patches.shape
@@ -37,10 +37,13 @@ def patch_noise(image: Array, measured: Array | None, enough: float) -> tuple[fl
     levels = [level]
     while (count := count // 2) >= 8 * size:
         calm = small[:count]
-        levels.append(_floor(np.linalg.eigvalsh((calm.T @ calm).astype(float) / count), count)[0])
-        if len(levels) > 2 and levels[-1] > 0.96 * levels[-3]:
+        level, group = _floor(np.linalg.eigvalsh((calm.T @ calm).astype(float) / count), count)
+        levels.append(level)
+        if len(levels) > 2 and level > 0.96 * levels[-3]:
             return levels[-2], 1.0
-    return levels[-1], max(1.0, levels[-3:][0] / (levels[-1] or 1))
+    fall = max(1.0, levels[-3:][0] / (level or 1))
+    # A floor that is neither steady nor flat is texture through and through.
+    return level, min(3.0, fall if group > 0.4 * size else fall**6)
 
 
 def _floor(eigenvalues: Array, count: int) -> tuple[float, int]:

@@ -20,7 +20,8 @@ from .run import Run
 NUDGE = 0.3
 #: Ranking values of λ needs less accuracy than a final result does.
 TOLERANCE = 4 * DEFAULTS.tol
-MOST_ITERATIONS = 160
+#: The most iterations for one setting, with plain and with log-exp weights.
+MOST_ITERATIONS = (160, 100)
 
 
 class Score(NamedTuple):
@@ -70,7 +71,8 @@ class Trials:
             run.lam = lam / run.scale
         # All take the same number of steps, as many as the sample with the most contrast needs.
         lead = max(range(0, len(runs), 2), key=lambda i: runs[i].scale)
-        for _, *steps in zip(range(MOST_ITERATIONS), *(run.steps() for run in runs), strict=False):
+        most = MOST_ITERATIONS[bool(mu)]
+        for _, *steps in zip(range(most), *(run.steps() for run in runs), strict=False):
             if steps[lead].converged:
                 break
             yield

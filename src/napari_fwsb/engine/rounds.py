@@ -84,8 +84,8 @@ class Annealing(Rounds):
     SHARE, LONGEST = 0.7, 15_000
     #: Edges stand still if, over this many iterations, at most this part of their strength moves.
     WINDOW, STILL = 100, 0.04
-    #: λ's fall in each round of cooling, and in all.
-    COOLING, COLD = 0.75, 0.02
+    #: Cooling takes λ down to this part, over a third of the time spent exploring or these rounds.
+    COLD, FEWEST_ROUNDS = 0.02, 14
 
     def __init__(self, run: "Run", mu: float | None) -> None:
         super().__init__(run)
@@ -101,19 +101,21 @@ class Annealing(Rounds):
         if self.age < self.budget:
             self.factor = self.START * (self.END / self.START) ** (self.age / self.budget)
         elif self.heat > self.COLD:
+            fall = self.COLD ** (1 / max(self.FEWEST_ROUNDS, self.budget / (3 * self.period)))
             # At the solution, what was added back is in proportion to λ.
-            self.heat, run.lam = self.heat * self.COOLING, run.lam * self.COOLING
-            self.added *= self.COOLING
-            self.factor = max(1.0, 0.9 * self.factor)
+            self.heat, run.lam = self.heat * fall, run.lam * fall
+            self.added *= fall
+            self.factor = max(1.0, self.factor * fall**0.5)
         else:
             fits = squared_norm(residual) <= run.options.tol**2 * squared_norm(run.z)
             self.restarts, self.settled = True, fits and drift < run.options.tol
+            self.factor = 1.0
         self.added += self.PART * residual
         run.aim(run.z + self.added)
         if self.mu:
             run.reweigh(logexp(run.u, self.mu * self.factor))
             if self.age < self.budget and self._edges_are_still():
-                self.budget = 0
+                self.budget = self.age
 
     def _edges_are_still(self) -> bool:
         self.edges += np.square(1 - self.run.weights)
