@@ -50,7 +50,7 @@ def deblur(
     channel_axis : int, None or "auto"
         The stack axis along which each slice gets its own λ; None gives all slices one. "auto"
         takes the colour axis, the axis that fits a list of PSFs or of λ, or else an axis of at
-        most 8 slices that differ greatly in noise or contrast.
+        most 8 slices that differ greatly in noise or brightness.
 
     Other Parameters
     ----------------
@@ -150,8 +150,8 @@ def deblur_job(
     """Check the input of `deblur`, or of `denoise` if `psf` is None, and return the work.
 
     The steps solve a lazy image tile by tile, with progress and previews: into `out`, or else into
-    memory, with a ValueError that asks for `out` if the result would not fit. With `lazy`, they only
-    settle λ and leave the rest to Dask, as `deblur` does.
+    memory, with a ValueError that asks for `out` if the result would not fit. With `lazy`, they
+    only settle λ and leave the rest to Dask, as `deblur` does.
     """
     parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
     return _job(image, psf, boundary, axes, channel_axis, lazy, parsed)
@@ -186,9 +186,11 @@ def _job(
 
     periodic = psf is not None and boundary == "periodic"
     need = solve_bytes(layout.image_shape, psfs, dtype, not periodic)
-    beside = math.prod(shape) * dtype.itemsize if layout.stack_axes else 0
-    if is_lazy(image) or options.out or (need > 64 << 20 and need + beside > memory.available()):
-        layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic)
+    lazy = lazy and is_lazy(image)
+    held = 0 if lazy or options.out else math.prod(shape) * dtype.itemsize
+    peak = need + (held if layout.stack_axes else 0)
+    if is_lazy(image) or options.out or (need > 64 << 20 and peak > memory.available()):
+        layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held)
         need = solve_bytes(layout.window_shape, psfs, dtype, layout.tiled or not periodic)
 
     job: Job
@@ -203,7 +205,7 @@ def _job(
             options,
             channel_axis=channels,
             guess_channels=isinstance(channel_axis, str),
-            lazy=lazy and is_lazy(image),
+            lazy=lazy,
             piece_bytes=need,
         )
         job.identity = {"psf": psfs}

@@ -15,14 +15,16 @@ from .extent import padding, trimmed
 
 #: The most memory, in bytes, that solving a tile should take.
 TILE_BYTES = 600 << 20
-#: TV alone carries a tile's edge about this many pixels inwards.
-TV_REACH = 16
+#: TV alone carries a tile's edge about this many pixels inwards. In a volume, more neighbours hold
+#: each voxel in place.
+TV_REACH, TV_REACH_3D = 32, 16
 
 
 def overlap(psfs: Sequence[Array | None], ndim: int) -> Shape:
     """How far a tile reaches past its core, on each image axis."""
     radii = [np.array(trimmed(psf, 1e-2).shape) // 2 for psf in psfs if psf is not None]
-    return tuple(int(2 * radius + TV_REACH) for radius in np.max(radii or [[0] * ndim], axis=0))
+    reach = TV_REACH if ndim < 3 else TV_REACH_3D
+    return tuple(int(2 * radius + reach) for radius in np.max(radii or [[0] * ndim], axis=0))
 
 
 def solve_bytes(shape: Shape, psfs: Sequence[Array | None], dtype: Any, padded: bool) -> int:
@@ -36,13 +38,16 @@ def solve_bytes(shape: Shape, psfs: Sequence[Array | None], dtype: Any, padded: 
 
 
 def tiled(
-    layout: Layout, chunks: Any, psfs: Sequence[Array | None], dtype: Any, wrap: bool
+    layout: Layout, chunks: Any, psfs: Sequence[Array | None], dtype: Any, wrap: bool, held: int
 ) -> Layout:
-    """`layout` with tiles, made of the array's `chunks` where it has suitable ones."""
+    """`layout` with tiles, made of the array's `chunks` where it has suitable ones.
+
+    `held` is the memory that the result takes meanwhile, in bytes.
+    """
     shape, halo = layout.image_shape, overlap(psfs, len(layout.axes))
     halo = tuple(h if n > 1 else 0 for h, n in zip(halo, shape, strict=True))
     sizes = tuple(int(np.max(chunks[q])) for q in layout.axes) if chunks else shape
-    budget = min(TILE_BYTES, memory.available() // 2)
+    budget = min(TILE_BYTES, (memory.available() - held) // 2)
 
     def with_tile(tile: Shape) -> Layout:
         return replace(layout, tile=tile, halo=halo, wrap=wrap)

@@ -26,14 +26,17 @@ class Canvas:
         self.primed = 0
         self._copy: Array | None = None
 
-    def prime(self, size: float = math.inf) -> None:
-        """Show the input in further pieces, until about `size` values are read."""
-        while self.primed < self.layout.count and size > 0:
-            piece = self.layout.piece(self.primed)
-            if (core := self.source.show(self.layout, piece)) is not None:
+    def next_inputs(self) -> list[tuple[Piece, Array | None]]:
+        """Read the input of the next few pieces. It changes nothing, so any thread may."""
+        few = max(1, (1 << 20) // math.prod(self.layout.steps))
+        pieces = map(self.layout.piece, range(self.layout.count)[self.primed :][:few])
+        return [(piece, self.source.show(self.layout, piece)) for piece in pieces]
+
+    def add_inputs(self, inputs: list[tuple[Piece, Array | None]]) -> None:
+        for piece, core in inputs:
+            if core is not None:
                 self.layout.put(self.image, piece, core)
-            self.primed += 1
-            size -= math.prod(self.layout.steps)
+            self.primed = max(self.primed, piece.number + 1)
 
     def write(self, outcome: Outcome) -> None:
         self._copy = None

@@ -149,6 +149,7 @@ class StackJob(Job):
         built: dict[int, Problem] = {}
         store, canvas = self._store, self._canvas
         asked = self._settings()
+        yield from aside(self._solver().check)
         if store and store.record:
             yield from self._resume(store, asked)
         else:
@@ -158,13 +159,13 @@ class StackJob(Job):
                 fingerprint = yield from aside(partial(store.fingerprint, self.source))
                 settings = {"asked": asked, "settled": self._settings()}
                 store.create(settings, fingerprint, self.channel_axis, self.geometry)
-        solver = Solver(self.source, self.layout, self.dtype, self.options, self.channel_axis)
+        solver = self._solver()
         if self.lazy:
             self._graph = graphs.solved(replace(solver, alone=self.layout.count > 1))
         else:
             self.message = "Reading"
             while canvas and canvas.primed < self.layout.count:
-                yield from aside(partial(canvas.prime, 1 << 20))
+                canvas.add_inputs((yield from aside(canvas.next_inputs)))
                 yield
             yield from self._solve(solver, {} if store else built)
         self.fraction = 1.0
@@ -187,7 +188,8 @@ class StackJob(Job):
 
     def result(self) -> Result:
         if self._canvas:
-            self._canvas.prime()
+            while self._canvas.primed < self.layout.count:
+                self._canvas.add_inputs(self._canvas.next_inputs())
             self.extras = self._canvas.extras
         reasons = set(self._reasons.values())
         if len(self._reasons) < self.layout.count:
@@ -203,6 +205,9 @@ class StackJob(Job):
             options={**self.options.keywords(), **self.keywords},
             **{"axes": self.layout.axes, **self.geometry},
         )
+
+    def _solver(self) -> Solver:
+        return Solver(self.source, self.layout, self.dtype, self.options, self.channel_axis)
 
     def _settings(self) -> dict[str, Any]:
         return {**self.options.keywords(), **self.keywords, **self.identity}

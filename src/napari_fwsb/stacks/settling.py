@@ -18,8 +18,8 @@ from .workers import aside
 
 #: The search sees this many pieces of a channel, picked from CANDIDATES where reading is cheap.
 SAMPLES, CANDIDATES = 3, 8
-#: A stack axis of at most MOST_CHANNELS slices holds channels if they differ by these factors.
-MOST_CHANNELS, NOISE_RATIO, CONTRAST_RATIO = 8, 3.0, 6.0
+#: A stack axis of at most MOST_CHANNELS slices holds channels if their λ would differ by UNLIKE.
+MOST_CHANNELS, UNLIKE = 8, 6.0
 
 
 def settle(
@@ -48,28 +48,26 @@ def settle(
 
 def guess_channel_axis(source: Source, layout: Layout) -> int | None:
     """The short stack axis, if any, whose slices are too unlike to share a λ."""
-    best, most = None, 1.0
+    best, most = None, UNLIKE
     for axis in layout.stack_axes:
         if 1 < layout.length(axis) <= MOST_CHANNELS:
-            levels = [_levels(source, layout, axis, c) for c in range(layout.length(axis))]
-            for values, ratio in zip(
-                np.array(levels).T, (NOISE_RATIO, CONTRAST_RATIO), strict=True
-            ):
-                # A blank slice comes out the same at any λ.
-                values = values[values > 0]
-                if values.size and (unlike := values.max() / values.min() / ratio) > most:
-                    best, most = axis, unlike
+            found = (_rough_lam(source, layout, axis, c) for c in range(layout.length(axis)))
+            # A blank slice comes out the same at any λ.
+            lams = [lam for lam in found if lam] or [1.0]
+            if max(lams) / min(lams) > most:
+                best, most = axis, max(lams) / min(lams)
     return best
 
 
-def _levels(source: Source, layout: Layout, axis: int, channel: int) -> tuple[float, float]:
-    """The noise and the contrast of a channel."""
-    levels = []
+def _rough_lam(source: Source, layout: Layout, axis: int, channel: int) -> float:
+    """Where a channel's search would start; 0 if the channel is blank."""
+    noise = spread = 0.0
     for piece in _spread(layout, axis, channel, SAMPLES):
         data = source.show(layout, piece)
-        if contrast := _contrast(data):
-            levels.append((source.problem(piece, data).noise(), contrast))
-    return tuple(np.mean(levels, axis=0)) if levels else (0.0, 0.0)
+        if _contrast(data):
+            problem = source.problem(piece, data)
+            noise, spread = max(noise, problem.noise() or 0.0), max(spread, problem.spread())
+    return spread and problem.first_lam(max(noise, 1e-3 * spread), spread)
 
 
 def _samples(source: Source, layout: Layout, axis: int | None, channel: int) -> dict[int, Problem]:
@@ -111,4 +109,7 @@ def _spread(layout: Layout, axis: int | None, channel: int, count: int) -> list[
 
 def _contrast(data: Any) -> float:
     values = data[np.isfinite(data)]
-    return float(values.std(dtype=np.result_type(values, np.float64))) if values.size else 0.0
+    if not values.size:
+        return 0.0
+    # Measured from one of the values, a constant has exactly none.
+    return float(np.subtract(values, values[0], dtype=np.result_type(values, np.float64)).std())

@@ -12,7 +12,7 @@ from ..engine.arrays import Array
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..engine.result import Row, Snapshot
-from ..engine.single import SingleJob
+from ..engine.single import SingleJob, check_steps
 from ..engine.threads import single_threaded
 from ..engine.weights import FLOOR
 from .channels import of_channel
@@ -79,6 +79,13 @@ class Solver:
             outcome.digest = digest(data)
         return outcome
 
+    def check(self) -> None:
+        """Refuse an unstable β or θ now, rather than in the middle of someone's task graph."""
+        if self.options.beta or self.options.theta:
+            piece = self.layout.piece(0)
+            problem = self.source.problem(piece, self.source.read(self.layout, piece))
+            check_steps(problem, self._options(piece))
+
     def _solve(
         self,
         piece: Piece,
@@ -99,7 +106,8 @@ class Solver:
                     break
         if not job.rows:
             return None
-        result, core = job.result(), (..., *piece.inner)
+        result = job.result()
+        core: tuple[Any, ...] = (..., *piece.inner)
         most = max(2, MOST_ROWS // self.layout.count)
         kept = np.unique(np.linspace(0, len(job.rows) - 1, min(most, len(job.rows))).round())
         return Outcome(
@@ -126,7 +134,7 @@ class Solver:
             progress=False,
         )
 
-    def _part(self, array: Any, piece: Piece) -> Array | None:
+    def _part(self, array: Any, piece: Piece) -> Any:
         """The piece's window of an array that covers the whole stack or one slice."""
         if array is None:
             return None

@@ -86,7 +86,9 @@ class Store:
     def settled(self, options: Options, asked: dict[str, Any]) -> Options:
         """The options that the folder was begun with, if `asked` are the same settings."""
         record, now = self.record, described(asked)
-        layout = {k: tuple(v) if isinstance(v, list) else v for k, v in record["layout"].items()}
+        layout: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in record["layout"].items()
+        }
         if (layout["shape"], record["dtype"]) != (self.layout.shape, self.dtype.name):
             raise self._other_data()
         if now not in (record["asked"], record["settled"]):

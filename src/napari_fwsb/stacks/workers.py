@@ -118,7 +118,8 @@ class Cluster(Threads):
 
         super().__init__(solver, 2 * max(1, sum(client.nthreads().values())), {})
         self.client = client
-        self._shared = delayed(detached(solver), traverse=False)
+        # Sent once. Unlike scattered data, it outlives the worker that holds it.
+        self._shared = client.persist(delayed(detached(solver), traverse=False))
 
     def _start(self, piece: Piece) -> Any:
         from dask import delayed

@@ -1,0 +1,171 @@
+"""Memory and scaling on large volumes: `python benchmarks/large.py [--quick]`. Needs Linux."""
+
+import argparse
+import json
+import math
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import napari_fwsb as fwsb
+
+CAP = 2 * 10**9
+FIXED = {"lam": 1e-3, "tol": 0}
+
+
+def volume(shape, seed=0):
+    """Noisy cubes, made without a second array of their size."""
+    values = np.random.default_rng(seed).random(shape, np.float32)
+    values *= 0.1
+    cubes = (np.arange(shape[1])[:, None] // 16 + np.arange(shape[2]) // 16) % 2
+    for z, plane in enumerate(values):
+        plane += (cubes + z // 16) % 2
+    return values
+
+
+def widefield(shape):
+    """A double cone of light, which is not separable and has tails up to its edges."""
+    z, y, x = np.ogrid[tuple(slice(-(n // 2), n - n // 2) for n in shape)]
+    variance = 2 + (0.5 * z) ** 2
+    return np.exp(-(y**2 + x**2) / (2 * variance)) / variance
+
+
+def status(field):
+    """A size from this process's status, in bytes."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
+
+
+def in_new_process(function, *arguments):
+    command = [sys.executable, __file__, "--call", json.dumps([function.__name__, *arguments])]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def copies(shape, separable, weights):
+    """The peak resident memory of a solve, input included, in copies of the padded volume."""
+    psf = fwsb.gaussian_psf(1.5, ndim=3) if separable else widefield((15, 25, 25))
+    options = {**FIXED, "weights": weights, "max_iter": 45 if weights == "logexp" else 5}
+    fwsb.deblur(volume((16, 32, 32)), psf, **options)
+    before = status("VmRSS")
+    fwsb.deblur(volume(shape), psf, **options)
+    peak = status("VmHWM") - before
+
+    from napari_fwsb.blur.problem import BlurProblem
+
+    padded = BlurProblem(np.zeros(shape, np.float32), psf / psf.sum()).operator.shape
+    return peak / (4 * math.prod(padded))
+
+
+def capped(folder):
+    """The peak resident memory of a tiled run whose whole address space is capped."""
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
+    import zarr
+
+    source, out = zarr.open_array(f"{folder}/in.zarr", mode="r"), f"{folder}/out.zarr"
+    result = fwsb.deblur(source, fwsb.gaussian_psf(1.5, ndim=3), max_iter=5, out=out, **FIXED)
+    assert result.stop_reason == "max_iter"
+    assert np.isfinite(result.image[-1, -1].compute()).all()
+    return status("VmHWM") / 1e9
+
+
+def tiled_peak(shape):
+    import zarr
+
+    with tempfile.TemporaryDirectory() as folder:
+        source = zarr.create_array(
+            f"{folder}/in.zarr", shape=shape, chunks=(64, 128, 128), dtype="f4", compressors=None
+        )
+        for z in range(0, shape[0], 64):
+            source[z : z + 64] = volume((64, *shape[1:]), z)
+        return in_new_process(capped, folder)
+
+
+def seconds_per_iteration(shape):
+    result = fwsb.deblur(volume(shape), fwsb.gaussian_psf(1.5, ndim=3), max_iter=12, **FIXED)
+    return float(np.median(np.diff(result.history["seconds"])))
+
+
+def seconds(function, repeats):
+    """The best of several runs, after one that compiles."""
+    times = []
+    for _ in range(repeats + 1):
+        start = perf_counter()
+        function()
+        times.append(perf_counter() - start)
+    return min(times[1:])
+
+
+def cluster_seconds(workers, shape, repeats):
+    import dask.array as da
+    from distributed import Client, LocalCluster
+
+    source = da.random.default_rng(0).random(shape, np.float32, chunks=(-1, 128, 128))
+    image = fwsb.deblur(source, fwsb.gaussian_psf(1.5, ndim=3), max_iter=20, **FIXED).image
+    where = {"host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **where) as cluster, Client(cluster):
+        return seconds(lambda: image.sum().compute(), repeats)
+
+
+def large_psf_ratio(shape, repeats):
+    image, psf = volume(shape), widefield(shape)
+    unknown, periodic = (
+        seconds(lambda b=b: fwsb.deblur(image, psf, boundary=b, max_iter=30, **FIXED), repeats)
+        for b in ("unknown", "periodic")
+    )
+    return unknown / periodic
+
+
+def row(what, value, unit, target):
+    return {"what": what, "value": value, "unit": unit, "target": target}
+
+
+def memory_rows(quick):
+    shape = (32, 192, 192) if quick else (96, 384, 384)
+    cases = [("Gaussian", "uniform"), ("widefield", "uniform"), ("widefield", "logexp")]
+    rows = [
+        row(
+            f"Peak memory of an untiled {shape} volume, {psf} PSF, {weights} weights",
+            in_new_process(copies, shape, psf == "Gaussian", weights),
+            "float32 copies",
+            "< 16",
+        )
+        for psf, weights in cases[: 1 if quick else None]
+    ]
+    shape = (64, 256, 256) if quick else (256, 1024, 1024)
+    what = f"Peak memory of a {4e-9 * math.prod(shape):.2f} GB zarr volume, tiled, under a 2 GB cap"
+    return [*rows, row(what, tiled_peak(shape), "GB", "< 2")]
+
+
+def measure(quick: bool = False) -> list[dict]:
+    """One row per figure. Quick mode only shows that the benchmark runs."""
+    repeats, (z, y, x) = (1, (16, 64, 64)) if quick else (3, (64, 128, 128))
+    small, large = (seconds_per_iteration(s) for s in ((z, y, x), (2 * z, 2 * y, 5 * x // 2)))
+    shape = (4, 256, 256) if quick else (32, 768, 768)
+    one, two = (cluster_seconds(workers, shape, repeats) for workers in (1, 2))
+    wide = large_psf_ratio((z, y, x), repeats)
+    return [
+        *memory_rows(quick),
+        row("Time per iteration for ten times the voxels", large / small, "×", "≤ 13"),
+        row("Speed of two workers against one", one / two, "×", "≥ 1.6"),
+        row("Time with a PSF as large as the volume, against periodic", wide, "×", "≤ 4"),
+    ]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="use small volumes")
+    parser.add_argument("--memory", action="store_true", help="leave out the timings")
+    parser.add_argument("--call", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.call:
+        name, *arguments = json.loads(given.call)
+        print(json.dumps({"copies": copies, "capped": capped}[name](*arguments)))
+    else:
+        for line in (memory_rows if given.memory else measure)(given.quick):
+            print("{what}: {value:.2f} {unit} (target {target})".format(**line))

@@ -1,0 +1,138 @@
+import json
+import subprocess
+import sys
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+
+import napari_fwsb as fwsb
+from napari_fwsb.blur.deblur import deblur_job
+
+PSF = fwsb.gaussian_psf(1.0)
+QUICK = {"lam": 0.01, "max_iter": 5}
+
+
+@pytest.fixture
+def movie(rng):
+    return (fwsb.shepp_logan(48) + rng.normal(0, 0.05, (12, 48, 48))).astype(np.float32)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "sharp.ome.zarr"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    ("shape", "keywords", "names", "stored"),
+    [
+        ((9, 8), {}, "yx", lambda a: a),
+        ((2, 9, 8), {}, "tyx", lambda a: a),
+        ((9, 8, 4), {}, "cyx", lambda a: np.moveaxis(a, 2, 0)),
+        ((2, 5, 9, 8), {"channel_axis": 0}, "czyx", lambda a: a),
+        ((2, 3, 2, 9, 8), {"channel_axis": 2}, "tczyx", lambda a: a.swapaxes(1, 2)),
+        ((2, 2, 2, 1, 9, 8), {}, "tczyx", lambda a: a.reshape(4, 2, 1, 9, 8)),
+        ((9, 2, 8), {"axes": (2, 0)}, "tyx", lambda a: a.swapaxes(0, 1)),
+    ],
+)
+def test_the_folder_is_ome_zarr(rng, out, shape, keywords, names, stored):
+    image = rng.random(shape)
+    expected = fwsb.deblur(image, PSF, spacing=(0.5, 0.5), **QUICK, **keywords).image
+    result = fwsb.deblur(image, PSF, spacing=(0.5, 0.5), out=out, **QUICK, **keywords)
+    np.testing.assert_array_equal(result.image, expected)
+    root = zarr.open_group(out, mode="r")
+    assert (root.metadata.zarr_format, root.attrs["ome"]["version"]) == (3, "0.5")
+    [scales] = root.attrs["ome"]["multiscales"]
+    kinds = {"t": "time", "c": "channel"}
+    assert scales["axes"] == [{"name": n, "type": kinds.get(n, "space")} for n in names]
+    scale = {"type": "scale", "scale": [1.0] * (len(names) - 2) + [0.5, 0.5]}
+    assert scales["datasets"] == [{"path": "0", "coordinateTransformations": [scale]}]
+    assert root["0"].metadata.dimension_names == tuple(names)
+    np.testing.assert_array_equal(root["0"][:], stored(expected))
+
+
+def test_a_stopped_job_resumes_at_the_missing_slices_with_the_same_lam(movie, out):
+    job = deblur_job(movie, PSF, out=out, max_iter=20)
+    steps = job.steps()
+    while not job.rows:
+        next(steps)
+    steps.close()
+    stopped, whole = job.result(), fwsb.deblur(movie, PSF, max_iter=20)
+    shown = np.asarray(stopped.image)
+    done = {n for n in range(12) if np.array_equal(shown[n], whole.image[n])}
+    assert stopped.stop_reason == "stopped"
+    assert 0 < len(done) < 12
+    np.testing.assert_array_equal(shown[-1], movie[-1])
+
+    resumed = fwsb.deblur(movie, PSF, out=out, max_iter=20)
+    assert set(resumed.history["slice"]) == set(range(12)) - done
+    assert (resumed.lam, resumed.stop_reason) == (whole.lam, "max_iter")
+    np.testing.assert_array_equal(resumed.image, whole.image)
+    assert not fwsb.deblur(movie, PSF, out=out, **resumed.options).history["slice"].size
+
+
+def test_a_killed_job_resumes(movie, out, tmp_path):
+    np.save(tmp_path / "movie.npy", movie)
+    script = (
+        "import os, sys, numpy as np, napari_fwsb as fwsb\n"
+        "fwsb.deblur(np.load(sys.argv[1]), fwsb.gaussian_psf(1.0), lam=0.01, max_iter=5,\n"
+        "    out=sys.argv[2], callback=lambda s: s.slice >= 8 and os._exit(9))"
+    )
+    killed = subprocess.run([sys.executable, "-c", script, tmp_path / "movie.npy", out])
+    assert killed.returncode == 9
+    resumed = fwsb.deblur(movie, PSF, out=out, **QUICK)
+    assert 0 < len(set(resumed.history["slice"])) < 12
+    np.testing.assert_array_equal(resumed.image, fwsb.deblur(movie, PSF, **QUICK).image)
+
+
+def test_a_lost_chunk_is_redone_in_the_first_runs_tiles(rng, out):
+    image = rng.random((160, 160), np.float32)
+    expected = fwsb.deblur(da.from_array(image, 80), PSF, out=out, **QUICK).image.compute()
+    (out / "0" / "c" / "1" / "0").unlink()
+    resumed = fwsb.deblur(image, PSF, out=out, **QUICK)
+    assert set(resumed.history["slice"]) == {2}
+    np.testing.assert_array_equal(resumed.image, expected)
+
+
+def test_other_settings_and_other_data_are_refused(movie, out):
+    fwsb.deblur(movie, PSF, out=out, **QUICK)
+    before, edited = contents(out), movie.copy()
+    edited[3, 7, 7] += 1
+    for image, psf, change, message in [
+        (movie, PSF, {"lam": 0.02}, r"other settings \(lam=0.01\)"),
+        (movie, PSF, {"boundary": "periodic"}, "other settings.*boundary"),
+        (movie, PSF, {"weights": np.ones((2, 48, 48))}, "other settings.*weights"),
+        (movie, fwsb.gaussian_psf(1.01), {}, "other settings.*psf"),
+        (edited, PSF, {}, "other data"),
+        (movie[:5], PSF, {}, "other data"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fwsb.deblur(image, psf, out=out, **QUICK | change)
+    assert contents(out) == before
+
+
+def test_foreign_files_are_left_alone(movie, tmp_path):
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "a.txt").write_text("mine")
+    source = zarr.create_array(tmp_path / "raw.zarr", data=movie)
+    before = contents(tmp_path)
+    for name in ("notes", "notes/a.txt", "raw.zarr"):
+        with pytest.raises(ValueError, match="not a result of napari-fwsb"):
+            deblur_job(source, PSF, out=tmp_path / name)
+    with pytest.raises(ValueError, match="Cannot write"):
+        fwsb.deblur(source, PSF, out=tmp_path / "notes" / "a.txt" / "x", **QUICK)
+    assert contents(tmp_path) == before
+
+
+def test_a_later_format_is_refused(movie, out):
+    fwsb.deblur(movie[0], PSF, out=out, **QUICK)
+    metadata = json.loads((out / "zarr.json").read_text())
+    metadata["attributes"]["napari-fwsb"]["version"] = 2
+    (out / "zarr.json").write_text(json.dumps(metadata))
+    with pytest.raises(ValueError, match="format version 2"):
+        fwsb.deblur(movie[0], PSF, out=out, **QUICK)
