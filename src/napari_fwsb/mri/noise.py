@@ -35,11 +35,13 @@ def on_grid(data: Array) -> float:
     along = [
         _along_readouts(data, usable, *way, 1.0) for way in product(range(measured.ndim), SEGMENTS)
     ]
-    found = min(*along, _outermost(data, usable if usable.any() else measured, radius))
-    least = LEAST * found
-    if len(data) > 1 and (between := _between_coils(data, measured)) < math.inf:
-        found = min(found, between)
-        least = LEAST_WITH_COILS * found
+    outer = _outermost(data, usable if usable.any() else measured, radius)
+    between = _between_coils(data, measured) if len(data) > 1 else math.inf
+    found = min(*along, outer, between)
+    if min(along) < 0.7 * outer:
+        # The readouts reach true background, which is surer than a model of the signal.
+        return found * peak
+    least = (LEAST if between == math.inf else LEAST_WITH_COILS) * found
     return max(least, min(found, _under_edges(data, usable, radius))) * peak
 
 

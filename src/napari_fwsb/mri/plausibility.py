@@ -55,7 +55,7 @@ def check(coils: Array, grid: Shape) -> None:
         return
     # An image is less concentrated than its Fourier transform, and k-space is more so.
     spectrum = fft.fftn(coils / peak, axes=range(1, coils.ndim), norm="ortho")
-    if positive or np.abs(spectrum).sum() < 0.7 * (size / peak).sum():
+    if positive or np.abs(spectrum).sum() < (0.95 if real else 0.7) * (size / peak).sum():
         remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
         if real:
             raise ValueError(f"This looks like a magnitude image, not k-space. {remedy}")

@@ -110,7 +110,8 @@ class OneCoilProblem(ScanProblem):
             return found
         # Generalised cross-validation: the error in predicting a sample that was left out.
         predicted = math.sqrt(misfit * count) / (count - freedom)
-        return min(found, float(predicted) / PREDICTION)
+        # A small gain may come from filtered corners of k-space, which hold no noise.
+        return float(predicted) / PREDICTION if predicted < 0.9 * found else found
 
     @property
     def _mask(self) -> Array:
