@@ -74,7 +74,7 @@ def _levels(image: Any, layer: Any) -> list[Any]:
     """A pyramid on `image`. One in a folder borrows the input's coarse levels, to stay unread."""
     if not isinstance(image, np.ndarray):
         return [image, *list(layer.data)[1:]]
-    colour = (slice(None),) * layer.rgb
+    colour: Any = (slice(None),) * layer.rgb
     steps = (slice(None, None, 2**level) for level in range(len(layer.data)))
     return [image[(..., step, step, *colour)] for step in steps]
 

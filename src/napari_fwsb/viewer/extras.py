@@ -48,6 +48,7 @@ def pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str,
     assert worker.result is not None
     assert worker.job is not None
     image = worker.result.image
+    look: dict[str, Any]
     if name == "phase":
         return {name: _phase(image, "")}
     if name == "weights":

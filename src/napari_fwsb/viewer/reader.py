@@ -16,7 +16,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
 
 
 def read(path: str | Sequence[str]) -> list[Any]:
-    layers = []
+    layers: list[Any] = []
     # A BART scan is a pair of files, and users select both.
     files = {p.with_suffix(".cfl") if p.suffix == ".hdr" else p: p for p in _listed(path)}
     for file in files.values():
@@ -36,10 +36,10 @@ def read(path: str | Sequence[str]) -> list[Any]:
 
 def ask(file: Path, several: SeveralVariables) -> str | None:
     """The variable that the user picks; None if they cancel."""
-    from qtpy.QtWidgets import QApplication, QInputDialog
+    from qtpy.QtWidgets import QApplication, QInputDialog, QWidget
 
-    windows = QApplication.topLevelWidgets() if QApplication.instance() else []
-    if not any(window.isVisible() for window in windows):
+    windows: list[Any] = QApplication.topLevelWidgets() if QApplication.instance() else []
+    if not any(map(QWidget.isVisible, windows)):
         # Nobody is there to answer, and the error lists the candidates.
         raise several
     question = "This file holds several arrays that could be k-space. Open:"

@@ -63,7 +63,9 @@ class Recipe(ABC):
 
     def choices(self, result: Result) -> dict[str, Any]:
         """What `result` chose by itself, as options that spare another run the search."""
-        found = {name: result.options.get(name) for name in ("lam", "weights", "mu", "noise")}
+        found: dict[str, Any] = {
+            name: result.options.get(name) for name in ("lam", "weights", "mu", "noise")
+        }
         weights = found["weights"]
         if not isinstance(weights, str | tuple):
             del found["weights"]

@@ -1,5 +1,6 @@
 """The recipe of an MRI run."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,10 @@ class Reconstruction(Recipe):
         return reconstruct_job(self.data, mask, **keywords)
 
     def placeholder(self) -> tuple[Any, dict[str, Any], Placement]:
-        shape = self.job().shape
+        with warnings.catch_warnings():
+            # The worker makes the job again, and warns then.
+            warnings.simplefilter("ignore")
+            shape = self.job().shape
         place = Placement.of(self.source).last(len(shape))
         if self.source.ndim == len(shape):
             # An image that is cropped out of its encoded field of view stays centred on it.

@@ -37,7 +37,7 @@ def summary(run: "Run") -> dict[str, Any]:
         "settings": ", ".join(
             f"{name}={_brief(value)}"
             for name, value in script.settings(run.recipe, None).items()
-            if name not in ("reference", "lam", "axes", "region") and value is not None
+            if name not in ("reference", "initial", "lam", "axes", "region") and value is not None
         ),
     }
 
@@ -46,14 +46,15 @@ def sentence(run: "Run") -> str:
     """How a run is getting on, for the line under its progress bar."""
     if not run.done:
         steps = f": iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
-        return run.status + steps
+        return run.status.replace(": ", "\n", 1) + steps
     if not run.rows:
         return f"{run.status}."
     row = summary(run)
-    figures = [f"λ = {number(row['lam'])}"] * (run.recipe.arguments.get("noise") != 0)
-    figures += [f"PSNR {row['psnr']:.1f} dB"] * (not math.isnan(row["psnr"]))
+    figures = [f"{row['iterations']} iterations"]
+    figures += [f"λ = {number(row['lam'])}"] * (run.recipe.arguments.get("noise") != 0)
+    figures += [f"{row['psnr']:.1f} dB"] * (not math.isnan(row["psnr"]))
     took = run.worker.ended - run.worker.began if run.worker else 0
-    return f"{run.status}: {row['iterations']} iterations, {took:.1f} s\n{', '.join(figures)}"
+    return f"{run.status} after {took:.1f} s\n{', '.join(figures)}"
 
 
 def curves(runs: Iterable["Run"]) -> Iterator[dict[str, Any]]:

@@ -3,7 +3,6 @@
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from napari.utils.notifications import show_error, show_warning
 
 from ..engine.job import Job
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 #: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
 LEAST_TURN = 0.15
-ENDINGS = {"converged": "Converged", "max_iter": "Reached the iteration limit"}
+ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
 
 
 class Run:
@@ -95,6 +94,8 @@ class Run:
         # An image from more samples would show what the new mask no longer measures.
         self._warm = "mask" not in changes and (self._warm or not self._queued)
         self.recipe = recipe
+        if "mask" in changes:
+            self.follow(None)
         self._requeue()
         return self
 
@@ -137,8 +138,8 @@ class Run:
         for layer, verb in ((self._mask, "disconnect"), (mask, "connect")):
             if layer is not None:
                 # Undo shows only as new data on display.
-                for event in (layer.events.paint, layer.events.set_data):
-                    getattr(event, verb)(self._painted)
+                for name in ("paint", "labels_update", "set_data"):
+                    getattr(layer.events[name], verb)(self._painted)
         self._mask = mask
 
     @property
@@ -164,7 +165,7 @@ class Run:
         if self.worker is None:
             return "Waiting"
         message = self.worker.job.message if self.worker.job else "Preparing"
-        return f"Stopping: {message}" if self.worker.stopping and not self._queued else message
+        return "Stopping" if self.worker.stopping and not self._queued else message
 
     @property
     def tunable(self) -> bool:
@@ -220,6 +221,8 @@ class Run:
             0
         ].recipe.arguments.get("noise"):
             self.found = dict(self._after[0].found)
+        if self._mask is not None:
+            self.recipe = self.recipe.changed(mask=Taken.of(self._mask))
         self._after, self._queued, self.error = (), False, None
         recipe = self._solved = self.settled(self.recipe)
         if self._warm and self.result is not None:
@@ -281,10 +284,12 @@ class Run:
         if self._mask is not None and active is self._mask:
             viewer.layers.selection.active = active
 
-    def _painted(self) -> None:
+    def _painted(self, event: Any) -> None:
         last = self.recipe.arguments.get("mask")
-        if not (isinstance(last, Taken) and last.unchanged) and np.any(self._mask.data):
-            self.adjust(mask=self._mask)
+        if event.type != "set_data" or not (isinstance(last, Taken) and last.unchanged):
+            # A stroke is announced before it is made, so the mask is read on the next tick.
+            self._queued, self._warm, self.done = True, False, False
+            self.workbench.wake(self, at_once=False)
 
 
 def layer_arguments(viewer: Any, arguments: dict[str, Any]) -> dict[str, Any]:

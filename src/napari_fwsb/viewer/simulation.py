@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import Array, loaded
+from ..mri.fourier import to_kspace
 from ..mri.scan import Scan
 
 #: The turn from one spoke to the next, 111.25°.
@@ -51,10 +52,7 @@ def simulated(image: Any, coils: int = 1, spokes: int | None = None) -> Scan:
         seen = seen[..., None, :, :] * coil_maps(shape, coils)
     trajectory = None if spokes is None else golden_angle(max(shape), spokes)
     if trajectory is None:
-        from scipy import fft
-
-        data = fft.fft2(fft.ifftshift(seen, (-2, -1)), norm="ortho")
-        data = fft.fftshift(data, (-2, -1))
+        data = to_kspace(seen, (-2, -1))
     else:
         import finufft
 

@@ -124,7 +124,7 @@ class Workbench:
     def shows(self, layer: Any) -> bool:
         return not self._closed and self.viewer is not None and holds(self.viewer, layer)
 
-    def wake(self, run: Run) -> None:
+    def wake(self, run: Run, at_once: bool = True) -> None:
         """Look after `run` until it is done."""
         if not self.shows(run.layer):
             run.stop()
@@ -132,19 +132,21 @@ class Workbench:
             raise ValueError("The layer of this run has been deleted. Start a new run.")
         if run not in self.runs:
             self.runs.append(run)
+        if run in self._active and not at_once:
+            return
         if run not in self._active:
             self._active.append(run)
         if self._timer is None and QCoreApplication.instance() is not None:
-            self._timer = QTimer(interval=int(1000 * TICK))
+            self._timer = QTimer()
             self._timer.timeout.connect(self._tick)
         if self._timer is not None and not self._timer.isActive():
-            self._timer.start()
-        if run.worker is None or run.worker.collected:
+            self._timer.start(int(1000 * TICK))
+        if at_once and (run.worker is None or run.worker.collected):
             run.poll(False)
         self.changed.emit()
 
     def wait_for(self, run: Run) -> None:
-        app = QCoreApplication.instance()
+        app: Any = QCoreApplication.instance()
         while not run.done:
             if self._ticking:
                 raise RuntimeError(

@@ -25,21 +25,22 @@ class Film:
 
     def __init__(self) -> None:
         self.frames: dict[int, Array] = {}
-        self._stride, self._next = 1, 1
+        self._stride, self._next = 1, 1.0
 
     def due(self, iteration: int) -> bool:
         return iteration >= self._next
 
     def add(self, iteration: int, image: Array) -> None:
-        if 3 * image.nbytes > FILM_BUDGET:
-            self._next = np.iinfo(int).max
+        # The result will be the last frame.
+        room = FILM_BUDGET // image.nbytes - 1
+        if room < 2:
+            self._next = np.inf
             return
-        # Room for this frame and the last.
-        if (len(self.frames) + 2) * image.nbytes > FILM_BUDGET:
+        self.frames[iteration] = image.copy()
+        if len(self.frames) > room:
             self.frames = dict(list(self.frames.items())[::2])
             self._stride *= 2
-        self.frames[iteration] = image
-        self._next = iteration + self._stride
+        self._next = max(self.frames) + self._stride
 
 
 class Worker(threading.Thread):
@@ -98,7 +99,7 @@ class Worker(threading.Thread):
                 if (self.preview_wanted or film) and (image := job.preview()) is not None:
                     image, previewed = self._shown(image), len(job.rows)
                     if film and isinstance(image, np.ndarray):
-                        film.add(len(job.rows), image.copy())
+                        film.add(len(job.rows), image)
                     if self.preview_wanted:
                         self.preview_wanted, self._preview = False, image
 

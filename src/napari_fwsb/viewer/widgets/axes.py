@@ -8,7 +8,8 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
 from ...mri.scan import Scan
 from ..kspace import coil_axis, image_axes
-from .form import Form, choice, note
+from .controls import choice, note
+from .form import Form
 
 IMAGE, COILS, STACK = "Image", "Coils", "Separate images"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from napari.utils.notifications import show_info
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import (
     QApplication,
     QFileDialog,
@@ -25,7 +25,7 @@ from ..extras import TITLES
 from ..layers import plain
 from ..run import Run
 from ..workbench import Workbench
-from .form import button, choice, column, note, notifying, row
+from .controls import button, choice, column, note, notifying, row
 from .plot import AGAINST, QUANTITIES, Plot
 from .table import RunTable
 
@@ -102,8 +102,8 @@ class ConvergenceWidget(QWidget):
         """Write the plot as PNG or SVG, by the extension."""
         self.plot.save(path)
 
-    def sizeHint(self) -> Any:
-        return self.plot.sizeHint().grownBy(self.layout().contentsMargins() * 4)
+    def sizeHint(self) -> QSize:
+        return QSize(460, 240)
 
     def resizeEvent(self, event: Any) -> None:
         wide = self.width() > max(2 * self.height(), 760)
@@ -126,7 +126,8 @@ class ConvergenceWidget(QWidget):
         opener.setStyleSheet("QPushButton::menu-indicator { width: 0; }")
         menu = QMenu(opener)
         for label, action in entries.items():
-            self.actions_by_name[label] = entry = menu.addAction(label)
+            entry: Any = menu.addAction(label)
+            self.actions_by_name[label] = entry
             entry.triggered.connect(lambda _=False, action=action: notifying(action)())
         opener.setMenu(menu)
         return opener
@@ -208,7 +209,8 @@ class ConvergenceWidget(QWidget):
         compare(self._run, weights=["uniform", "logexp"])
 
     def _copy(self) -> None:
-        QApplication.clipboard().setText(self._run.script())
+        clipboard: Any = QApplication.clipboard()
+        clipboard.setText(self._run.script())
         show_info("The script is on the clipboard.")
 
     def _save(self, name: str, write: Callable[[str], None]) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from magicgui.types import FileDialogMode
 from magicgui.widgets import FileEdit
 from napari.layers import Image, Shapes
 from napari.qt.threading import create_worker
@@ -15,8 +16,9 @@ from ..layers import MADE, Placement, axis_names, holds, micrometres
 from ..run import Run
 from ..settings import settings_of
 from .axes import AxisTicks
-from .form import Form, LayerBox, button, choice
-from .psf import PsfForm
+from .controls import LayerBox, button, choice
+from .form import Form
+from .psf import PsfForm, named_like_psf
 from .solver import SolverWidget
 
 PLACES = {"Whole image": None, "Visible region": "view", "Rectangle": "shape"}
@@ -55,7 +57,7 @@ class DeblurWidget(SolverWidget):
         where.add(
             "out",
             "Write to",
-            FileEdit(mode="w", filter="*.zarr", nullable=True),
+            FileEdit(mode=FileDialogMode.OPTIONAL_FILE, filter="*.zarr", nullable=True),
             "An OME-Zarr folder, for a result that is too large for memory. Run again with the "
             "same folder to resume.",
         )
@@ -76,10 +78,7 @@ class DeblurWidget(SolverWidget):
         return isinstance(layer, Image) and scan_of(layer) is None
 
     def wants(self, layer: Any) -> bool:
-        # A second file is as likely to be the PSF of the first.
-        current = self.source.value
-        stand_in = current is None or current is layer or bool(settings_of(current))
-        return stand_in or bool(settings_of(layer)) or not self.isVisible()
+        return not named_like_psf(layer) and not self.psf.lacks_layer
 
     def adapt(self, layer: Any) -> None:
         self.top.show_rows(axes=layer is not None and layer.ndim > 2)

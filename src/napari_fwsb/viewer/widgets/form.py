@@ -1,30 +1,22 @@
-"""Labelled rows of controls, and the few kinds of control that the widgets use."""
+"""Labelled rows of controls."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import wraps
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from magicgui import widgets as mg
-from napari.utils.notifications import show_error
-from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
-    QDoubleSpinBox,
     QGridLayout,
-    QHBoxLayout,
     QLabel,
-    QPushButton,
     QSizePolicy,
-    QSpinBox,
-    QVBoxLayout,
     QWidget,
 )
-from superqt import QCollapsible
 
-#: In widths of the letter x, so that the controls of all forms line up.
-LABEL_WIDTH = 17
+from .controls import note
+
+#: As wide as the longest label, so that the controls of all forms line up.
+WIDEST_LABEL = "Smoothing weight  "
 
 
 class Form(QWidget):
@@ -38,7 +30,11 @@ class Form(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(4)
         self._grid.setColumnStretch(1, 1)
-        self._grid.setColumnMinimumWidth(0, LABEL_WIDTH * self.fontMetrics().horizontalAdvance("x"))
+
+    def showEvent(self, event: Any) -> None:
+        # napari's font applies only once the form is in the window.
+        self._grid.setColumnMinimumWidth(0, self.fontMetrics().horizontalAdvance(WIDEST_LABEL))
+        super().showEvent(event)
 
     def __getitem__(self, name: str) -> Any:
         return self.controls[name]
@@ -71,92 +67,11 @@ class Form(QWidget):
 
     def numbers(self, name: str, counts: Collection[int] = (1,)) -> tuple[float, ...] | None:
         """The numbers typed into a row; None if it is empty."""
-        typed = self.controls[name].value
-        try:
-            found = tuple(map(float, typed.replace(";", " ").replace(", ", " ").split()))
-        except ValueError:
-            found = ()
-        if typed.strip() and len(found) not in counts:
-            wanted = (
-                " or ".join(map(str, sorted(set(counts)))) if len(counts) < 4 else "one or more"
-            )
-            raise ValueError(
-                f"{self._labels[name].text()}: cannot use {typed!r}. Type {wanted} "
-                f"number{'s' * (wanted != '1')} like 0.5, with spaces between several."
-            )
-        return found or None
+        return numbers(self.controls[name].value, self._labels[name].text(), counts)
 
     def number(self, name: str) -> float | None:
         found = self.numbers(name)
         return None if found is None else found[0]
-
-
-class LayerBox(QComboBox):
-    """Chooses among the viewer's layers, and keeps up with them. `empty` names the choice None."""
-
-    changed = Signal()
-
-    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], empty: str = "") -> None:
-        super().__init__()
-        self._layers, self._accepts, self._empty = viewer.layers, accepts, empty
-        self._choices: list[Any] = []
-        self._last: Any = None
-        self.refresh()
-        self.currentIndexChanged.connect(self._announce)
-        for name in ("inserted", "removed", "moved", "renamed"):
-            getattr(self._layers.events, name).connect(self.refresh)
-
-    @property
-    def value(self) -> Any:
-        return self._choices[self.currentIndex()] if self._choices else None
-
-    @value.setter
-    def value(self, layer: Any) -> None:
-        if layer in self._choices:
-            self.setCurrentIndex(self._choices.index(layer))
-
-    def refresh(self, _: Any = None) -> None:
-        before = self.value
-        layers = [layer for layer in reversed(list(self._layers)) if self._accepts(layer)]
-        self._choices = [None] * bool(self._empty) + layers
-        self.blockSignals(True)
-        self.clear()
-        self.addItems([self._empty if one is None else one.name for one in self._choices])
-        self.value = before
-        self.blockSignals(False)
-        self._announce()
-
-    def _announce(self, _: int = 0) -> None:
-        if self.value is not self._last:
-            self._last = self.value
-            self.changed.emit()
-
-
-class Spin:
-    """A spin box with a unit, which magicgui's lack. It holds whole numbers if `value` is an int."""
-
-    changed = Signal()
-
-    def __init__(self, value: float, least: float, most: float, step: float = 1, unit: str = ""):
-        self.native: Any = QSpinBox() if isinstance(value, int) else QDoubleSpinBox()
-        if isinstance(value, float):
-            self.native.setDecimals(2 if step < 0.1 else 1)
-        self.native.setRange(least, most)
-        self.native.setSingleStep(step)
-        self.native.setSuffix(unit)
-        self.native.setValue(value)
-        self.native.valueChanged.connect(self._stepped)
-
-    @property
-    def value(self) -> Any:
-        return self.native.value()
-
-    @value.setter
-    def value(self, value: float) -> None:
-        self.native.setValue(value)
-
-    def _stepped(self, _: float) -> None:
-        self.changed.emit()
 
 
 class _WheelGuard(QObject):
@@ -171,80 +86,22 @@ class _WheelGuard(QObject):
 
 def tame(control: Any) -> None:
     """Keep a control from widening the dock, and from taking the wheel."""
+    guard: Any = _WheelGuard(control)
     if isinstance(control, QComboBox | QAbstractSpinBox):
         control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        control.installEventFilter(_WheelGuard(control))
+        control.installEventFilter(guard)
     control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     control.setMinimumWidth(120)
 
 
-def choice(choices: Mapping[str, Any] | Iterable[str]) -> Any:
-    """A drop-down list of names, or of the values that names map to."""
-    pairs = choices.items() if isinstance(choices, Mapping) else ((one, one) for one in choices)
-    return mg.ComboBox(choices=list(pairs))
-
-
-def text(placeholder: str = "", value: str = "") -> Any:
-    control = mg.LineEdit(value=value)
-    control.native.setPlaceholderText(placeholder)
-    return control
-
-
-def tick(label: str = "", value: bool = False) -> Any:
-    return mg.CheckBox(text=label, value=value)
-
-
-def note(words: str = "") -> QLabel:
-    """A label that never takes its text for markup."""
-    label = QLabel(words)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    return label
-
-
-def button(label: str, action: Callable[[], Any], tip: str = "") -> QPushButton:
-    control = QPushButton(label)
-    control.setToolTip(tip)
-    control.clicked.connect(lambda: notifying(action)())
-    return control
-
-
-def notifying(action: Callable[..., Any]) -> Callable[..., Any]:
-    """`action`, with bad input shown as a notification and not as a traceback."""
-
-    @wraps(action)
-    def guarded(*args: Any) -> Any:
-        try:
-            return action(*args)
-        except ValueError as error:
-            show_error(str(error))
-
-    return guarded
-
-
-def row(*parts: Any) -> QWidget:
-    return _box(QHBoxLayout, parts)
-
-
-def column(*parts: Any) -> QWidget:
-    return _box(QVBoxLayout, parts)
-
-
-def folded(title: str, content: QWidget) -> Any:
-    section = QCollapsible(title)
-    section.layout().setContentsMargins(0, 0, 0, 0)
-    section.content().layout().setContentsMargins(0, 0, 0, 0)
-    section.setDuration(0)
-    section.addWidget(content)
-    section.collapse(animate=False)
-    return section
-
-
-def _box(kind: Any, parts: Iterable[Any]) -> QWidget:
-    box = QWidget()
-    layout = kind(box)
-    layout.setContentsMargins(0, 0, 0, 0)
-    layout.setSpacing(4)
-    for part in parts:
-        layout.addWidget(getattr(part, "native", part))
-    return box
+def numbers(typed: str, label: str, counts: Collection[int] = (1,)) -> tuple[float, ...] | None:
+    """The numbers in a text box, of which there may be `counts`; None if it is empty."""
+    try:
+        found = tuple(map(float, typed.replace(", ", " ").split()))
+    except ValueError:
+        found = ()
+    if typed.strip() and len(found) not in counts:
+        several = f", or up to {max(counts)} with spaces between" if max(counts) > 1 else ""
+        several = several.replace("up to ", "") if len(counts) == 2 else several
+        raise ValueError(f"{label}: cannot use {typed!r}. Type a number such as 0.5{several}.")
+    return found or None

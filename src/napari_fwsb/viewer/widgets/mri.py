@@ -14,7 +14,8 @@ from ..run import Run
 from ..settings import settings_of
 from ..simulation import MOST_COILS, MOST_SPOKES
 from .axes import AxisRoles
-from .form import Form, LayerBox, Spin, button, choice, column, note, tick
+from .controls import LayerBox, Spin, button, choice, column, note, tick
+from .form import Form
 from .solver import SolverWidget
 
 MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"

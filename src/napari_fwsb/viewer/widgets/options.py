@@ -11,21 +11,22 @@ from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
 from ...engine.options import DEFAULTS, SPECS
 from ..kspace import scan_of
-from .form import Form, LayerBox, choice, note, row, text, tick
+from .controls import LayerBox, choice, note, row, text, tick
+from .form import Form, numbers
 
 NAMES = {
     "auto": "Automatic",
-    "uniform": "No: plain TV",
-    "logexp": "Yes: log-exp weights",
-    "isotropic": "All alike (isotropic)",
-    "anisotropic": "Along axes (anisotropic)",
+    "uniform": "No (plain TV)",
+    "logexp": "Yes (log-exp)",
+    "isotropic": "Isotropic",
+    "anisotropic": "Anisotropic",
     "fwsb": "FWSB",
     "gauss-seidel": "Gauss-Seidel",
     "cg": "Conjugate gradients",
     "adaptive": "Adaptive",
     "paper": "As in the paper",
-    "numba": "Compiled (numba)",
-    "numpy": "Reference (NumPy)",
+    "numba": "numba (fast)",
+    "numpy": "NumPy (reference)",
 }
 ADVANCED = ("lam", "noise", "mu", "reweight", "tv", "tol", "max_iter", "solver", "backend")
 PAPER = ("beta", "theta", "tau", "a")
@@ -44,12 +45,15 @@ class Strength(QWidget):
         self.slider.setRange(-int(STEPS * DECADES), int(STEPS * DECADES))
         self.slider.setPageStep(6)
         self._label.setWordWrap(False)
-        self._label.setFixedWidth(self.fontMetrics().horizontalAdvance("× 0.0888"))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.slider)
         layout.addWidget(self._label)
         self.slider.valueChanged.connect(self._moved)
+
+    def showEvent(self, event: Any) -> None:
+        self._label.setFixedWidth(self.fontMetrics().horizontalAdvance("× 0.088  "))
+        super().showEvent(event)
 
     @property
     def value(self) -> float:
@@ -67,10 +71,8 @@ class OptionsPanel:
         self.basic, self.advanced = Form(), Form()
         self.strength = self._add(self.basic, "strength", Strength())
         self._add(self.basic, "weights")
-        self.limits = Form()
-        low, high = self.limits.add("low", "Lowest value", text("lowest")), text("highest")
-        self.limits.add("high", "Highest value", high)
-        self._add(self.basic, "bounds", row(low, high))
+        self.low, self.high = text("none"), text("none")
+        self._add(self.basic, "bounds", row(self.low, note("to"), self.high))
         for name in (*ADVANCED, "schedule", *PAPER):
             self._add(self.advanced, name)
         images = LayerBox(viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None")
@@ -85,7 +87,10 @@ class OptionsPanel:
         form = self.advanced
         paper = form["schedule"].value == "paper"
         options = {name: self._value(name) for name in (*ADVANCED, "schedule", *PAPER * paper)}
-        bounds = self.limits.number("low"), self.limits.number("high")
+        bounds = tuple(
+            (numbers(end.value, SPECS["bounds"].label) or [None])[0]
+            for end in (self.low, self.high)
+        )
         return options | {
             "strength": self.strength.value if self.strength.isEnabled() else 1.0,
             "weights": self.basic["weights"].value,
@@ -97,8 +102,10 @@ class OptionsPanel:
         """Go back to the defaults, but for `options`."""
         self.strength.slider.setValue(0)
         self.basic["weights"].value = options.get("weights", DEFAULTS.weights)
-        ends = zip(("low", "high"), options.get("bounds") or (None, None), strict=True)
-        self.limits.set_values({name: "" if end is None else f"{end:g}" for name, end in ends})
+        for box, end in zip(
+            (self.low, self.high), options.get("bounds") or (None, None), strict=True
+        ):
+            box.value = "" if end is None else f"{end:g}"
         for name, blank in self._initial.items():
             value = options.get(name, blank)
             self.advanced[name].value = str(value) if isinstance(blank, str) else value

@@ -1,5 +1,6 @@
 """Curves of runs, in the colours of napari's theme."""
 
+import html
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,11 +28,29 @@ COLOURS = ("#3d9be9", "#f0932b", "#12a67c", "#d66ba8", "#b5a818", "#8d7be0", "#e
 MOST_POINTS = 1000
 
 
+class _Axis(pg.AxisItem):
+    """pyqtgraph's logarithmic labels run into each other. These are few, and plain numbers."""
+
+    def logTickValues(self, low: float, high: float, size: float, linear: Any) -> Any:
+        low, high = sorted(np.clip((low, high), -300, 300))
+        span, decades = high - low, np.arange(np.floor(low), high + 1)
+        if span > 2:
+            return [(1, list(decades[:: int(25 * span / max(size, 1)) + 1]))]
+        if span > 0.7:
+            return [(1, list(np.add.outer(decades, np.log10([1, 2, 5])).ravel()))]
+        step = self.tickSpacing(10**low, 10**high, size)[0][0] if span else 1
+        ticks = step * np.arange(np.ceil(10**low / step), 10**high / step)
+        return [(1, list(np.log10(ticks[ticks > 0])))]
+
+    def logTickStrings(self, values: Any, scale: float, spacing: float) -> list[str]:
+        return [f"{10.0**value:.6g}" for value in values]
+
+
 class Plot(pg.PlotWidget):
     """One curve per run. Of a stack, it shows the slice that finished last."""
 
     def __init__(self) -> None:
-        super().__init__(enableMenu=False)
+        super().__init__(enableMenu=False, axisItems={"left": _Axis("left")})
         self.curves: dict[Run, Any] = {}
         self._colours: WeakKeyDictionary[Run, str] = WeakKeyDictionary()
         self._keys: dict[Run, Any] = {}
@@ -40,7 +59,8 @@ class Plot(pg.PlotWidget):
         self.getPlotItem().setContentsMargins(4, 8, 12, 0)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
-        self.getAxis("left").setWidth(66)
+            self.getAxis(side).setStyle(maxTickLevel=0, maxTextLevel=0)
+        self.getAxis("left").setWidth(76)
 
     def sizeHint(self) -> QSize:
         return QSize(420, 210)
@@ -93,8 +113,6 @@ class Plot(pg.PlotWidget):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plot, with a legend, as PNG or SVG."""
-        import html
-
         suffix = Path(path).suffix.lower()
         if suffix not in (".png", ".svg"):
             raise ValueError(f"Cannot save {Path(path).name}: end its name in .png or .svg.")

@@ -1,5 +1,6 @@
 """The rows that describe a PSF."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,8 @@ from psygnal import Signal
 from ..arguments import Call, Taken
 from ..kspace import scan_of
 from ..layers import micrometres, spacing
-from .form import Form, LayerBox, Spin, choice, text
+from .controls import LayerBox, Spin, choice, text
+from .form import Form
 
 OPTICS = ("na", "wavelength", "voxel", "immersion", "sample", "depth")
 #: Each kind of blur with its rows.
@@ -70,7 +72,8 @@ class PsfForm(Form):
         add("points", "Bead positions", points, "A Points layer with one point on each bead.")
         self.defaults = self.values()
         self["kind"].changed.connect(self._changed)
-        images.changed.connect(self._changed)
+        viewer.layers.events.inserted.connect(self._inserted, position="last")
+        images.changed.connect(self.changed.emit)
         self._changed()
 
     @property
@@ -84,6 +87,11 @@ class PsfForm(Form):
             return 2
         layer = self["layer"].value if "layer" in KINDS[self.kind] else None
         return None if layer is None else layer.ndim
+
+    @property
+    def lacks_layer(self) -> bool:
+        """Whether the next image to be opened is likely to be the PSF's."""
+        return "layer" in KINDS[self.kind] and self["layer"].value is None
 
     def suggest_voxel(self, layer: Any, axes: tuple[int, ...]) -> None:
         """Fill in the layer's voxel size, if it has one. A bare scale is taken for µm."""
@@ -138,6 +146,8 @@ class PsfForm(Form):
         if beads is None:
             raise ValueError("Choose the layer that holds the PSF or the beads.")
         if self.kind == "PSF in a layer":
+            if beads is layer:
+                raise ValueError(f"{layer.name!r} is both the image and the PSF. Change one.")
             return Taken.of(beads)
         if self.kind == "Marked beads":
             marks = given["points"]
@@ -151,9 +161,20 @@ class PsfForm(Form):
         sizes = {"spacing": theirs, "target_spacing": ours} if resample else {}
         return _call("bead_psf", Taken.of(beads), points=points, **sizes)
 
+    def _inserted(self) -> None:
+        if self.lacks_layer:
+            self._changed()
+
     def _changed(self) -> None:
+        if self.lacks_layer:
+            likely = [one for one in self["layer"].layers if one and named_like_psf(one)]
+            self["layer"].value = likely[0] if likely else None
         self.show_only(("kind", *KINDS[self.kind]))
         self.changed.emit()
+
+
+def named_like_psf(layer: Any) -> bool:
+    return bool(re.search(r"psf|kernel", layer.name, re.IGNORECASE))
 
 
 def _call(function: str, *args: Any, **keywords: Any) -> Call:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from qtpy.QtCore import QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from .. import report
@@ -10,7 +10,7 @@ from ..layers import MADE, PLUGIN, plain
 from ..run import Run
 from ..settings import options_of, settings_of
 from ..workbench import Workbench
-from .form import LayerBox, button, column, folded, note, notifying, row
+from .controls import LayerBox, button, column, folded, note, notifying, row
 from .options import OptionsPanel
 
 CONVERGENCE = f"Convergence ({PLUGIN})"
@@ -29,7 +29,7 @@ class SolverWidget(QWidget):
         self._preset = False
         self.source = LayerBox(self.viewer, self.accepts)
         self.options = OptionsPanel(self.viewer)
-        self.run_button = button("Run", self._run, "Start a run into a new layer")
+        self.run_button = button("Run", self.launch, "Start a run into a new layer")
         self.stop_button = button("Stop", self.stop, "End the run and keep its image so far")
         self.plot_button = button("Convergence", self._plot, "Plot and compare the runs")
         self.progress, self.status = QProgressBar(), note()
@@ -57,8 +57,10 @@ class SolverWidget(QWidget):
         self.scroll_area = _Scroller(body)
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
+        self.progress.setStyleSheet("QProgressBar::chunk { background: #3d9be9; }")
+        # Two lines whatever it says, so that nothing jumps.
+        self.status.setWordWrap(False)
         self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.status.setFixedHeight(2 * self.fontMetrics().lineSpacing() + 4)
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
@@ -78,20 +80,25 @@ class SolverWidget(QWidget):
         self.workbench.changed.connect(self._show_progress)
         self._source_changed()
 
+    def launch(self, **more: Any) -> None:
+        """Start a run with the settings on show, and `more`."""
+        self.run = self.start(self.source.value, self.options.values() | more)
+        self._running.append(self.run)
+        self._show_progress()
+
     def stop(self) -> None:
         """Stop every run that was started here."""
         for run in self._running:
             run.stop()
         self._show_progress()
 
-    def hideEvent(self, event: Any) -> None:
-        # Closing a dock only takes its widget out of it, after hiding it.
-        QTimer.singleShot(0, self._stop_if_closed)
-        super().hideEvent(event)
-
-    def _stop_if_closed(self) -> None:
-        if self.parent() is None and not self.isVisible():
+    def changeEvent(self, event: Any) -> None:
+        # Closing a dock does no more than take its widget out of it.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.stop()
+            if self.run is not None:
+                self.run.follow(None)
+        super().changeEvent(event)
 
     def _new(self, layer: Any) -> bool:
         aside = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
@@ -110,11 +117,6 @@ class SolverWidget(QWidget):
             self.run = run
         self._preset = bool(settings_of(layer))
         self.adapt(layer)
-        self._show_progress()
-
-    def _run(self) -> None:
-        self.run = self.start(self.source.value, self.options.values())
-        self._running.append(self.run)
         self._show_progress()
 
     def _strength_changed(self) -> None:
@@ -145,11 +147,12 @@ class SolverWidget(QWidget):
         self.stop_button.setEnabled(bool(self._running))
         self.progress.setValue(0 if run is None else round(100 * run.fraction))
         if run is not None:
-            self.status.setText(report.sentence(run))
+            words = report.sentence(run)
         elif self.source.value is None:
-            self.status.setText(f"Open a file, or try File ▸ Open Sample ▸ {PLUGIN}.")
+            words = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
         else:
-            self.status.clear()
+            words = ""
+        self.status.setText(words if "\n" in words else f"{words}\n")
 
 
 class _Scroller(QScrollArea):
@@ -161,12 +164,10 @@ class _Scroller(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._body = body
 
     def minimumSizeHint(self) -> QSize:
-        width = (
-            self.widget().minimumSizeHint().width() + self.verticalScrollBar().sizeHint().width()
-        )
-        return QSize(max(width, 310), 120)
+        return QSize(max(self._body.minimumSizeHint().width() + 20, 350), 120)
 
     def sizeHint(self) -> QSize:
-        return QSize(self.minimumSizeHint().width(), self.widget().sizeHint().height())
+        return QSize(self.minimumSizeHint().width(), self._body.sizeHint().height())

@@ -37,9 +37,10 @@ class RunTable(QTableWidget):
         self.setShowGrid(False)
         self.setWordWrap(False)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
-        header = self.horizontalHeader()
+        numbering: Any = self.verticalHeader()
+        numbering.hide()
+        numbering.setDefaultSectionSize(self.fontMetrics().height() + 8)
+        header: Any = self.horizontalHeader()
         header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
         header.setStretchLastSection(True)
@@ -51,7 +52,7 @@ class RunTable(QTableWidget):
         return QSize(420, 130)
 
     def selected(self) -> list[Run]:
-        return [self.runs[index.row()] for index in self.selectionModel().selectedRows()]
+        return [self.runs[row] for row in sorted({index.row() for index in self.selectedIndexes()})]
 
     def select(self, run: Any) -> None:
         """Highlight the row of `run` without bringing its layer forward."""
@@ -68,7 +69,8 @@ class RunTable(QTableWidget):
             self.runs = list(runs)
             self.setRowCount(len(runs))
             kept = [run for run in before if run in runs]
-            self.select((new or kept or self.runs or [None])[-1])
+            for run in (new or kept or self.runs)[-1:]:
+                self.select(run)
         self.blockSignals(False)
         self.fill(runs)
         self._fit()
@@ -78,11 +80,14 @@ class RunTable(QTableWidget):
         for run in set(runs).intersection(self.runs):
             summary, place = report.summary(run), self.runs.index(run)
             for column, (name, (_, form)) in enumerate(HEADINGS.items()):
-                if self.item(place, column) is None:
-                    self.setItem(place, column, QTableWidgetItem())
                 words = report.number(summary[name], form) if form else summary[name]
-                self.item(place, column).setText(words)
-            self.item(place, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(self._colour(run)))
+                self._cell(place, column).setText(words)
+            self._cell(place, 0).setData(Qt.ItemDataRole.DecorationRole, QColor(self._colour(run)))
+
+    def _cell(self, row: int, column: int) -> Any:
+        if self.item(row, column) is None:
+            self.setItem(row, column, QTableWidgetItem())
+        return self.item(row, column)
 
     def _fit(self) -> None:
         least = self.fontMetrics().horizontalAdvance("0.000888") + 12

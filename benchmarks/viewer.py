@@ -1,0 +1,130 @@
+"""How the viewer holds up during a run. Needs a display; `make bench` provides one."""
+
+import statistics
+from time import perf_counter
+
+import numpy as np
+
+import napari_fwsb as fwsb
+
+PSF = fwsb.gaussian_psf(1.5, 9)
+
+
+def photo(side: int) -> np.ndarray:
+    from scipy.ndimage import convolve
+    from skimage import data
+
+    truth = np.tile(data.camera().astype(np.float32) / 255, (2, 2))[:side, :side]
+    noise = np.random.default_rng(0).normal(0, 0.005, truth.shape)
+    return (convolve(truth, PSF) + noise).astype(np.float32)
+
+
+def idle_until(finished) -> float:
+    """Run Qt's event loop as napari does, and return the longest time that it did not turn."""
+    from qtpy.QtCore import QEventLoop, QTimer
+
+    loop, timer, beats = QEventLoop(), QTimer(interval=20), [perf_counter()]
+
+    def beat():
+        beats.append(perf_counter())
+        if finished():
+            loop.quit()
+
+    timer.timeout.connect(beat)
+    timer.start()
+    loop.exec()
+    timer.stop()
+    return float(np.diff(beats).max())
+
+
+def pause(seconds: float) -> None:
+    end = perf_counter() + seconds
+    idle_until(lambda: perf_counter() > end)
+
+
+def live_run(viewer, layer, options) -> tuple[float, float, float]:
+    """Seconds for the run, between two updates of its layer at most, and of the longest stall."""
+    began = perf_counter()
+    run = fwsb.deblur_layer(viewer, layer, PSF, **options)
+    updates = [perf_counter()]
+    run.layer.events.data.connect(lambda: updates.append(perf_counter()))
+    stall = max(updates[0] - began, idle_until(lambda: run.done))
+    took = perf_counter() - began
+    run.wait()
+    viewer.layers.remove(run.layer)
+    return took, float(np.diff(updates).max()), stall
+
+
+def stop_time(viewer, layer) -> float:
+    run = fwsb.deblur_layer(viewer, layer, PSF, lam=1e-3, tol=0, max_iter=10**9)
+    idle_until(lambda: len(run.rows) > 50 or run.done)
+    began = perf_counter()
+    run.stop()
+    run.wait()
+    took = perf_counter() - began
+    viewer.layers.remove(run.layer)
+    return took
+
+
+def strength_times(viewer) -> tuple[float, float]:
+    """Median seconds from a move of the slider to the first new image, and to the converged one."""
+    run = fwsb.deblur_layer(viewer, viewer.add_image(photo(512)), PSF)
+    run.wait()
+    updates, first, last = [], [], []
+    run.layer.events.data.connect(lambda: updates.append(perf_counter()))
+    for strength in (1.4, 2, 1.4, 1, 0.7):
+        pause(0.3)
+        updates.clear()
+        began = perf_counter()
+        run.adjust(strength=strength)
+        idle_until(lambda: run.done)
+        first.append(updates[0] - began)
+        last.append(updates[-1] - began)
+    return statistics.median(first), statistics.median(last)
+
+
+def measure(quick: bool = False) -> list[dict]:
+    """With the Deblur and Convergence docks open. Times are medians; gaps and stalls, maxima."""
+    import napari
+
+    image = photo(1024)
+    start = fwsb.deblur(image, PSF, lam=1e-3, tol=0, max_iter=60).history["seconds"]
+    # As many iterations as make a run of a few seconds on this computer.
+    count = int((2 if quick else 8) * 30 / (start[-1] - start[29]))
+    options = {"lam": 1e-3, "tol": 0, "max_iter": count}
+    viewer = napari.Viewer()
+    try:
+        viewer.window.resize(1500, 940)
+        layer = viewer.add_image(image)
+        viewer.window.add_plugin_dock_widget("napari-fwsb", "Deblur")[1].plot_button.click()
+        ratios, gaps, stalls = [], [], []
+        for _ in range(1 if quick else 3):
+            pause(1)
+            began = perf_counter()
+            fwsb.deblur(image, PSF, **options)
+            script = perf_counter() - began
+            took, gap, stall = live_run(viewer, layer, options)
+            ratios.append(took / script)
+            gaps.append(gap)
+            stalls.append(stall)
+        stop = max(stop_time(viewer, layer) for _ in range(1 if quick else 3))
+        viewer.layers.clear()
+        first, last = strength_times(viewer)
+    finally:
+        viewer.close()
+    rows = [
+        ("Longest gap between layer updates, 1024²", max(gaps), "s", "≤ 1"),
+        ("Longest stall of the window, 1024²", max(stalls), "s", "< 0.5"),
+        ("A run in the viewer against a script, 1024²", statistics.median(ratios), "×", "≤ 1.15"),
+        ("Stop to the last iterate in the layer, 1024²", stop, "s", "≤ 1"),
+        ("Smoothing slider to a new image, 512²", first, "s", "≤ 0.25"),
+        ("Smoothing slider to the converged image, 512²", last, "s", ""),
+    ]
+    return [dict(zip(("what", "value", "unit", "target"), row, strict=True)) for row in rows]
+
+
+if __name__ == "__main__":
+    import sys
+
+    for row in measure(quick="--quick" in sys.argv):
+        print(f"{row['what']:50}{row['value']:7.2f} {row['unit']:2} {row['target']}")

@@ -1,0 +1,169 @@
+"""The few kinds of control that the widgets use."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import Any
+
+from magicgui import widgets as mg
+from napari.utils.notifications import show_error
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon
+from qtpy.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSpinBox,
+    QVBoxLayout,
+    QWidget,
+)
+from superqt import QCollapsible
+
+
+class LayerBox(QComboBox):
+    """Chooses among the viewer's layers, and keeps up with them. `empty` names the choice None."""
+
+    changed = Signal()
+
+    def __init__(self, viewer: Any, accepts: Callable[[Any], bool], empty: str = "") -> None:
+        super().__init__()
+        self._all, self._accepts, self._empty = viewer.layers, accepts, empty
+        self.layers: list[Any] = []
+        self._last: Any = None
+        self.refresh()
+        self.currentIndexChanged.connect(self._announce)
+        for name in ("inserted", "removed", "moved", "renamed"):
+            getattr(self._all.events, name).connect(self.refresh)
+
+    @property
+    def value(self) -> Any:
+        return self.layers[self.currentIndex()] if self.layers else None
+
+    @value.setter
+    def value(self, layer: Any) -> None:
+        if layer in self.layers:
+            self.setCurrentIndex(self.layers.index(layer))
+
+    def refresh(self, _: Any = None) -> None:
+        before = self.value
+        layers = [layer for layer in reversed(list(self._all)) if self._accepts(layer)]
+        self.layers = [None] * bool(self._empty) + layers
+        self.blockSignals(True)
+        self.clear()
+        self.addItems([self._empty if one is None else one.name for one in self.layers])
+        self.value = before
+        self.blockSignals(False)
+        self._announce()
+
+    def _announce(self, _: int = 0) -> None:
+        if self.value is not self._last:
+            self._last = self.value
+            self.changed.emit()
+
+
+class Spin:
+    """A spin box with a unit, which magicgui's lack. An int `value` makes it whole numbers."""
+
+    changed = Signal()
+
+    def __init__(self, value: float, least: float, most: float, step: float = 1, unit: str = ""):
+        kind: Any = QSpinBox if isinstance(value, int) else QDoubleSpinBox
+        self.native = kind()
+        if isinstance(value, float):
+            self.native.setDecimals(2 if step < 0.1 else 1)
+        self.native.setRange(least, most)
+        self.native.setSingleStep(step)
+        self.native.setSuffix(unit)
+        self.native.setValue(value)
+        self.native.valueChanged.connect(self._stepped)
+
+    @property
+    def value(self) -> Any:
+        return self.native.value()
+
+    @value.setter
+    def value(self, value: float) -> None:
+        self.native.setValue(value)
+
+    def _stepped(self, _: float) -> None:
+        self.changed.emit()
+
+
+def choice(choices: Mapping[str, Any] | Iterable[str]) -> Any:
+    """A drop-down list of names, or of the values that names map to."""
+    pairs = choices.items() if isinstance(choices, Mapping) else ((one, one) for one in choices)
+    return mg.ComboBox(choices=list(pairs))
+
+
+def text(placeholder: str = "", value: str = "") -> Any:
+    control = mg.LineEdit(value=value)
+    control.native.setPlaceholderText(placeholder)
+    return control
+
+
+def tick(label: str = "", value: bool = False) -> Any:
+    return mg.CheckBox(text=label, value=value)
+
+
+def note(words: str = "") -> QLabel:
+    """A label that never takes its text for markup."""
+    label = QLabel(words)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    return label
+
+
+def button(label: str, action: Callable[[], Any], tip: str = "") -> QPushButton:
+    control = QPushButton(label)
+    control.setToolTip(tip)
+    control.clicked.connect(lambda: notifying(action)())
+    return control
+
+
+def notifying(action: Callable[..., Any]) -> Callable[..., Any]:
+    """`action`, with bad input shown as a notification and not as a traceback."""
+
+    @wraps(action)
+    def guarded(*args: Any) -> Any:
+        try:
+            return action(*args)
+        except ValueError as error:
+            show_error(str(error))
+
+    return guarded
+
+
+def row(*parts: Any) -> Any:
+    return _box(QHBoxLayout, parts)
+
+
+def column(*parts: Any) -> Any:
+    return _box(QVBoxLayout, parts)
+
+
+def folded(title: str, content: QWidget) -> Any:
+    kind: Any = QCollapsible
+    section = kind(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+    # superqt draws its arrows in black, whatever the theme.
+    section.toggleButton().toggled.connect(
+        lambda on: section.setText(f"{'▾' if on else '▸'} {title}")
+    )
+    section.toggleButton().setStyleSheet("text-align: left; background: transparent;")
+    section.layout().setContentsMargins(0, 0, 0, 0)
+    section.content().layout().setContentsMargins(0, 0, 0, 0)
+    section.setDuration(0)
+    section.addWidget(content)
+    section.collapse(animate=False)
+    return section
+
+
+def _box(kind: Any, parts: Iterable[Any]) -> QWidget:
+    box = QWidget()
+    layout = kind(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for part in parts:
+        layout.addWidget(getattr(part, "native", part))
+    return box
