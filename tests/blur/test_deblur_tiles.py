@@ -25,8 +25,8 @@ def test_tiles_match_the_whole_to_50_db(photo, rng, ndim, boundary):
     if ndim == 2:
         truth, chunks, psf = photo[:250, 9:], (128, 128), fwsb.motion_psf(9, 30)
     else:
-        truth = 1.0 * (ndimage.gaussian_filter(rng.normal(size=(12, 80, 80)), 3) > 0)
-        chunks, psf = (12, 40, 40), fwsb.gaussian_psf(1.0, ndim=3)
+        truth = 1.0 * (ndimage.gaussian_filter(rng.normal(size=(8, 12, 80)), 3) > 0)
+        chunks, psf = (8, 12, 40), fwsb.gaussian_psf(1.0, ndim=3)
     if boundary == "no blur":
         image, arguments = truth + rng.normal(0, 0.1, truth.shape), {"psf": None, "lam": 0.1}
     else:
@@ -36,10 +36,17 @@ def test_tiles_match_the_whole_to_50_db(photo, rng, ndim, boundary):
     image = image.astype(np.float32)
     job = deblur_job(da.from_array(image, chunks), lazy=True, **arguments)
     tiles, whole = job.run().image.compute(), deblur_job(image, **arguments).run().image
-    assert job.layout.count == 4
+    assert job.layout.tiled
     assert fwsb.psnr(tiles, whole) > 50
     seam = slice(chunks[-1] - 2, chunks[-1] + 2)
     assert fwsb.psnr(tiles[..., seam], whole[..., seam]) > 50
+
+
+def test_a_periodic_job_resumes_in_its_tiles_when_the_input_is_no_longer_chunked(photo, tmp_path):
+    options = {"boundary": "periodic", "out": tmp_path / "out.zarr", **QUICK}
+    expected = fwsb.deblur(da.from_array(photo, (256, 128)), PSF, **options).image.compute()
+    (tmp_path / "out.zarr/0/c/0/1").unlink()
+    np.testing.assert_array_equal(fwsb.deblur(photo, PSF, **options).image, expected)
 
 
 def test_a_dask_array_stays_lazy_and_keeps_its_chunks(photo):

@@ -1,23 +1,22 @@
 """Deblurring and denoising."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from ..engine import memory
-from ..engine.arrays import Array, is_lazy, loaded, working_dtype
+from ..engine.arrays import is_lazy, loaded, working_dtype
 from ..engine.job import Job
 from ..engine.options import Options
 from ..engine.result import Result
 from ..engine.single import SingleJob
 from ..stacks.channels import counts
 from ..stacks.job import StackJob
-from ..stacks.layout import Index
 from ..stacks.sources import Windows
 from .axes import default_axes, image_axes, with_channels
 from .inputs import image_array, psf_list, warn_of_missing
 from .problem import BlurProblem
-from .tiles import solve_bytes, tiled
+from .tiles import TileMaker, solve_bytes, tiled, weights_growth
 
 __all__ = ["deblur", "deblur_job", "default_axes", "denoise"]
 
@@ -157,20 +156,6 @@ def deblur_job(
     return _job(image, psf, boundary, axes, channel_axis, lazy, parsed)
 
 
-@dataclass(frozen=True)
-class _Maker:
-    """The problem of one slice or tile."""
-
-    psfs: list[Any]
-    boundary: str
-    #: Which entry of a slice's index picks its PSF.
-    channel: int | None
-
-    def __call__(self, image: Array, index: Index) -> BlurProblem:
-        psf = self.psfs[0 if self.channel is None else index[self.channel]]
-        return BlurProblem(image, psf, self.boundary)
-
-
 def _job(
     image: Any, psf: Any, boundary: str, axes: Any, channel_axis: Any, lazy: bool, options: Options
 ) -> Job:
@@ -185,19 +170,19 @@ def _job(
     options, spacing = _with_spacing(options, axes, len(shape))
 
     periodic = psf is not None and boundary == "periodic"
-    need = solve_bytes(layout.image_shape, psfs, dtype, not periodic)
+    growth = weights_growth(options)
+    need = growth * solve_bytes(layout.image_shape, psfs, dtype, not periodic)
     lazy = lazy and is_lazy(image)
     held = 0 if lazy or options.out else math.prod(shape) * dtype.itemsize
     peak = need + (held if layout.stack_axes else 0)
     if is_lazy(image) or options.out or (need > 64 << 20 and peak > memory.available()):
         layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held)
-        need = solve_bytes(layout.window_shape, psfs, dtype, layout.tiled or not periodic)
+        need = growth * solve_bytes(layout.window_shape, psfs, dtype, layout.tiled or not periodic)
 
     job: Job
     if layout.tile or axes != tuple(range(len(shape))):
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
-        # A tile of a periodic image has wrapped overlaps, and does not wrap around itself.
-        make = _Maker(psfs, "unknown" if layout.tiled else boundary, picks)
+        make = TileMaker(psfs, layout.image_shape, periodic, picks)
         job = StackJob(
             Windows(image, make),
             layout,
@@ -206,7 +191,7 @@ def _job(
             channel_axis=channels,
             guess_channels=isinstance(channel_axis, str),
             lazy=lazy,
-            piece_bytes=need,
+            piece_bytes=int(need),
         )
         job.identity = {"psf": psfs}
     else:

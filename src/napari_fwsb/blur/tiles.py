@@ -2,22 +2,61 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..engine import memory
 from ..engine.arrays import Array, Shape
-from ..stacks.layout import Layout
+from ..engine.options import Options
+from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size
 from .extent import padding, trimmed
+from .operator import Blur
+from .problem import BlurProblem
 
-#: The most memory, in bytes, that solving a tile should take.
+#: The most memory, in bytes, that solving a tile with uniform weights should take.
 TILE_BYTES = 600 << 20
 #: TV alone carries a tile's edge about this many pixels inwards. In a volume, more neighbours hold
 #: each voxel in place.
 TV_REACH, TV_REACH_3D = 32, 16
+
+
+@dataclass(frozen=True)
+class TileMaker:
+    """Makes the problem of one slice or tile of an image of `shape`."""
+
+    psfs: Sequence[Array | None]
+    shape: Shape
+    periodic: bool
+    #: Which entry of a slice's index picks its PSF.
+    channel: int | None
+
+    def __call__(self, image: Array, piece: Piece) -> BlurProblem:
+        psf = self.psfs[0 if self.channel is None else piece.index[self.channel]]
+        # A tile wraps around only along axes that it spans. Elsewhere its overlap has wrapped.
+        wraps = [self.periodic and c == (0, n) for c, n in zip(piece.core, self.shape, strict=True)]
+        if any(wraps) and not all(wraps):
+            return PartlyPeriodic(image, psf, wraps)
+        return BlurProblem(image, psf, "periodic" if all(wraps) else "unknown")
+
+
+class PartlyPeriodic(BlurProblem):
+    """Blur that wraps around along some axes, with unknown boundaries along the others."""
+
+    def __init__(self, image: Array, psf: Array | None, wraps: Sequence[bool]) -> None:
+        super().__init__(image, psf)
+        if isinstance(self.operator, Blur):
+            pads = [(0, 0) if w else pad for w, pad in zip(wraps, self.padding, strict=True)]
+            blur = Blur(self.operator.psf, image.shape, image.dtype, pads, self.measured)
+            self.operator, self.padding, self.window = blur, blur.padding, blur.window
+
+
+def weights_growth(options: Options) -> float:
+    """The factor on a solve's memory if it may hold a weight for each pixel and axis."""
+    plain = ("uniform",) if isinstance(options.lam, str) else ("uniform", "auto")
+    return 1.0 if isinstance(options.weights, str) and options.weights in plain else 1.4
 
 
 def overlap(psfs: Sequence[Array | None], ndim: int) -> Shape:

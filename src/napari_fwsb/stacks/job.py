@@ -228,7 +228,8 @@ class StackJob(Job):
         self.message = "Checking the tiles already written"
         self.options = store.settled(self.options, asked)
         self._adopt_guess(store.channel_axis)
-        self.layout = store.layout
+        growth = math.prod(store.layout.window_shape) / math.prod(self.layout.window_shape)
+        self.layout, self._piece_bytes = store.layout, math.ceil(growth * self._piece_bytes)
         self._reasons = yield from store.finished(self.source)
 
     def _solve(self, solver: Solver, built: dict[int, Problem]) -> Generator[None, None, None]:

@@ -91,7 +91,7 @@ class Layout:
         if not self.tiled:
             return self.image_shape
         return tuple(
-            size + 2 * halo if self.wrap else min(n, size + 2 * halo)
+            size + 2 * halo if self.wrap and size < n else min(n, size + 2 * halo)
             for n, size, halo in zip(self.image_shape, self.tile, self.halo, strict=True)
         )
 
@@ -99,7 +99,7 @@ class Layout:
         """The core and the window of the tile at `place` along an image axis of the array."""
         n, step = self.shape[axis], self.steps[axis]
         a, b = place * step, min(n, (place + 1) * step)
-        halo = self.halo[self.axes.index(axis)] if self.tiled else 0
+        halo = self.halo[self.axes.index(axis)] if step < n else 0
         window = (a - halo, b + halo) if self.wrap else (max(0, a - halo), min(n, b + halo))
         return (a, b), window
 

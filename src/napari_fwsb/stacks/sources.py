@@ -49,14 +49,14 @@ class Windows(Source):
     """Parts of an array, possibly lazy, that is shaped like the result."""
 
     array: Any
-    #: Takes the window's values and the slice's index.
-    make: Callable[[Array, Index], Problem]
+    #: Takes the window's values and the piece.
+    make: Callable[[Array, Piece], Problem]
 
     def read(self, layout: Layout, piece: Piece) -> Array:
         return loaded(layout.cut(self.array, piece.index, piece.window))
 
     def problem(self, piece: Piece, data: Any) -> Problem:
-        return self.make(data, piece.index)
+        return self.make(data, piece)
 
     def show(self, layout: Layout, piece: Piece) -> Array:
         return loaded(layout.cut(self.array, piece.index, piece.core))
