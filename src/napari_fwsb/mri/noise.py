@@ -56,6 +56,15 @@ def on_trajectory(data: Array, k: Array) -> float:
     return min(*along, _outermost(data, measured, np.linalg.norm(k, axis=-1))) * peak
 
 
+def is_filtered(kspace: Array) -> bool:
+    """Whether a filter has taken the noise out of the corners of one coil's `kspace`."""
+    measured = kspace != 0
+    radius, size = _radius(measured), np.abs(kspace)
+    corners, ring = size[measured & (radius > 1.1)], size[measured & (abs(radius - 0.8) < 0.1)]
+    # Signal alone falls to about half over this distance.
+    return bool(corners.size and ring.size and np.median(corners) < 0.3 * np.median(ring))
+
+
 def _scaled(data: Array) -> tuple[Array, float]:
     peak = float(np.abs(data).max()) or 1.0
     return data * (1 / peak), peak

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from scipy import fft
 
 from ..engine.arrays import Array, Shape
 
@@ -53,14 +52,19 @@ def check(coils: Array, grid: Shape) -> None:
                 stacklevel=2,
             )
         return
-    # An image is less concentrated than its Fourier transform, and k-space is more so.
-    spectrum = fft.fftn(coils / peak, axes=range(1, coils.ndim), norm="ortho")
-    if positive or np.abs(spectrum).sum() < (0.95 if real else 0.7) * (size / peak).sum():
+    if positive or _is_smooth(coils / peak):
         remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
         if real:
             raise ValueError(f"This looks like a magnitude image, not k-space. {remedy}")
         # The k-space of a few bright points looks the same.
         warnings.warn(f"This looks like a complex image, not k-space. {remedy}", stacklevel=2)
+
+
+def _is_smooth(coils: Array) -> bool:
+    """Whether neighbours are alike, as in an image. In k-space without a peak they are not."""
+    steps = [np.diff(coils, axis=a) for a in range(1, coils.ndim) if coils.shape[a] >= SHORTEST]
+    # Independent values would differ by twice their mean square.
+    return bool(max(np.mean(np.abs(step) ** 2) for step in steps) < np.mean(np.abs(coils) ** 2))
 
 
 def _share(profile: Array, at: int) -> float:

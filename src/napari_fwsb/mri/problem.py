@@ -16,6 +16,7 @@ from ..engine.risk import Trials
 from .coarse import unit
 from .compression import mixed
 from .fourier import MaskedFourier, centre, cropped, resized
+from .noise import is_filtered
 from .sense import Grid, Sense
 
 #: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
@@ -98,6 +99,8 @@ class OneCoilProblem(ScanProblem):
         count = np.count_nonzero(sample.data)
         if not found or count < FEWEST_SAMPLES or sample.data.size > 8 * SAMPLE_PIXELS:
             return found
+        if is_filtered(self.data):
+            return found
         trials = Trials([sample], Options(weights="uniform"), found)
         steps = trials.score(self.first_lam(found, self.spread()) / 2)
         while True:
@@ -110,8 +113,7 @@ class OneCoilProblem(ScanProblem):
             return found
         # Generalised cross-validation: the error in predicting a sample that was left out.
         predicted = math.sqrt(misfit * count) / (count - freedom)
-        # A small gain may come from filtered corners of k-space, which hold no noise.
-        return float(predicted) / PREDICTION if predicted < 0.9 * found else found
+        return min(found, float(predicted) / PREDICTION)
 
     @property
     def _mask(self) -> Array:
