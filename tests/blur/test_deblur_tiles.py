@@ -49,6 +49,15 @@ def test_a_periodic_job_resumes_in_its_tiles_when_the_input_is_no_longer_chunked
     np.testing.assert_array_equal(fwsb.deblur(photo, PSF, **options).image, expected)
 
 
+def test_tiles_of_a_thin_volume_see_the_same_scene_beyond_its_faces(rng):
+    # Full padding would cost too much here, and a tile alone would cut it differently.
+    truth = 1.0 * (ndimage.gaussian_filter(rng.normal(size=(12, 80, 80)), 3) > 0)
+    psf, options = fwsb.gaussian_psf(1.0, ndim=3), {"lam": 3e-3, "tol": 0, "max_iter": 40}
+    image = ndimage.convolve(truth, psf).astype(np.float32)
+    tiles = fwsb.deblur(da.from_array(image, (12, 40, 40)), psf, **options)
+    assert fwsb.psnr(tiles, fwsb.deblur(image, psf, **options)) > 55
+
+
 def test_a_dask_array_stays_lazy_and_keeps_its_chunks(photo):
     reads = []
 

@@ -171,13 +171,13 @@ def _job(
 
     periodic = psf is not None and boundary == "periodic"
     growth = weights_growth(options)
-    need = growth * solve_bytes(layout.image_shape, psfs, dtype, not periodic)
+    need = growth * solve_bytes(layout, psfs, dtype, periodic)
     lazy = lazy and is_lazy(image)
     held = 0 if lazy or options.out else math.prod(shape) * dtype.itemsize
     peak = need + (held if layout.stack_axes else 0)
     if is_lazy(image) or options.out or (need > 64 << 20 and peak > memory.available()):
         layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held)
-        need = growth * solve_bytes(layout.window_shape, psfs, dtype, layout.tiled or not periodic)
+        need = growth * solve_bytes(layout, psfs, dtype, periodic)
 
     job: Job
     if layout.tile or axes != tuple(range(len(shape))):

@@ -35,21 +35,26 @@ class TileMaker:
 
     def __call__(self, image: Array, piece: Piece) -> BlurProblem:
         psf = self.psfs[0 if self.channel is None else piece.index[self.channel]]
-        # A tile wraps around only along axes that it spans. Elsewhere its overlap has wrapped.
-        wraps = [self.periodic and c == (0, n) for c, n in zip(piece.core, self.shape, strict=True)]
-        if any(wraps) and not all(wraps):
-            return PartlyPeriodic(image, psf, wraps)
-        return BlurProblem(image, psf, "periodic" if all(wraps) else "unknown")
+        spanned = [core == (0, n) for core, n in zip(piece.core, self.shape, strict=True)]
+        if all(spanned):
+            return BlurProblem(image, psf, "periodic" if self.periodic else "unknown")
+        return Tile(image, psf, self.shape, [self.periodic and s for s in spanned])
 
 
-class PartlyPeriodic(BlurProblem):
-    """Blur that wraps around along some axes, with unknown boundaries along the others."""
+class Tile(BlurProblem):
+    """Part of an image of shape `whole`, which wraps around along the axes marked in `wraps`.
 
-    def __init__(self, image: Array, psf: Array | None, wraps: Sequence[bool]) -> None:
+    It is padded as the whole would be. Padding is cut short where it would cost too much, and a
+    tile that did so differently would see another scene beyond the image's edge.
+    """
+
+    def __init__(self, image: Array, psf: Array | None, whole: Shape, wraps: list[bool]) -> None:
         super().__init__(image, psf)
-        if isinstance(self.operator, Blur):
-            pads = [(0, 0) if w else pad for w, pad in zip(wraps, self.padding, strict=True)]
-            blur = Blur(self.operator.psf, image.shape, image.dtype, pads, self.measured)
+        if self.psf is not None:
+            pads = padding(self.psf, whole)
+            pads = [(0, 0) if wrap else pad for wrap, pad in zip(wraps, pads, strict=True)]
+            kernel = self.psf.astype(image.real.dtype)
+            blur = Blur(kernel, image.shape, image.dtype, pads, self.measured)
             self.operator, self.padding, self.window = blur, blur.padding, blur.window
 
 
@@ -66,14 +71,14 @@ def overlap(psfs: Sequence[Array | None], ndim: int) -> Shape:
     return tuple(int(2 * radius + reach) for radius in np.max(radii or [[0] * ndim], axis=0))
 
 
-def solve_bytes(shape: Shape, psfs: Sequence[Array | None], dtype: Any, padded: bool) -> int:
-    """The memory for solving an image of `shape` in one piece."""
-    shapes = [shape]
+def solve_bytes(layout: Layout, psfs: Sequence[Array | None], dtype: Any, periodic: bool) -> int:
+    """The memory for solving one piece of `layout`."""
+    shapes = [layout.window_shape]
     for psf in psfs:
-        if padded and psf is not None:
-            pads = padding(trimmed(psf), shape)
-            shapes.append(tuple(n + sum(pad) for n, pad in zip(shape, pads, strict=True)))
-    return max(memory.needed(one, dtype) for one in shapes)
+        if psf is not None and (layout.tiled or not periodic):
+            pads = padding(trimmed(psf), layout.image_shape)
+            shapes.append(tuple(n + sum(pad) for n, pad in zip(shapes[0], pads, strict=True)))
+    return max(memory.needed(shape, dtype) for shape in shapes)
 
 
 def tiled(
@@ -92,7 +97,7 @@ def tiled(
         return replace(layout, tile=tile, halo=halo, wrap=wrap)
 
     def fits(tile: Shape) -> bool:
-        return solve_bytes(with_tile(tile).window_shape, psfs, dtype, True) <= budget
+        return solve_bytes(with_tile(tile), psfs, dtype, wrap) <= budget
 
     slices = math.prod(layout.shape) // math.prod(shape)
     return with_tile(tile_size(shape, sizes, halo, fits, slices))
