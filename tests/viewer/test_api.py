@@ -21,11 +21,11 @@ def test_a_layer_gets_the_scripts_result(model, blurred, psf):
     assert run.layer.name == "cells deblurred"
 
 
-def test_the_result_lies_over_its_input_and_looks_like_it(model, blurred, psf):
+def test_the_result_lies_over_its_input_and_looks_like_it(model, blurred):
     affine = [[1, 0.1, 4], [0, 1, 2], [0, 0, 1]]
     source = model.add_image(blurred, colormap="green", affine=affine, **PLACE)
     source.axis_labels = "row", "column"
-    run = fwsb.deblur_layer(model, source, psf, lam=1e-3)
+    run = fwsb.deblur_layer(model, source, fwsb.gaussian_psf(0.5), lam=1e-3)
     assert run.wait().options["spacing"] == (2, 3)
     np.testing.assert_allclose(run.layer.data_to_world((9, 31)), source.data_to_world((9, 31)))
     for name in ("units", "axis_labels", "contrast_limits", "colormap"):
@@ -154,3 +154,32 @@ def test_bad_input_is_refused_before_any_layer_is_added(model, blurred, kspace, 
     with pytest.raises(ValueError, match=message):
         call(model)
     assert len(model.layers) == 2
+
+
+def test_an_additive_channel_is_replaced_and_not_doubled(model, blurred, psf):
+    red, green = model.add_image(np.stack([blurred, blurred]), channel_axis=0, blending="additive")
+    run = fwsb.deblur_layer(model, green, psf, lam=1e-3)
+    run.wait()
+    assert [layer.visible for layer in (red, green, run.layer)] == [True, False, True]
+    run.workbench.flip(run)
+    assert [layer.visible for layer in (red, green, run.layer)] == [True, True, False]
+
+
+def test_the_contrast_widens_for_a_far_brighter_result(model):
+    from scipy.ndimage import gaussian_filter
+
+    spots = np.zeros((48, 48))
+    spots[8::16, 8::16] = 100
+    source = model.add_image(gaussian_filter(spots, 2))
+    run = fwsb.deblur_layer(model, source, fwsb.gaussian_psf(2), lam=1e-4, bounds=(0, None))
+    peak = run.wait().image.max()
+    assert peak > 2 * source.contrast_limits[1]
+    assert run.layer.contrast_limits[1] == pytest.approx(peak, rel=0.15)
+
+
+def test_missing_pixels_are_counted_once(model, blurred, psf):
+    blurred[3, 4:7] = np.nan
+    with pytest.warns(UserWarning, match="3 of the") as caught:
+        result = fwsb.deblur_layer(model, model.add_image(blurred), psf, lam=1e-3).wait()
+    assert sum("NaN" in str(one.message) for one in caught) == 1
+    assert np.isfinite(result.image).all()

@@ -147,3 +147,11 @@ def test_iterations_are_kept_evenly_within_the_budget(model, blurred, psf, monke
     assert (numbers[0], numbers[-1], len(set(np.diff(numbers[:-1])))) == (1, 100, 1)
     third = fwsb.deblur(blurred, psf, max_iter=numbers[2], **options).image
     np.testing.assert_allclose(film.data[2], third, atol=1e-6)
+
+
+def test_each_channel_keeps_its_own_lam_when_the_strength_changes(model, blurred, psf):
+    stack = np.stack([blurred, 100 * blurred])[None].repeat(2, 0)
+    run = fwsb.deblur_layer(model, model.add_image(stack), psf, weights="uniform")
+    first = run.wait().lam
+    assert first[1] == pytest.approx(100 * first[0], rel=0.01)
+    assert run.adjust(strength=2).wait().lam == pytest.approx(tuple(2 * one for one in first))

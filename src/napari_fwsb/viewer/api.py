@@ -9,7 +9,7 @@ from napari.layers import Image, Labels
 from ..engine import memory
 from ..engine.arrays import checked_axes
 from . import extras, regions, simulation
-from .arguments import value_of
+from .arguments import layer_arguments, value_of
 from .comparison import Comparison
 from .deblurring import Deblurring
 from .display import Display
@@ -17,7 +17,7 @@ from .kspace import layer_data, scan_of
 from .layers import MADE, find, pixels, spacing
 from .recipe import Recipe
 from .reconstruction import Reconstruction
-from .run import Run, layer_arguments
+from .run import Run
 from .settings import options_of
 from .workbench import Workbench
 
@@ -209,12 +209,15 @@ def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ..
 
 def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
     show = extras.checked_names(recipe, show)
-    data, look, place = recipe.placeholder()
+    recipe.check_options()
+    job = None if recipe.slow else recipe.job()
+    data, look, place = recipe.placeholder(job)
     name = f"{recipe.source.name} {recipe.participle}"
     layer = bench.viewer.add_image(
         data, name=name, metadata={MADE: True}, **look, **place.keywords()
     )
-    display = Display(layer, fit_contrast=isinstance(recipe, Reconstruction))
-    run = Run(bench, recipe, display, place, show)
+    display = Display(layer, contrast=recipe.contrast)
+    run = Run(bench, recipe, display, place, show, job)
     bench.wake(run)
+    bench.show(run)
     return run

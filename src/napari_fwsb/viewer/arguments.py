@@ -69,3 +69,9 @@ def is_slow(argument: Any) -> bool:
     if isinstance(argument, list):
         return any(map(is_slow, argument))
     return isinstance(argument, Call) and argument.slow
+
+
+def layer_arguments(viewer: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """`arguments`, with arrays in place of the layers among them."""
+    names = ("psf", "mask", "maps", "reference", "initial")
+    return {name: taken(viewer, one) if name in names else one for name, one in arguments.items()}

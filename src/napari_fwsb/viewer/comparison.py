@@ -49,7 +49,7 @@ class Comparison:
             displays = [Display(layer, index) for index in range(len(values))]
         else:
             empty, keywords = np.zeros(blank.shape, blank.dtype), look | place.keywords()
-            names = [f"{model.name} {label}" for label in labels]
+            names = [f"{label}: {recipe.source.name}" for label in labels]
             displays = [
                 Display(viewer.add_image(empty, name=name, metadata={MADE: True}, **keywords))
                 for name in names
@@ -68,7 +68,7 @@ class Comparison:
         if len(self.layers) > 1:
             bench.grid(self.runs)
         else:
-            displays[0].reveal(viewer)
+            bench.show(self.runs[0])
 
     @property
     def layer(self) -> Any:

@@ -1,6 +1,5 @@
 """The recipe of a deblurring run."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +15,7 @@ from .recipe import Recipe
 
 @dataclass(frozen=True, eq=False)
 class Deblurring(Recipe):
-    function = "deblur_layer"
+    function, contrast = "deblur_layer", "input"
     own = ("psf", "boundary", "axes", "channel_axis", "region")
 
     @property
@@ -31,16 +30,11 @@ class Deblurring(Recipe):
             keywords[name] = self._cut(keywords[name])
         return deblur_job(self._cut(self.data), keywords.pop("psf"), **keywords)
 
-    def placeholder(self) -> tuple[Any, dict[str, Any], Placement]:
-        if self.slow:
-            self.check_options()
-        else:
-            with warnings.catch_warnings():
-                # The worker makes the job again, and warns then.
-                warnings.simplefilter("ignore")
-                self.job()
+    def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
         region, look = self.arguments.get("region"), look_of(self.source)
         place = Placement.of(self.source).shifted([part.start for part in region or ()])
+        if region and look["blending"] == "additive":
+            look["blending"] = "translucent"
         if self.source.multiscale and not region:
             return list(self.source.data), {**look, "multiscale": True}, place
         return self._cut(self.data), look, place

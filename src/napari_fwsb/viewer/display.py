@@ -9,25 +9,34 @@ from ..engine.result import Result
 from .layers import holds, value_range
 from .script import RECORD, RESULT
 
+#: The part of the pixels that may be brighter than white.
+BRIGHTEST = 1e-3
+
 
 class Display:
-    """Puts images into `layer`, at `index` along its first axis if that is given."""
+    """Puts images into `layer`, at `index` along its first axis if that is given.
 
-    def __init__(self, layer: Any, index: int | None = None, fit_contrast: bool = False) -> None:
+    `contrast` is "fixed"; "fit", to follow the image; or "input", to stay as for the input, which
+    the layer holds at first, unless the result is far brighter. Limits that the user sets stay.
+    """
+
+    def __init__(self, layer: Any, index: int | None = None, contrast: str = "fixed") -> None:
         self.layer, self.index = layer, index
         #: Whether the layer has ever held more than its placeholder.
         self.used = False
         #: A layer whose contrast this one takes with its first image.
         self.model: Any = None
-        self._fit = fit_contrast
-        self._limits = tuple(layer.contrast_limits)
+        self._fit, self._fixed = contrast == "fit", contrast == "fixed" or layer.rgb
+        self._limits = self._first_limits = tuple(layer.contrast_limits)
+        in_memory = isinstance(layer.data, np.ndarray) and not self._fixed
+        self._input_peak = value_range(layer.data, BRIGHTEST)[1] if in_memory else np.inf
 
     def put(self, image: Any) -> None:
         layer = self.layer
         if self.model is not None:
             layer.contrast_limits_range = self.model.contrast_limits_range
             layer.contrast_limits, self.model = self.model.contrast_limits, None
-        if self._fit and isinstance(image, np.ndarray):
+        if isinstance(image, np.ndarray) and not self._fixed:
             self._follow(image)
         self.used = True
         if self.index is not None:
@@ -58,16 +67,18 @@ class Display:
             viewer.dims.set_point(viewer.dims.ndim - self.layer.ndim, self.index)
 
     def _follow(self, image: Array) -> None:
-        """Fit the contrast to the image, until the user sets it."""
-        if tuple(self.layer.contrast_limits) != self._limits:
-            self._fit = False
+        layer = self.layer
+        if tuple(layer.contrast_limits) != self._limits:
             return
-        high = value_range(image, 1e-3)[1]
-        low = min(0.0, float(image.min()))
-        if not self.used or abs(high - self._limits[1]) > 0.02 * abs(high):
-            self.layer.contrast_limits_range = low, max(high, value_range(image)[1])
-            self.layer.contrast_limits = low, high
-            self._limits = tuple(self.layer.contrast_limits)
+        least, peak = value_range(image, BRIGHTEST)
+        low, high = (min(0.0, least), peak) if self._fit else self._first_limits
+        if not self._fit and peak - low > 1.5 * (self._input_peak - low) > 0:
+            # Light from out of focus returns to where it came from.
+            high = low + (high - low) * (peak - low) / (self._input_peak - low)
+        if (self._fit and not self.used) or abs(high - self._limits[1]) > 0.02 * (high - low):
+            layer.contrast_limits_range = min(low, least), max(high, value_range(image)[1])
+            layer.contrast_limits = low, high
+            self._limits = tuple(layer.contrast_limits)
 
 
 def _levels(image: Any, layer: Any) -> list[Any]:

@@ -1,14 +1,18 @@
 """Layers of a run's by-products."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.utils.notifications import show_warning
 
 from ..engine.arrays import Array
 from .display import look_of
-from .layers import MADE, Placement, holds, value_range
+from .layers import MADE, holds, value_range
 from .recipe import Recipe
 from .worker import Worker
+
+if TYPE_CHECKING:
+    from .run import Run
 
 #: What each is called in a menu.
 TITLES = {
@@ -43,7 +47,24 @@ def checked_names(recipe: Recipe, names: Any) -> tuple[str, ...]:
     return names
 
 
-def pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str, Picture]:
+def add(run: "Run", name: str, behind: bool) -> bool:
+    """Add or update the layers of a by-product, and return whether the run has any."""
+    assert run.worker is not None
+    layers = run.workbench.viewer.layers
+    pictures, active = _pictures(name, run.recipe, run.worker, run.layer), layers.selection.active
+    if not pictures:
+        show_warning(f"This run has no {TITLES[name].lower()} to show.")
+    for key, picture in pictures.items():
+        old = run.extras.get(key)
+        new = run.extras[key] = _put(run, old, f"{run.name} {key}", picture)
+        if behind and new is not old:
+            # Asked for along with the image, which is what the user is waiting to see.
+            layers.move(layers.index(new), layers.index(run.layer))
+            layers.selection.active = active
+    return bool(pictures)
+
+
+def _pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str, Picture]:
     """For each layer of a by-product: its array, its look, and the name of any extra axis."""
     assert worker.result is not None
     assert worker.job is not None
@@ -81,8 +102,10 @@ def pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str,
     }
 
 
-def put(viewer: Any, old: Any, title: str, picture: Picture, place: Placement, ndim: int) -> Any:
-    """Update the layer `old`, or add a new one, over an image of `ndim` axes at `place`."""
+def _put(run: "Run", old: Any, title: str, picture: Picture) -> Any:
+    """Update the layer `old`, or add a new one, over the image of `run`."""
+    viewer, place = run.workbench.viewer, run.place
+    ndim = len(place.scale) + run.layer.rgb
     array, look, label = picture
     rgb = look.get("rgb", False)
     if ndim > len(place.scale) and not rgb:

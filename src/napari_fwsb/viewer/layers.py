@@ -147,7 +147,7 @@ def _bordered(matrix: Array) -> Array:
 
 def value_range(image: Array, part: float = 0.0) -> tuple[float, float]:
     """Contrast limits that leave out the brightest `part` of an array, judged by a sample."""
-    values = image.reshape(-1)[:: image.size // 250_000 | 1]
+    values = image.flat[:: image.size // 60_000 | 1]
     values = values[np.isfinite(values)]
     if not values.size:
         return 0.0, 1.0

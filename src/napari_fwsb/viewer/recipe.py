@@ -26,6 +26,8 @@ class Recipe(ABC):
     #: The public function, and its keywords beside the options.
     function: ClassVar[str]
     own: ClassVar[tuple[str, ...]]
+    #: How its `Display` sets the contrast.
+    contrast: ClassVar[str]
     #: The by-products that it can show.
     extras: ClassVar[tuple[str, ...]] = ("residual", "weights", "error", "iterations")
 
@@ -39,8 +41,8 @@ class Recipe(ABC):
         """The work. Making it may be slow, if a PSF has to be computed."""
 
     @abstractmethod
-    def placeholder(self) -> tuple[Any, dict[str, Any], Placement]:
-        """Check the input, and return the result layer's first array, its look and its place."""
+    def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
+        """The result layer's first array, its look and its place."""
 
     @abstractmethod
     def reference(self) -> Any:
@@ -73,7 +75,22 @@ class Recipe(ABC):
             if not all(math.isfinite(one) for one in np.ravel(found["lam"])):
                 return {}
             found["strength"] = 1.0
+        if isinstance(found["lam"], tuple) and isinstance(result.options.get("channel_axis"), int):
+            found["channel_axis"] = result.options["channel_axis"]
         return {name: one for name, one in found.items() if one is not None}
+
+    def filled(self, found: dict[str, Any]) -> Self:
+        """This recipe with `found`, whose λ is for a strength of 1, where it leaves a choice."""
+        given = self.arguments
+        found = {
+            name: value
+            for name, value in found.items()
+            if given.get(name) is None or (isinstance(given[name], str) and given[name] == "auto")
+        }
+        if "lam" in found:
+            found = stronger(found, given.get("strength", 1))
+            found |= {} if isinstance(found["lam"], str) else {"strength": 1.0}
+        return self.changed(**found)
 
     def scores(self, result: Result) -> dict[str, float]:
         """PSNR and SSIM against the reference, if there is one."""
@@ -102,3 +119,12 @@ class Recipe(ABC):
             ]
             scores["ssim"] = float(np.mean(each))
         return scores
+
+
+def stronger(options: dict[str, Any], factor: float) -> dict[str, Any]:
+    """`options` with their λ, if it is known, times `factor`."""
+    lam = options.get("lam", "auto")
+    if isinstance(lam, str):
+        return options
+    times = tuple(one * factor for one in lam) if isinstance(lam, tuple) else lam * factor
+    return {**options, "lam": times}

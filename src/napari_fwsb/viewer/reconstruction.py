@@ -1,6 +1,5 @@
 """The recipe of an MRI run."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,7 @@ from .recipe import Recipe
 class Reconstruction(Recipe):
     data: Scan
 
-    function = "reconstruct_layer"
+    function, contrast = "reconstruct_layer", "fit"
     own = ("mask", "real", "coil_axis", "maps", "trajectory", "shape", "axes", "simulate")
     extras = (*Recipe.extras, "phase", "zero-filled", "maps")
 
@@ -35,11 +34,8 @@ class Reconstruction(Recipe):
             mask = fitted_mask(self.data, mask)
         return reconstruct_job(self.data, mask, **keywords)
 
-    def placeholder(self) -> tuple[Any, dict[str, Any], Placement]:
-        with warnings.catch_warnings():
-            # The worker makes the job again, and warns then.
-            warnings.simplefilter("ignore")
-            shape = self.job().shape
+    def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
+        shape = (job or self.job()).shape
         place = Placement.of(self.source).last(len(shape))
         if self.source.ndim == len(shape):
             # An image that is cropped out of its encoded field of view stays centred on it.

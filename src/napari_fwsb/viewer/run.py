@@ -3,15 +3,15 @@
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from napari.utils.notifications import show_error, show_warning
+from napari.utils.notifications import show_error
 
 from ..engine.job import Job
 from ..engine.result import Result, Row
 from . import extras, script
-from .arguments import Taken, taken
+from .arguments import Taken, layer_arguments
 from .display import Display
 from .layers import Placement
-from .recipe import Recipe
+from .recipe import Recipe, stronger
 from .worker import Worker
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ class Run:
         display: Display,
         place: Placement,
         show: tuple[str, ...] = (),
+        job: Job | None = None,
     ) -> None:
         self.workbench, self.recipe, self.display, self.place = workbench, recipe, display, place
         self.layer, self.label = display.layer, ""
@@ -54,7 +55,9 @@ class Run:
         #: What the search found, with λ at a strength of 1.
         self.found: dict[str, Any] = {}
         self.done = False
-        self._show = show
+        self._show = self._foreseen = show
+        #: The job that checked the input, which the first solve takes.
+        self._checked = job
         #: The runs that have to end first. The first of them lends its λ.
         self._after: tuple[Run, ...] = ()
         #: Whether a solve is waiting to start, and whether it starts from the last image.
@@ -106,6 +109,7 @@ class Run:
         "zero-filled" and "maps". Returns this run.
         """
         names = extras.checked_names(self.recipe, names)
+        self._foreseen = tuple(name for name in self._foreseen if name not in names)
         missing = [name for name in names if name in extras.RECORDED and name not in self._show]
         self._show = tuple(dict.fromkeys((*self._show, *names)))
         if missing:
@@ -113,6 +117,8 @@ class Run:
             self._requeue()
         elif self.done:
             self._add_extras(names)
+            for key in self.extras.keys() & set(names):
+                self.workbench.uncover(self.extras[key])
         return self
 
     def script(self) -> str:
@@ -174,18 +180,6 @@ class Run:
         automatic = isinstance(given.get("lam", "auto"), str) and given.get("noise") != 0
         return automatic and not given.get("out") and self.error is None
 
-    def settled(self, recipe: Recipe) -> Recipe:
-        """`recipe` with what this run's search found in place of what it leaves open."""
-        given = recipe.arguments
-        found = {
-            name: value
-            for name, value in self.found.items()
-            if given.get(name) is None or (isinstance(given[name], str) and given[name] == "auto")
-        }
-        if not isinstance(found.get("lam", "auto"), str):
-            found |= {"lam": _times(found["lam"], given.get("strength", 1)), "strength": 1.0}
-        return recipe.changed(**found)
-
     def poll(self, draw: bool) -> bool:
         """Take what the worker has, and start the next solve. Returns whether the layer changed."""
         worker, drawn = self.worker, False
@@ -224,16 +218,18 @@ class Run:
         if self._mask is not None:
             self.recipe = self.recipe.changed(mask=Taken.of(self._mask))
         self._after, self._queued, self.error = (), False, None
-        recipe = self._solved = self.settled(self.recipe)
+        recipe = self._solved = self.recipe.filled(self.found)
         if self._warm and self.result is not None:
             recipe = recipe.changed(initial=self.result.image)
         racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
+
+        checked, self._checked = self._checked, None
 
         def make() -> Job:
             if racing:
                 # Loading its kernels must not count against a solver.
                 recipe.changed(max_iter=1, callback=None).job().run()
-            return recipe.job()
+            return checked or recipe.job()
 
         wanted = [extras.RECORDED[name] for name in self._show if name in extras.RECORDED]
         self._strength = self.recipe.arguments.get("strength", 1)
@@ -247,9 +243,8 @@ class Run:
         result = self.result = worker.result
         self.scores = worker.scores
         if not self.found and isinstance(self._solved.arguments.get("lam", "auto"), str):
-            self.found = self._solved.choices(result) if self.rows else {}
-            if not isinstance(self.found.get("lam", "auto"), str):
-                self.found["lam"] = _times(self.found["lam"], 1 / self._strength)
+            found = self._solved.choices(result) if self.rows else {}
+            self.found = stronger(found, 1 / self._strength)
         if self.workbench.shows(self.layer):
             self.display.put(worker.picture)
         return True
@@ -268,21 +263,10 @@ class Run:
             show_error(str(self.error) if known else f"{type(self.error).__name__}: {self.error}")
 
     def _add_extras(self, names: tuple[str, ...]) -> None:
-        viewer, worker = self.workbench.viewer, self.worker
-        if worker is None or worker.result is None:
-            return
-        active = viewer.layers.selection.active
-        for name in names:
-            pictures = extras.pictures(name, self.recipe, worker, self.layer)
-            if not pictures:
-                show_warning(f"This run has no {extras.TITLES[name].lower()} to show.")
-                self._show = tuple(one for one in self._show if one != name)
-            for key, picture in pictures.items():
-                old, ndim = self.extras.get(key), len(worker.result.image.shape)
-                title = f"{self.name} {key}"
-                self.extras[key] = extras.put(viewer, old, title, picture, self.place, ndim)
-        if self._mask is not None and active is self._mask:
-            viewer.layers.selection.active = active
+        if self.worker is not None and self.worker.result is not None:
+            for name in names:
+                if not extras.add(self, name, behind=name in self._foreseen):
+                    self._show = tuple(one for one in self._show if one != name)
 
     def _painted(self, event: Any) -> None:
         last = self.recipe.arguments.get("mask")
@@ -290,13 +274,3 @@ class Run:
             # A stroke is announced before it is made, so the mask is read on the next tick.
             self._queued, self._warm, self.done = True, False, False
             self.workbench.wake(self, at_once=False)
-
-
-def layer_arguments(viewer: Any, arguments: dict[str, Any]) -> dict[str, Any]:
-    """`arguments`, with arrays in place of the layers among them."""
-    names = ("psf", "mask", "maps", "reference", "initial")
-    return {name: taken(viewer, one) if name in names else one for name, one in arguments.items()}
-
-
-def _times(lam: Any, factor: float) -> Any:
-    return tuple(one * factor for one in lam) if isinstance(lam, tuple) else lam * factor

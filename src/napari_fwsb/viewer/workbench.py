@@ -82,15 +82,20 @@ class Workbench:
     def show(self, run: Run) -> None:
         """Bring a run's image to the front, by hiding the results that cover it."""
         if not self.viewer.canvas.grid.enabled:
-            self._uncover(run.layer)
+            self.uncover(run.layer)
+            if run.layer.blending == "additive":
+                # It would add to its input, as to the other channels, and not cover it.
+                source = run.recipe.source
+                for other in (source, *(r.layer for r in self.runs if r.recipe.source is source)):
+                    other.visible = other is run.layer
         run.display.reveal(self.viewer)
 
     def flip(self, run: Run) -> None:
         """Show the input of `run` if its result is in front, and else the result."""
         source = run.recipe.source
         if run.layer.visible and self.shows(source):
-            self._uncover(source)
-            run.layer.visible, source.visible = False, True
+            self.uncover(source)
+            run.layer.visible = False
         else:
             self.show(run)
 
@@ -101,6 +106,8 @@ class Workbench:
         layers = list(dict.fromkeys(run.layer for run in chosen if self.shows(run.layer)))
         if len(layers) == 1 and self.shows(chosen[0].recipe.source):
             layers.append(chosen[0].recipe.source)
+        for layer in (*self._grid, *layers):
+            layer.name_overlay.visible = layer in layers
         if linked := [layer for layer in self._grid if self.shows(layer)]:
             viewer.layers.unlink_layers(linked, ["contrast_limits"])
         for layer in self._hidden:
@@ -116,8 +123,6 @@ class Workbench:
             for layer in self._grid[1:]:
                 layer.contrast_limits = self._grid[0].contrast_limits
             viewer.layers.link_layers(self._grid, ["contrast_limits"])
-        for layer in layers:
-            layer.name_overlay.visible = True
         viewer.canvas.grid.enabled = bool(layers)
         viewer.reset_view()
 
@@ -207,9 +212,12 @@ class Workbench:
         """Remove a layer that never got an image, unless another run has yet to fill it."""
         sharing = [one for one in self.runs if one.layer is run.layer]
         if self.shows(run.layer) and all(one.done and not one.display.used for one in sharing):
+            run.recipe.source.visible |= run.layer.blending == "additive"
             self.viewer.layers.remove(run.layer)
 
-    def _uncover(self, layer: Any) -> None:
+    def uncover(self, layer: Any) -> None:
+        """Show `layer`, and hide the results and by-products in front of it."""
+        layer.visible = True
         layers = list(self.viewer.layers)
         ours = [one for run in self.runs for one in (run.layer, *run.extras.values())]
         for above in layers[layers.index(layer) + 1 :] if layer in layers else ():
@@ -222,6 +230,11 @@ class Workbench:
             run.stop()
             run.follow(None)
             self.runs.remove(run)
+        if event.value in self._grid and sum(map(self.shows, self._grid)) < 2:
+            self.viewer.canvas.grid.enabled = False
+            for layer in self._hidden:
+                layer.visible = True
+            self._grid, self._hidden = [], []
         if gone:
             self.changed.emit()
 

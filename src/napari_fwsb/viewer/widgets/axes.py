@@ -57,7 +57,7 @@ class AxisRoles(QWidget):
         super().__init__()
         self.form, self._hint = (
             Form(),
-            note("The file does not name its axes. Check these guesses."),
+            note("The roles of these axes are guessed:"),
         )
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -74,7 +74,9 @@ class AxisRoles(QWidget):
             return
         self._hint.setVisible(scan.guessed)
         for axis, n in enumerate(scan.data.shape):
-            name = scan.axis_labels[axis] if scan.axis_labels else f"Axis {axis}"
+            name = (
+                scan.axis_labels[axis] if scan.axis_labels and not scan.guessed else f"Axis {axis}"
+            )
             role = (
                 IMAGE if axis in image_axes(scan) else COILS if axis == coil_axis(scan) else STACK
             )

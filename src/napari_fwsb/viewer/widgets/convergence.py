@@ -40,6 +40,7 @@ class ConvergenceWidget(QWidget):
         super().__init__()
         self.viewer = plain(napari_viewer)
         self.workbench = Workbench.of(self.viewer)
+        self._statuses: dict[Run, str] = {}
         self.plot = Plot()
         self.table = RunTable(self.plot.colour)
         self.quantity, self.against = choice(list(QUANTITIES)), choice(list(AGAINST))
@@ -85,6 +86,7 @@ class ConvergenceWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
         layout.addWidget(self._splitter)
+        self.setMinimumHeight(200)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
         self.quantity.changed.connect(self._draw)
@@ -92,6 +94,7 @@ class ConvergenceWidget(QWidget):
         self.table.itemSelectionChanged.connect(self._row_selected)
         self.workbench.changed.connect(self._list)
         self.workbench.drawn.connect(self._advance)
+        self.workbench.ticked.connect(self._follow_status)
         self.viewer.events.theme.connect(self._use_theme)
         self.viewer.layers.events.renamed.connect(self._list)
         self.viewer.dims.events.point.connect(self._slider_moved)
@@ -110,7 +113,8 @@ class ConvergenceWidget(QWidget):
         orientation = Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical
         if orientation != self._splitter.orientation():
             self._splitter.setOrientation(orientation)
-            self._splitter.setSizes([3500, 6500] if wide else [6000, 4000])
+            self._splitter.setSizes([3500, 6500] if wide else [7000, 3000])
+        self.setMinimumHeight(200 if wide else 400)
         super().resizeEvent(event)
 
     def showEvent(self, event: Any) -> None:
@@ -141,6 +145,12 @@ class ConvergenceWidget(QWidget):
         if self.isVisible():
             self.table.fill([run for run in self.table.runs if not run.done])
             self._draw()
+
+    def _follow_status(self) -> None:
+        """Before a run has anything to draw, it still says what it is doing."""
+        statuses = {run: run.status for run in self.table.runs if not run.done}
+        self.table.fill([run for run in statuses if statuses[run] != self._statuses.get(run)])
+        self._statuses = statuses
 
     def _draw(self) -> None:
         self.plot.draw(

@@ -195,11 +195,18 @@ class DeblurWidget(SolverWidget):
 
     def _axes_changed(self) -> None:
         layer, axes = self.source.value, self.axes.value
-        names = axis_names(layer) + ["colour"] * layer.rgb
+        names = [name if not name.isdigit() else f"axis {name}" for name in axis_names(layer)]
         offers: list[tuple[str, int | None]] = [("Same for all", None)]
         for axis, n in enumerate(_shape(layer)):
             if axis not in axes and 1 < n <= 16:
-                offers.append((f"One per step of axis {names[axis]}", axis))
+                offers.append(
+                    (
+                        "One per colour"
+                        if axis == layer.ndim
+                        else f"One per channel ({names[axis]})",
+                        axis,
+                    )
+                )
         self.channels.choices = offers
         self.top.show_rows(channels=len(offers) > 1)
         self._channels_changed()

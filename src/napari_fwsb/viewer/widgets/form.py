@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
 from .controls import note
 
 #: As wide as the longest label, so that the controls of all forms line up.
-WIDEST_LABEL = "Smoothing weight  "
+WIDEST_LABEL = "Smoothing weight"
 
 
 class Form(QWidget):
@@ -33,7 +33,11 @@ class Form(QWidget):
 
     def showEvent(self, event: Any) -> None:
         # napari's font applies only once the form is in the window.
-        self._grid.setColumnMinimumWidth(0, self.fontMetrics().horizontalAdvance(WIDEST_LABEL))
+        probe = QLabel(WIDEST_LABEL, self)
+        probe.ensurePolished()
+        self._grid.setColumnMinimumWidth(0, probe.sizeHint().width())
+        probe.hide()
+        probe.deleteLater()
         super().showEvent(event)
 
     def __getitem__(self, name: str) -> Any:

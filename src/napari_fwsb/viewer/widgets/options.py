@@ -124,6 +124,8 @@ class OptionsPanel:
         if SPECS[name].least is None:
             return self.advanced[name].value
         typed = self.advanced.numbers(name, range(1, 65) if name in ("lam", "mu") else (1,))
+        if typed and name == "max_iter" and typed[0].is_integer():
+            return int(typed[0])
         return getattr(DEFAULTS, name) if typed is None else typed[0] if len(typed) == 1 else typed
 
     def _show_what_applies(self) -> None:

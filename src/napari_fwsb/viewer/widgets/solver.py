@@ -142,6 +142,13 @@ class SolverWidget(QWidget):
         self._running = [
             run for run in dict.fromkeys((*self._running, self.run)) if run and not run.done
         ]
+        if (
+            self.run
+            and self.run.done
+            and self.run not in self.workbench.runs
+            and not self.run.error
+        ):
+            self.run = None
         run = self._running[-1] if self._running else self.run
         self.run_button.setEnabled(self.source.value is not None)
         self.stop_button.setEnabled(bool(self._running))
