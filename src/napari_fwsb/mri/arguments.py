@@ -33,6 +33,7 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
         scan, axes = replace(scan, shape=None, spacing=None), None
     if own is not None and axes != own and scan.trajectory is None:
         kept = axes is not None and set(axes) <= set(own)
+        size: Any
         size, spacing = (
             tuple(field[own.index(axis)] for axis in axes) if kept and field else None
             for field in (scan.shape, scan.spacing)

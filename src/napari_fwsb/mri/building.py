@@ -124,11 +124,10 @@ class Builder:
         return problem
 
     def _given(self, sampling: Any, maps: Array) -> Sense:
-        gains = [power(one) for one in maps]
+        gains: list[Any] = [power(maps[0])]
         if len(maps) > 1:
             # Gershgorin's bound, which is exact for orthogonal sets.
-            for number, one in enumerate(maps):
-                gains[number] = sum(np.abs((one.conj() * other).sum(axis=0)) for other in maps)
+            gains = [sum(abs((a.conj() * b).sum(axis=0)) for b in maps) for a in maps]
         return Sense(sampling, maps, self.scan.dtype, float(np.max(gains)) or 1.0)
 
     def _blank(self, data: Array) -> Problem:

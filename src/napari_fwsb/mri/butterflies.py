@@ -5,6 +5,9 @@ k-space filter apply while a line is in cache. The forward transform leaves its 
 digit-reversed order, and the inverse takes them so: a convolution needs no reordering.
 """
 
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, var-annotated"
+
 from functools import cache
 from typing import Any
 

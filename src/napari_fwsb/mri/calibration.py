@@ -1,6 +1,7 @@
 """The fully sampled centre of Cartesian k-space, and its patches."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +16,7 @@ MOST_COLUMNS = 1100
 KERNEL = 5
 
 
-def region(measured: Array) -> tuple[slice, ...]:
+def region(measured: Any) -> tuple[slice, ...]:
     """The largest central box that is measured throughout, but for a few stray samples."""
     low = [n // 2 for n in measured.shape]
     high = [start + 1 for start in low]

@@ -33,7 +33,7 @@ def filtered(images: Array, gains: Array) -> Array:
     images = np.multiply(images, gains, out=images if axes else None)
     for axis in reversed(axes):
         images = fft.ifft(images, axis=axis, overwrite_x=True, workers=workers)
-        images = images[(..., slice(shape[axis]), *[slice(None)] * (-1 - axis))]
+        images = images.swapaxes(0, axis)[: shape[axis]].swapaxes(0, axis)
     return images
 
 

@@ -74,7 +74,7 @@ def _pixel_matrices(basis: Array, kernel: Shape, grid: Shape) -> Array:
     taps = np.zeros((coils, coils, *(2 * n - 1 for n in kernel)), basis.dtype)
     for number, at in enumerate(np.ndindex(kernel)):
         window = (slice(n - 1 - i, 2 * n - 1 - i) for i, n in zip(at, kernel, strict=True))
-        taps[(..., *window)] += projection[:, number]
+        taps[:, :, *window] += projection[:, number]
     waves = [
         np.exp(-2j * np.pi * np.outer(positions(points), np.arange(1 - n, n)))
         for points, n in zip(grid, kernel, strict=True)

@@ -29,7 +29,7 @@ LEAST, LEAST_WITH_COILS = 0.2, 0.6
 def on_grid(data: Array) -> float:
     """The noise of Cartesian `data` (coils, *grid), which are zero where not measured."""
     data, peak = _scaled(data)
-    measured = data.any(axis=0)
+    measured = np.asarray(data.any(axis=0))
     radius = _radius(measured)
     usable = measured & (radius <= UNFILTERED)
     along = [
@@ -48,7 +48,7 @@ def on_grid(data: Array) -> float:
 def on_trajectory(data: Array, k: Array) -> float:
     """The noise of `data` (coils, *samples) at the coordinates `k`, zero where not measured."""
     data, peak = _scaled(data)
-    measured = data.any(axis=0)
+    measured = np.asarray(data.any(axis=0))
     along = [
         _along_readouts(data, measured, *way, UNFILTERED)
         for way in product(range(measured.ndim), SEGMENTS)

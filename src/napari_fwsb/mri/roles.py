@@ -94,7 +94,7 @@ class Roles:
         for grid in grids:
             # A trajectory's image has axes of its own.
             image = tuple(range(-2, -2 - len(grid), -1))
-            sizes = {self.coil: coils, **dict(zip(image, grid, strict=True))}
+            sizes: dict[Any, int] = {self.coil: coils, **dict(zip(image, grid, strict=True))}
             for layout in self._map_layouts(image):
                 if len(layout) == maps.ndim and all(
                     n <= 2
@@ -128,7 +128,8 @@ class Roles:
         return all(n in (1, size) for n, size in zip(shape, self.sizes(axes), strict=True))
 
     def _map_layouts(self, image: tuple[int, ...]) -> Iterator[tuple[Any, ...]]:
-        coil, bare = self.coil, []
+        coil = self.coil
+        bare: list[tuple[Any, ...]] = []
         if len(image) == len(self.axes):
             named = dict(zip(self.axes, image, strict=True))
             like_data = tuple(named.get(axis, axis) for axis in range(len(self.shape)))
