@@ -39,12 +39,14 @@ QTest.qWait(500 if screenshot else 1500)
 
 def linger(snapshot):
     """The solver is done in a blink, so pause after each of its first iterations."""
-    if widget.run.result is None and snapshot.iteration <= 40:
+    if not finished and snapshot.iteration <= 40:
         time.sleep(0.1)
 
 
+finished = False
 widget.launch(initial=blurred, callback=None if screenshot else linger)
 result = widget.run.wait()
+finished = True
 print(f"Blurred photo:  {fwsb.psnr(blurred, truth):.1f} dB")
 print(
     f"Deblurred:      {fwsb.psnr(result, truth):.1f} dB, with automatic lambda = {result.lam:.2g}"

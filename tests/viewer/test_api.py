@@ -183,3 +183,16 @@ def test_missing_pixels_are_counted_once(model, blurred, psf):
         result = fwsb.deblur_layer(model, model.add_image(blurred), psf, lam=1e-3).wait()
     assert sum("NaN" in str(one.message) for one in caught) == 1
     assert np.isfinite(result.image).all()
+
+
+@pytest.mark.parametrize("spokes", [None, 40])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_slices_of_a_scan_go_on_a_slider(model, truth, spokes, lazy):
+    from napari_fwsb.viewer.simulation import simulated
+
+    slices = np.stack([truth, truth.T])
+    scan = replace(simulated(slices, spokes=spokes), stack_spacing={0: 5.0})
+    layer = fwsb.add_kspace(model, replace(scan, data=da.asarray(scan.data)) if lazy else scan)
+    run = fwsb.reconstruct_layer(model, layer, lam=1e-4)
+    assert fwsb.psnr(run.wait(), slices) > 25
+    assert (run.layer.data.shape, run.layer.scale[0]) == ((2, 48, 48), 5)

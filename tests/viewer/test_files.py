@@ -73,6 +73,7 @@ def test_opening_a_sample_and_pressing_run_is_enough(viewer, dock, click, sample
 
 def test_the_clock_comes_with_its_motion(viewer, dock, click):
     viewer.open_sample("napari-fwsb", "clock")
+    assert viewer.scene.camera.center[-2:] == (149.5, 199.5)
     widget = dock("Deblur")
     widget.options.advanced["max_iter"].value = "100"
     click(widget.run_button)

@@ -85,9 +85,8 @@ def _levels(image: Any, layer: Any) -> list[Any]:
     """A pyramid on `image`. One in a folder borrows the input's coarse levels, to stay unread."""
     if not isinstance(image, np.ndarray):
         return [image, *list(layer.data)[1:]]
-    colour: Any = (slice(None),) * layer.rgb
-    steps = (slice(None, None, 2**level) for level in range(len(layer.data)))
-    return [image[(..., step, step, *colour)] for step in steps]
+    steps = [2**level for level in range(len(layer.data))]
+    return [image[..., ::n, ::n, :] if layer.rgb else image[..., ::n, ::n] for n in steps]
 
 
 def look_of(layer: Any) -> dict[str, Any]:

@@ -171,7 +171,7 @@ class Run:
         if self.worker is None:
             return "Waiting"
         message = self.worker.job.message if self.worker.job else "Preparing"
-        return "Stopping" if self.worker.stopping and not self._queued else message
+        return f"Stopping: {message}" if self.worker.stopping and not self._queued else message
 
     @property
     def tunable(self) -> bool:

@@ -1,4 +1,7 @@
-"""Sample data that need no download. Each brings its settings and any true image."""
+"""Sample data that need no download. Each brings its settings and any true image.
+
+napari fits the view to the first layer, so a PSF never comes first.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -25,8 +28,8 @@ def blurred_phantom() -> LayerData:
     image = (convolve(truth, psf, mode="constant") + noise).astype(np.float32)
     blur = {"kind": "Gaussian", "sigma": "1.5", "size": 9}
     return [
-        _aside("T1", "psf", psf),
         _aside("T1", "reference", truth),
+        _aside("T1", "psf", psf),
         _input("T1", image, blur=blur),
     ]
 
@@ -36,7 +39,7 @@ def clock() -> LayerData:
     from skimage import data
 
     blur = {"kind": "Straight motion", "length": 37.0, "angle": 0.0}
-    return [_aside("clock", "psf", motion_psf(37)), _input("clock", data.clock(), blur=blur)]
+    return [_input("clock", data.clock(), blur=blur), _aside("clock", "psf", motion_psf(37))]
 
 
 def radial_phantom() -> LayerData:

@@ -48,7 +48,7 @@ class MriWidget(SolverWidget):
             self.viewer, lambda one: isinstance(one, Labels | Image) and not kspace.scan_of(one)
         )
         form.add("mask", "Mask", masks, "Samples count where this layer is not zero.")
-        form.add("follow", "", tick("Follow the brush", True), "Solve again after each stroke.")
+        form.add("follow", "", tick("Follow the brush", True), "Solve again as you paint.")
         form.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
         self.paint_button = button("Paint the mask", self.paint, "Copy it into a Labels layer")
         form.add("paint", "", self.paint_button, "Copy the pattern into a Labels layer.")
@@ -123,17 +123,20 @@ class MriWidget(SolverWidget):
         scan, mask = kspace.scan_of(layer), value_of(self._mask(layer))
         if mask is None and scan is not None:
             mask = kspace.measured(scan)
+        # Beside the image, which it would hide.
+        beside = [0] * (mask.ndim - 1) + [-1.05 * mask.shape[-1]]
         labels = self.viewer.add_labels(
             np.array(mask, np.uint8),
             name=f"{layer.name} mask",
-            opacity=0.4,
-            colormap={None: "transparent", 0: "transparent", 1: "#ffb000"},
+            opacity=1,
+            colormap={None: "#ffb000", 0: "#2a2d36"},
             metadata={MADE: True},
-            **Placement.of(layer).last(mask.ndim).keywords(),
+            **Placement.of(layer).last(mask.ndim).shifted(beside).keywords(),
         )
         labels.mode, labels.brush_size = "paint", max(2, min(mask.shape[-2:]) // 40)
         self.sampling["pattern"].value = LAYER
         self.sampling["mask"].value = labels
+        self.viewer.reset_view()
 
     def _mask(self, layer: Any) -> Any:
         given, scan = self.sampling.values(), kspace.scan_of(layer)
