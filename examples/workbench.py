@@ -14,7 +14,7 @@ run = fwsb.deblur_layer(viewer, "T1", "T1 PSF", weights="uniform")
 fwsb.compare(run, strength=[0.25, 1, 4]).wait()
 fwsb.compare(run, solver=["fwsb", "gauss-seidel", "cg"]).wait()
 for row in run.workbench.table():
-    print(f"{row['run']:48} {row['psnr']:5.1f} dB {row['seconds']:6.2f} s")
+    print(f"{row['run']:24} {row['psnr']:5.1f} dB {row['seconds']:6.2f} s")
 
 if os.environ.get("FWSB_HEADLESS"):
     viewer.close()

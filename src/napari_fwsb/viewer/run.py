@@ -150,7 +150,8 @@ class Run:
 
     @property
     def name(self) -> str:
-        return self.layer.name if self.display.index is None else f"{self.layer.name}: {self.label}"
+        in_sweep = self.display.index is not None
+        return f"{self.label}: {self.recipe.source.name}" if in_sweep else self.layer.name
 
     @property
     def rows(self) -> list[Row]:
