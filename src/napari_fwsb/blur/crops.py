@@ -33,7 +33,7 @@ def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
     budget = BUDGET[sum(n > 1 for n in image.shape) > 2]
     shape = crop_shape(image.shape, budget / COUNT, tuple(2 * k for k in reach))
     padded, whole = (math.prod(np.add(s, reach)) for s in (shape, image.shape))
-    count = min(COUNT, int(0.7 * whole / padded))
+    count = max(min(COUNT, int(0.7 * whole / padded)), min(3 * COUNT, int(0.15 * whole / padded)))
     if count < 2:
         return []
     most = round(150 ** (1 / image.ndim))
@@ -47,7 +47,9 @@ def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
     ]
     thin = (slice(None, None, 3),) * image.ndim
     contrast = np.array([image[crop][thin].std() for crop in crops], float)
-    chance = contrast + 0.05 * contrast.mean() + 1e-30
+    # The calmest crop shows what is only noise.
+    contrast -= contrast.min()
+    chance = contrast + 0.7 * contrast.mean() + 1e-30
     order = np.argsort(chance, kind="stable")
     marks = (np.arange(count) + 0.5) / count * chance.sum()
     picked, times = np.unique(

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.arrays import Array, Shape, checked
 
 #: Padding may take the unknown to this multiple of the image, or to FREE_SIZE if that is more.
-MOST_GROWTH = 1.9
+MOST_GROWTH = 1.7
 FREE_SIZE = 100_000
 
 

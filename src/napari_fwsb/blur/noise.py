@@ -66,7 +66,10 @@ def _patches(image: Array, measured: Array | None) -> Array:
         stride += 1
     pick = (slice(None, None, stride),) * image.ndim
     patches = sliding_window_view(image, shape)[pick].reshape(-1, math.prod(shape))
-    keep = 2 * (patches[:, 1:] == patches[:, :-1]).sum(axis=1) < patches.shape[1]
+    repeats = (patches[:, 1:] == patches[:, :-1]).sum(axis=1)
+    keep = 2 * repeats < patches.shape[1]
+    # Whole numbers repeat now and then everywhere, but not as often as at a blank area's edge.
+    keep &= repeats <= 2 + 2 * (np.median(repeats[keep]) if keep.any() else 0)
     if measured is not None:
         keep &= sliding_window_view(measured, shape)[pick].reshape(len(keep), -1).all(axis=1)
     patches = patches[keep]
@@ -115,4 +118,5 @@ def image_noise(image: Array, measured: Array | None, crop: Array, gain: Array |
     if outer is not None and outer < 0.85 * level:
         level = outer
     coloured = [found for found in inner if found is not None and found > 1.7 * level]
+    # This may be signal that the PSF does not explain. Taking it for noise keeps it from ringing.
     return max([level, *coloured])

@@ -67,10 +67,11 @@ class Blur(Operator):
 
     @cached_property
     def transfer(self) -> Array:
-        """The PSF's spectrum on the grid."""
+        """The PSF's spectrum on the grid, shifted so that the window starts at the origin."""
         wrapped = np.zeros(self.grid, self.dtype)
         where = [
-            (np.arange(k) - k // 2) % n for k, n in zip(self.psf.shape, self.grid, strict=True)
+            (np.arange(k) - k // 2 - before) % n
+            for k, n, (before, _) in zip(self.psf.shape, self.grid, self.padding, strict=True)
         ]
         if all(k <= n for k, n in zip(self.psf.shape, self.grid, strict=True)):
             wrapped[np.ix_(*where)] = self.psf
@@ -79,35 +80,41 @@ class Blur(Operator):
         return self.spectrum(wrapped)
 
     def spectrum(self, image: Array) -> Array:
+        """The FFT of `image` padded to the grid, axis by axis so as to skip the empty lines."""
         from scipy import fft
 
-        transform = fft.fftn if self.dtype.kind == "c" else fft.rfftn
-        return transform(image, self.grid, workers=threads_for(math.prod(self.grid)))
-
-    def image(self, spectrum: Array) -> Array:
-        """The inverse of `spectrum`, over the grid. It overwrites its argument."""
-        from scipy import fft
-
-        transform = fft.ifftn if self.dtype.kind == "c" else fft.irfftn
         workers = threads_for(math.prod(self.grid))
-        return transform(spectrum, self.grid, overwrite_x=True, workers=workers)
+        out = (fft.fft if self.dtype.kind == "c" else fft.rfft)(
+            image, self.grid[-1], workers=workers
+        )
+        for axis in reversed(range(image.ndim - 1)):
+            out = fft.fft(out, self.grid[axis], axis, overwrite_x=True, workers=workers)
+        return out
+
+    def image(self, spectrum: Array, shape: Shape) -> Array:
+        """The inverse of `spectrum`, cropped to `shape`. It overwrites its argument."""
+        from scipy import fft
+
+        workers = threads_for(math.prod(self.grid))
+        for axis, n in enumerate(shape[:-1]):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
+            spectrum = spectrum[(slice(None),) * axis + (slice(n),)]
+        last = fft.ifft if self.dtype.kind == "c" else fft.irfft
+        return last(spectrum, self.grid[-1], overwrite_x=True, workers=workers)[..., : shape[-1]]
 
     def forward(self, u: Array) -> Array:
         spectrum = self.spectrum(u)
         spectrum *= self.transfer
-        data = self.image(spectrum)[self.window]
+        data = self.image(spectrum, self.observed)
         return np.ascontiguousarray(data) if self.measured is None else data * self.measured
 
     def adjoint(self, data: Array) -> Array:
-        padded = np.zeros(self.grid, self.dtype)
-        padded[self.window] = data if self.measured is None else data * self.measured
-        spectrum = self.spectrum(padded)
-        del padded
-        # conj(H)·X without a conjugated copy of H.
+        spectrum = self.spectrum(data if self.measured is None else data * self.measured)
+        # conj(H)·X without keeping a conjugated copy of H.
         np.conjugate(spectrum, out=spectrum)
         spectrum *= self.transfer
         np.conjugate(spectrum, out=spectrum)
-        return np.ascontiguousarray(self.image(spectrum)[tuple(map(slice, self.shape))])
+        return np.ascontiguousarray(self.image(spectrum, self.shape))
 
     def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
         if backend == "numba" and (step := self._direct_step(z, beta)):
@@ -130,7 +137,7 @@ class Blur(Operator):
                 alone = [0] if self.grid[-1] % 2 else [0, -1]
                 energy = 2 * energy - squared_norm(residual[..., alone])
             residual *= back
-            np.add(u, self.image(residual), out=out)
+            np.add(u, self.image(residual, self.shape), out=out)
             return 0.5 * energy / u.size
 
         return step

@@ -75,7 +75,8 @@ def adaptive(run: "Run") -> Iterator[Step]:
         objective, change = fit + run.lam * wtv, _ratio(moved, size)
         # Steps are short until momentum has built up, however far off the optimum is.
         speed = 1 if run.direct else min(1, (n + 3) / 24)
-        small = change < options.tol * speed and change <= last_change
+        slowing = change <= last_change and (n >= 5 or sweeps == MOST_SWEEPS or not change)
+        small = slowing and change < options.tol * speed
         yield Step(fit, wtv, change, sweeps, small and rounds.settled)
 
         n += 1

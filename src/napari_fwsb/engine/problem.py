@@ -30,6 +30,8 @@ class Problem:
     noise_profile: Array | float = 1.0
     #: Of a problem from `samples`: how much it counts among the others.
     share = 1.0
+    #: Multiplies the λ of plain TV with the least risk, where the risk overlooks part of the error.
+    lam_factor = 1.0
 
     def __init__(self, operator: Operator, data: Array) -> None:
         self.operator, self.data = operator, data
@@ -96,7 +98,7 @@ class Problem:
 
     def first_mu(self, noise: float, spread: float) -> float:
         """The μ that the search tries."""
-        return 0.15 * spread
+        return 0.22 * spread
 
     def emphasis(self, residual: Array) -> Array:
         """The filter G in the search's risk: it weighs errors in the data as they hurt the image."""

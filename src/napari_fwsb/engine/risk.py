@@ -71,7 +71,7 @@ class Trials:
             run.lam = lam / run.scale
         # All take the same number of steps, as many as the sample with the most contrast needs.
         lead = max(range(0, len(runs), 2), key=lambda i: runs[i].scale)
-        most = MOST_ITERATIONS[bool(mu)]
+        most = min(MOST_ITERATIONS[bool(mu)], max(70, self.options.max_iter // 3))
         for _, *steps in zip(range(most), *(run.steps() for run in runs), strict=False):
             if steps[lead].converged:
                 break

@@ -95,7 +95,9 @@ def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJ
     if not isinstance(operator, Operator):
         operator, z = _flat(operator, z, shape, real=options.bounds is not None)
     if not 0 < operator.largest_eigenvalue < math.inf:
-        raise ValueError("The operator gives only zeros, or values that are not finite. Check it.")
+        raise ValueError(
+            "ΦᵀΦ is zero, negative or not finite. Check the operator's values and its adjoint."
+        )
     problem = Problem(operator, z)
     job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
     check_steps(problem, options)

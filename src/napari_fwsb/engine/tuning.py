@@ -67,15 +67,16 @@ def _search(
         return score.risk(level)
 
     lam = yield from _minimise(risk, first.first_lam(level, spread), down=3, up=5)
-    chosen = replace(options, weights="uniform" if kind == "auto" else options.weights)
+    settled = replace(options, strength=1.0, noise=noise or level)
     if kind == "logexp" or (kind == "auto" and trials.sparsity() < SPARSE):
         best = min(scores.values(), key=lambda score: score.risk(level))
         bar = best.risk(level) - MARGIN * level**2 * best.freedom if kind == "auto" else np.inf
         mu = options.mu or first.first_mu(level, spread)
-        sharp = yield from _minimise(lambda lam: risk(lam, mu), 2.5 * lam, down=2, up=3, bar=bar)
+        sharp = yield from _minimise(lambda lam: risk(lam, mu), 1.6 * lam, down=2, up=3, bar=bar)
         if sharp:
-            lam, chosen = sharp, replace(options, weights="logexp", mu=mu)
-    return replace(chosen, lam=lam * options.strength, strength=1.0, noise=noise or level)
+            return replace(settled, lam=sharp * options.strength, weights="logexp", mu=mu)
+    weights = "uniform" if kind == "auto" else options.weights
+    return replace(settled, lam=lam * first.lam_factor * options.strength, weights=weights)
 
 
 def _minimise(

@@ -91,6 +91,8 @@ class OneCoilProblem(ScanProblem):
     """A Cartesian scan without coil maps."""
 
     operator: MaskedFourier
+    # The risk sees only the measured samples, and the others fare better with less smoothing.
+    lam_factor = 0.7
 
     @cached_property
     def _noise(self) -> float:
