@@ -78,7 +78,8 @@ def test_the_clock_comes_with_its_motion(viewer, dock, click):
     widget.options.advanced["max_iter"].value = "100"
     click(widget.run_button)
     sharp, photo = widget.run.wait().image, viewer.layers["clock"].data.astype(float)
-    assert "motion_psf(37.0, 0.0)" in widget.run.script()
+    assert widget.options.strength.value == 10
+    assert "motion_psf(36.0, 2.0)" in widget.run.script()
     steepest = [np.quantile(abs(np.diff(image)), 0.999) for image in (sharp, photo)]
     assert steepest[0] > 2 * steepest[1]
 

@@ -155,3 +155,14 @@ def test_each_channel_keeps_its_own_lam_when_the_strength_changes(model, blurred
     first = run.wait().lam
     assert first[1] == pytest.approx(100 * first[0], rel=0.01)
     assert run.adjust(strength=2).wait().lam == pytest.approx(tuple(2 * one for one in first))
+
+
+def test_the_worker_leaves_the_cache_of_a_lazy_layer_alone(model, blurred, psf):
+    import dask.array as da
+    from dask.callbacks import Callback
+
+    source, threads = model.add_image(da.from_array(np.stack([blurred] * 3), chunks=24)), set()
+    with Callback(start=lambda graph: threads.add(threading.current_thread())):
+        result = fwsb.deblur_layer(model, source, psf, lam=1e-3).wait()
+    assert threads == {threading.main_thread()}
+    assert fwsb.psnr(result.image[2], fwsb.deblur(blurred, psf, lam=1e-3)) > 50

@@ -10,6 +10,7 @@ from ..engine.job import Job
 from .arguments import value_of
 from .display import look_of
 from .layers import Placement
+from .reading import for_worker
 from .recipe import Recipe
 
 
@@ -27,8 +28,8 @@ class Deblurring(Recipe):
         keywords = {name: value_of(one) for name, one in self.arguments.items()}
         keywords.pop("region", None)
         for name in {"reference", "initial"} & keywords.keys():
-            keywords[name] = self._cut(keywords[name])
-        return deblur_job(self._cut(self.data), keywords.pop("psf"), **keywords)
+            keywords[name] = for_worker(self._cut(keywords[name]))
+        return deblur_job(for_worker(self._cut(self.data)), keywords.pop("psf"), **keywords)
 
     def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
         region, look = self.arguments.get("region"), look_of(self.source)
@@ -40,7 +41,7 @@ class Deblurring(Recipe):
         return self._cut(self.data), look, place
 
     def reference(self) -> Any:
-        return self._cut(value_of(self.arguments.get("reference")))
+        return for_worker(self._cut(value_of(self.arguments.get("reference"))))
 
     def shown(self, image: Any) -> Any:
         dtype = np.dtype(self.data.dtype)

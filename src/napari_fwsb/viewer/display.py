@@ -95,4 +95,5 @@ def look_of(layer: Any) -> dict[str, Any]:
     look = {name: getattr(layer, name) for name in names}
     if layer.rgb:
         del look["colormap"]
-    return {**look, "rgb": layer.rgb}
+    # A lazy result changes as it is written.
+    return {**look, "rgb": layer.rgb, "cache": False}

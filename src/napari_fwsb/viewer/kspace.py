@@ -120,6 +120,8 @@ def layer_data(kspace: Any, origin: dict[str, Any] | None = None) -> tuple[Any, 
     keywords = {
         "name": scan.name,
         "rgb": False,
+        # napari's cache and the worker must not meet; see `reading.Uncached`.
+        "cache": False,
         "contrast_limits": value_range(np.log10(middle + floor)),
         "metadata": {KEY: {"version": VERSION, "scan": scan, **(origin or {})}},
         **_geometry(scan, size.ndim),

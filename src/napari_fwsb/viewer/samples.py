@@ -38,8 +38,12 @@ def clock() -> LayerData:
     """A real photo, taken while the camera moved sideways."""
     from skimage import data
 
-    blur = {"kind": "Straight motion", "length": 37.0, "angle": 0.0}
-    return [_input("clock", data.clock(), blur=blur), _aside("clock", "psf", motion_psf(37))]
+    # The straight line that fits best. The true path bends, and more smoothing damps its ripples.
+    blur, options = {"kind": "Straight motion", "length": 36.0, "angle": 2.0}, {"strength": 10.0}
+    return [
+        _input("clock", data.clock(), blur=blur, options=options),
+        _aside("clock", "psf", motion_psf(36, 2)),
+    ]
 
 
 def radial_phantom() -> LayerData:

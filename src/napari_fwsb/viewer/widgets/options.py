@@ -1,6 +1,7 @@
 """The solver's options, as both widgets offer them."""
 
 import html
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -100,7 +101,7 @@ class OptionsPanel:
 
     def load(self, options: Mapping[str, Any]) -> None:
         """Go back to the defaults, but for `options`."""
-        self.strength.slider.setValue(0)
+        self.strength.slider.setValue(round(STEPS * math.log10(options.get("strength", 1))))
         self.basic["weights"].value = options.get("weights", DEFAULTS.weights)
         for box, end in zip(
             (self.low, self.high), options.get("bounds") or (None, None), strict=True

@@ -10,8 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QPainter
+from qtpy.QtWidgets import QApplication, QSizePolicy
 
 from ..run import Run
 
@@ -56,7 +57,7 @@ class Plot(pg.PlotWidget):
         self._keys: dict[Run, Any] = {}
         self._count, self._titles = 0, ("", "")
         self.showGrid(x=True, y=True, alpha=0.15)
-        self.getPlotItem().setContentsMargins(4, 8, 12, 0)
+        self.getPlotItem().setContentsMargins(4, 8, 12, 4)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=0, maxTextLevel=0)
@@ -78,7 +79,7 @@ class Plot(pg.PlotWidget):
         for side in ("left", "bottom"):
             self.getAxis(side).setPen(ink)
             self.getAxis(side).setTextPen(ink)
-        self._ink = ink
+        self._theme = name
 
     def draw(
         self, runs: Sequence[Run], selected: Sequence[Run], quantity: str, against: str
@@ -116,14 +117,26 @@ class Plot(pg.PlotWidget):
         suffix = Path(path).suffix.lower()
         if suffix not in (".png", ".svg"):
             raise ValueError(f"Cannot save {Path(path).name}: end its name in .png or .svg.")
-        legend = pg.LegendItem(offset=(-12, 8), labelTextColor=self._ink)
-        legend.setParentItem(self.getPlotItem().getViewBox())
-        for run, curve in self.curves.items():
+        # A copy, since the dock's plot may be tiny.
+        page = Plot()
+        page._colours = self._colours
+        page.use_theme(self._theme)
+        page.draw(list(self.curves), list(self.curves), *self._titles)
+        legend = pg.LegendItem(labelTextColor=page.getAxis("left").textPen().color())
+        for run, curve in page.curves.items():
             legend.addItem(curve, html.escape(run.name))
-        try:
-            saved = self._save_svg(path) if suffix == ".svg" else self.grab().save(os.fspath(path))
-        finally:
-            self.scene().removeItem(legend)
+        layout = page.getPlotItem().layout
+        layout.addItem(legend, 2, 3, Qt.AlignmentFlag.AlignTop)
+        legend.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        page.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
+        page.resize(1000, max(560, 28 * len(page.curves)))
+        page.show()
+        # The first drawing settles the layout.
+        page.grab()
+        QApplication.sendPostedEvents()
+        saved = page._save_svg(path) if suffix == ".svg" else page.grab().save(os.fspath(path))
+        page.hide()
+        page.deleteLater()
         if not saved:
             raise ValueError(f"Cannot write {path}. Choose another place.")
 

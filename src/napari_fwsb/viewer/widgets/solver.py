@@ -3,7 +3,16 @@
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QDockWidget,
+    QFrame,
+    QMainWindow,
+    QProgressBar,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 from .. import report
 from ..layers import MADE, PLUGIN, plain
@@ -98,7 +107,16 @@ class SolverWidget(QWidget):
             self.stop()
             if self.run is not None:
                 self.run.follow(None)
+        elif event.type() == QEvent.Type.ParentChange:
+            QTimer.singleShot(0, self._claim_room)
         super().changeEvent(event)
+
+    def _claim_room(self) -> None:
+        """Under another dock, a new one would get only its least height."""
+        window, dock = self.window(), self.parent()
+        if isinstance(window, QMainWindow) and isinstance(dock, QDockWidget):
+            height = max(dock.height(), min(self.sizeHint().height() + 40, window.height() // 2))
+            window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
 
     def _new(self, layer: Any) -> bool:
         aside = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
