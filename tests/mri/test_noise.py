@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.mri.reconstruct import reconstruct_job
 
 N, LEVEL = 128, 0.04
 
 
 def estimate(kspace, **given):
-    return reconstruct_job(kspace, coil_axis=0, **given)._build().noise()
+    return fwsb.reconstruct(kspace, coil_axis=0, max_iter=1, **given).options["noise"]
 
 
 @pytest.mark.parametrize("coils", [1, 8])

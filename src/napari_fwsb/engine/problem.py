@@ -91,6 +91,10 @@ class Problem:
         """An estimate of a sample's noise, √E|n|², in the user's units. None leaves it to a fit."""
         return None
 
+    def most_noise(self, misfit: float, freedom: float) -> float:
+        """A bound on the noise, given ‖Φû − z‖² and the degrees of freedom of some result û."""
+        return np.inf
+
     def first_lam(self, noise: float, spread: float) -> float:
         """Where the search for λ starts."""
         gain = self.operator.largest_eigenvalue**0.5

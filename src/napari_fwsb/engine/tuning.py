@@ -1,6 +1,7 @@
 """Choosing λ, and plain against log-exp weights, from the data alone."""
 
-from collections.abc import Callable, Generator, Sequence
+import math
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -56,59 +57,73 @@ def _search(
     if noise is None:
         found = [level for problem in problems if (level := problem.noise()) is not None]
         noise = float(np.median(found)) if found else (yield from _fit_noise(first, plain, floor))
-    level = max(noise, floor)
-    trials, scores = Trials(samples, plain, level), dict[tuple[float, bool], Score]()
+    trials = Trials(samples, plain, max(noise, floor))
+    walk = _Walk(trials, job, floor if options.noise is None else None)
 
-    def risk(lam: float, mu: float | None = None) -> Search:
-        job.message = f"Choosing the smoothing: trying λ = {lam:.2g}" + " with sharp edges" * bool(
-            mu
-        )
-        scores[lam, bool(mu)] = score = yield from trials.score(lam, mu)
-        return score.risk(level)
-
-    lam = yield from _minimise(risk, first.first_lam(level, spread), down=3, up=5)
-    settled = replace(options, strength=1.0, noise=noise or level)
+    lam = yield from walk.minimise(first.first_lam(walk.noise, spread))
+    settled = replace(options, strength=1.0, noise=options.noise or walk.noise)
     if kind == "logexp" or (kind == "auto" and trials.sparsity() < SPARSE):
-        best = min(scores.values(), key=lambda score: score.risk(level))
-        bar = best.risk(level) - MARGIN * level**2 * best.freedom if kind == "auto" else np.inf
-        mu = options.mu or first.first_mu(level, spread)
-        sharp = yield from _minimise(lambda lam: risk(lam, mu), 1.6 * lam, down=2, up=3, bar=bar)
+        best = walk.scores[walk.best()]
+        bar = best.risk(walk.noise) - MARGIN * walk.noise**2 * best.freedom
+        mu = options.mu or first.first_mu(walk.noise, spread)
+        sharp = yield from walk.minimise(1.6 * lam, mu, bar if kind == "auto" else np.inf)
         if sharp:
             return replace(settled, lam=sharp * options.strength, weights="logexp", mu=mu)
     weights = "uniform" if kind == "auto" else options.weights
     return replace(settled, lam=lam * first.lam_factor * options.strength, weights=weights)
 
 
-def _minimise(
-    risk: Callable[[float], Search], start: float, down: int, up: int, bar: float | None = None
-) -> Search:
-    """Walk by factors of 2 from `start` until a parabola through the risks has its vertex.
+class _Walk:
+    """Walks λ by factors of 2 until a parabola through the risks has its vertex.
 
-    With a `bar`, the answer is 0 unless the risk gets below it.
+    With a `floor`, the noise level is an estimate that the trials may lower as far as that.
     """
-    # From smooth to sharp, each result is a good start for the next.
-    risks = {}
-    for step in (1, 0) if bar is None else (0, 1):
-        risks[step] = yield from risk(start * 2.0**step)
-        if bar is not None and risks[0] > bar:
-            return 0.0
-    while True:
-        best, steps = min(risks, key=risks.__getitem__), sorted(risks)
-        middle = min(max(best, steps[0] + 1), steps[-1] - 1)
-        if (
-            len(steps) > 2
-            and (bend := risks[middle - 1] - 2 * risks[middle] + risks[middle + 1]) > 0
-        ):
-            vertex = middle + (risks[middle - 1] - risks[middle + 1]) / (2 * bend)
-            if abs(vertex - middle) < 1:
-                break
-        untried = [s for s in (best - 1, best + 1) if s not in risks and -down <= s <= up]
-        if not untried:
-            vertex = best
-            break
-        risks[untried[0]] = yield from risk(start * 2.0 ** untried[0])
-    # Coarse steps keep rounding errors out of λ, so that scaled data give a scaled result.
-    return start * 2.0 ** (round(6 * vertex) / 6)
+
+    def __init__(self, trials: Trials, job: Job, floor: float | None) -> None:
+        self.trials, self.job, self.floor, self.noise = trials, job, floor, trials.noise
+        self.scores: dict[int, Score] = {}
+
+    def best(self) -> int:
+        return min(self.scores, key=self._risk)
+
+    def minimise(self, start: float, mu: float | None = None, bar: float = np.inf) -> Search:
+        """The λ of least risk near `start`, or 0 if the risk at `start` is above the `bar`."""
+        self.scores = {}
+        # From smooth to sharp, each plain result is a good start for the next.
+        for step in (0, 1) if mu else (1, 0):
+            yield from self._try(start, step, mu)
+            if self._risk(self.best()) > bar:
+                return 0.0
+        while (vertex := self._vertex()) is None:
+            # A lower noise level moves the whole range down.
+            fallen = 0 if mu else 1.5 * math.log2(self.trials.noise / self.noise)
+            low, high, best = -2 if mu else -3 - fallen, 3 if mu else 5, self.best()
+            untried = [s for s in (best - 1, best + 1) if s not in self.scores and low <= s <= high]
+            if not untried:
+                return start * 2.0**best
+            yield from self._try(start, untried[0], mu)
+        # Coarse steps keep rounding errors out of λ, so that scaled data give a scaled result.
+        return start * 2.0 ** (round(6 * vertex) / 6)
+
+    def _try(self, start: float, step: int, mu: float | None) -> Generator[None, None, None]:
+        lam, edges = start * 2.0**step, " with sharp edges" if mu else ""
+        self.job.message = f"Choosing the smoothing: trying λ = {lam:.2g}{edges}"
+        self.scores[step] = score = yield from self.trials.score(lam, mu)
+        if self.floor is not None and not mu:
+            samples = self.trials.samples
+            most = samples[0].most_noise(score.misfit / len(samples), score.freedom / len(samples))
+            self.noise = max(self.floor, min(self.noise, most))
+
+    def _risk(self, step: int) -> float:
+        return self.scores[step].risk(self.noise)
+
+    def _vertex(self) -> float | None:
+        if len(self.scores) < 3:
+            return None
+        middle = min(max(self.best(), min(self.scores) + 1), max(self.scores) - 1)
+        below, at, above = (self._risk(middle + step) for step in (-1, 0, 1))
+        bend = below - 2 * at + above
+        return middle + (below - above) / (2 * bend) if abs(below - above) < 2 * bend else None
 
 
 def _fit_noise(problem: Problem, options: Options, floor: float) -> Search:

@@ -89,5 +89,6 @@ def _slice(array: Any, index: Index, dtype: Any) -> Array:
     part = array[tuple(i if n > 1 else 0 for i, n in zip(index, array.shape, strict=False))]
     if is_lazy(part):
         # This may already run as a task, and waiting there for other tasks can deadlock.
-        part = part.compute(scheduler="synchronous")
+        # Dask's global callbacks, such as napari's cache, belong to other threads.
+        part = part.compute(scheduler="synchronous", callbacks=())
     return np.ascontiguousarray(part, dtype)

@@ -10,9 +10,7 @@ import numpy as np
 
 from ..engine.arrays import Array, Shape, flat
 from ..engine.operators import Operator
-from ..engine.options import Options
 from ..engine.problem import Problem
-from ..engine.risk import Trials
 from .coarse import unit
 from .compression import mixed
 from .fourier import MaskedFourier, centre, cropped, resized
@@ -21,8 +19,6 @@ from .sense import Grid, Sense
 
 #: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
 SAMPLE_PIXELS, THINNEST = 100_000, 8
-#: At best, TV predicts a noisy sample with about this many times the noise as its error.
-PREDICTION = 1.3
 FEWEST_SAMPLES = 300
 
 
@@ -31,6 +27,9 @@ class ScanProblem(Problem, ABC):
 
     `find_noise` estimates the noise of a raw sample.
     """
+
+    # The risk sees only the measured samples, and the others fare better with less smoothing.
+    lam_factor = 0.7
 
     def __init__(
         self, operator: Operator, data: Array, shape: Shape, find_noise: Callable[[], float]
@@ -65,6 +64,19 @@ class ScanProblem(Problem, ABC):
     def _noise(self) -> float:
         return self._find_noise()
 
+    def most_noise(self, misfit: float, freedom: float) -> float:
+        """Flat regions and sharp edges fill all of k-space, so only a fit shows the noise below."""
+        count = self._measured
+        if self._mask is None or count < FEWEST_SAMPLES or freedom > 0.98 * count:
+            return math.inf
+        # Generalised cross-validation gives the error in predicting a sample that was left out.
+        # Even at best that is a tenth above the noise.
+        return math.sqrt(misfit * count) / (count - freedom) / 1.1
+
+    @cached_property
+    def _measured(self) -> int:
+        return int(np.count_nonzero(self.data))
+
     def samples(self) -> Sequence[Problem]:
         """Of a large problem, the central slab across an axis that is sampled throughout."""
         mask, size = self._mask, math.prod(self.grid)
@@ -91,31 +103,9 @@ class OneCoilProblem(ScanProblem):
     """A Cartesian scan without coil maps."""
 
     operator: MaskedFourier
-    # The risk sees only the measured samples, and the others fare better with less smoothing.
-    lam_factor = 0.7
 
-    @cached_property
-    def _noise(self) -> float:
-        """Flat regions and sharp edges fill all of k-space, so only a fit shows the noise below."""
-        found, (sample,) = self._find_noise(), self.samples()
-        count = np.count_nonzero(sample.data)
-        if not found or count < FEWEST_SAMPLES or sample.data.size > 8 * SAMPLE_PIXELS:
-            return found
-        if is_filtered(self.data):
-            return found
-        trials = Trials([sample], Options(weights="uniform"), found)
-        steps = trials.score(self.first_lam(found, self.spread()) / 2)
-        while True:
-            try:
-                next(steps)
-            except StopIteration as end:
-                misfit, freedom = end.value
-                break
-        if freedom > 0.98 * count:
-            return found
-        # Generalised cross-validation: the error in predicting a sample that was left out.
-        predicted = math.sqrt(misfit * count) / (count - freedom)
-        return min(found, float(predicted) / PREDICTION)
+    def most_noise(self, misfit: float, freedom: float) -> float:
+        return math.inf if is_filtered(self.data) else super().most_noise(misfit, freedom)
 
     @property
     def _mask(self) -> Array:
