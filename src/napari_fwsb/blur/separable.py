@@ -1,53 +1,59 @@
 """Direct convolution with a sum of separable kernels, compiled. For small PSFs it beats the FFT."""
 
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, var-annotated"
+
+import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..engine.arrays import Array, Shape, aligned, flat
-from ..engine.compiling import kernel
+from ..engine.compiling import inlined, kernel
+from ..engine.partner import parts_for, share
 from ..engine.simd import lanes, load, load_first, splat, store, store_first, total
-from ..engine.threads import bands, spread, threads_for
+from ..engine.threads import bands
+
+
+@inlined
+def _mix(out: Any, to: int, source: Any, at: Any, taps: Any, n: int, width: int, count: int) -> None:
+    """out[to + i] = Σ taps[t]·source[at[t] + i] over t < n and i < width, in vectors of `count`."""
+    zero, whole = splat(out, 0), width & -(4 * count)
+    for i in range(0, whole, 4 * count):
+        a = b = c = d = zero
+        for t in range(np.uintp(n)):
+            tap, j = splat(out, taps[t]), at[t] + i
+            a += tap * load(source, j)
+            b += tap * load(source, j + count)
+            c += tap * load(source, j + 2 * count)
+            d += tap * load(source, j + 3 * count)
+        store(out, to + i, a)
+        store(out, to + i + count, b)
+        store(out, to + i + 2 * count, c)
+        store(out, to + i + 3 * count, d)
+    for i in range(whole, width, count):
+        a = zero
+        for t in range(np.uintp(n)):
+            a += splat(out, taps[t]) * load_first(source, at[t] + i, width - i)
+        store_first(out, to + i, a, width - i)
+
+
+@inlined
+def _gather(at: Any, taps: Any, index: Any, first: int, factor: Any, stride: int, base: int) -> int:
+    """List where the rows or planes under the kernel start, and their taps."""
+    n = 0
+    for t in range(np.uintp(factor.size)):
+        place = index[np.uintp(first) + t]
+        if place >= 0:
+            at[np.uintp(n)], taps[np.uintp(n)] = base + place * stride, factor[t]
+            n += 1
+    return n
 
 
 @cache
 def _filter(precision: str) -> Any:
     count = lanes(precision)
-
-    @kernel(precision)
-    def mix(out: Array, to: int, source: Array, at: Array, taps: Array, n: int, width: int) -> None:
-        """out[to + i] = Σ taps[t]·source[at[t] + i] over t < n, for i < width."""
-        zero, whole = splat(out, 0), width - width % (4 * count)
-        for i in range(0, whole, 4 * count):
-            a = b = c = d = zero
-            for t in range(n):
-                tap, j = splat(out, taps[t]), at[t] + i
-                a += tap * load(source, j)
-                b += tap * load(source, j + count)
-                c += tap * load(source, j + 2 * count)
-                d += tap * load(source, j + 3 * count)
-            store(out, to + i, a)
-            store(out, to + i + count, b)
-            store(out, to + i + 2 * count, c)
-            store(out, to + i + 3 * count, d)
-        for i in range(whole, width, count):
-            a = zero
-            for t in range(n):
-                a += splat(out, taps[t]) * load_first(source, at[t] + i, width - i)
-            store_first(out, to + i, a, width - i)
-
-    @kernel(precision)
-    def gather(
-        at: Array, taps: Array, index: Array, first: int, kernel: Array, stride: int, base: int
-    ) -> int:
-        """List where the rows or planes under the kernel start, and their taps."""
-        n = 0
-        for t in range(kernel.size):
-            if index[first + t] >= 0:
-                at[n], taps[n] = base + index[first + t] * stride, kernel[t]
-                n += 1
-        return n
 
     @kernel(precision)
     def correlate(
@@ -60,29 +66,29 @@ def _filter(precision: str) -> Any:
         scratch: tuple[Array, ...],
         layout: tuple[int, ...],
         gain: float,
-    ) -> float:
-        """out = mask·(other − gain·(kernel ⋆ source)). Returns ‖out‖²."""
+    ) -> None:
+        """out = mask·(other − gain·(kernel ⋆ source)). ‖out‖² goes into the last scratch array."""
         height, width, out_height, out_width, lead, z0, z1, y0, y1 = layout
-        plane, line, row, taps, at, along = scratch
+        plane, line, row, taps, at, along, size = scratch
         terms, reach = factors[2].shape
-        margin, area, size = -(-lead // count) * count, height * width, 0.0
+        margin, area, size[0] = -(-lead // count) * count, height * width, 0.0
         for z in range(z0, z1):
             for term in range(terms):
                 image, base = source, indices[0][z] * area
                 if factors[0].shape[1] > 1:
-                    n = gather(at, taps, indices[0], z, factors[0][term], area, 0)
-                    mix(plane, 0, source, at, taps, n, area)
+                    n = _gather(at, taps, indices[0], z, factors[0][term], area, 0)
+                    _mix(plane, 0, source, at, taps, n, area, count)
                     image, base = plane, 0
                 for y in range(y0, y1):
-                    n = gather(at, taps, indices[1], y, factors[1][term], width, base)
-                    mix(line, margin, image, at, taps, n, width)
+                    n = _gather(at, taps, indices[1], y, factors[1][term], width, base)
+                    _mix(line, margin, image, at, taps, n, width, count)
                     if indices[2][0] >= 0:
                         for x in range(lead):
                             line[margin - lead + x] = line[margin + indices[2][x]]
                     if indices[2][-1] >= 0:
                         for x in range(lead + width, indices[2].size):
                             line[margin - lead + x] = line[margin + indices[2][x]]
-                    mix(row, 0, line, along, factors[2][term], reach, row.size)
+                    _mix(row, 0, line, along, factors[2][term], reach, row.size, count)
 
                     start, square = (z * out_height + y) * out_width, splat(out, 0)
                     before = out if term else other
@@ -95,8 +101,7 @@ def _filter(precision: str) -> Any:
                         square += value * value
                         store_first(out, start + i, value, left)
                     if term == terms - 1:
-                        size += total(square)
-        return size
+                        size[0] += total(square)
 
     return correlate
 
@@ -141,7 +146,7 @@ class Correlation:
         )
 
         margin, reach = -(-lead[2] // count) * count, max(factor.shape[1] for factor in factors)
-        along, threads = np.arange(reach) + margin - lead[2], threads_for(int(np.prod(out)))
+        along, threads = np.arange(reach) + margin - lead[2], parts_for(math.prod(out))
         if out[0] > 1:
             parts = [(*part, 0, out[1]) for part in bands(out[0], threads)]
         else:
@@ -150,11 +155,11 @@ class Correlation:
             source[1] * source[2] * (factors[0].shape[1] > 1),
             margin + len(indices[2]) + 2 * count,
             -(-out[2] // count) * count,
-            reach,
+            reach + count,
         )
         self.parts = [
             (
-                (*(aligned((size,), real) for size in sizes), np.zeros(reach, np.intp), along),
+                (*(aligned((size,), real) for size in sizes), aligned((reach + 8,), np.intp), along, aligned((8,), float)),
                 (*source[1:], *out[1:], lead[2], *part),
             )
             for part in parts
@@ -171,4 +176,5 @@ class Correlation:
             self.no_mask if mask is None else flat(mask),
         )
         calls = [(*arrays, self.factors, self.indices, *part, gain) for part in self.parts]
-        return sum(spread(self.kernel, calls))
+        share(self.kernel, calls, out.size)
+        return float(sum(scratch[-1][0] for scratch, _ in self.parts))

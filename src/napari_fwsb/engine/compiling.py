@@ -1,11 +1,14 @@
 """Compiling kernels: one cache file per variant, and a flag while the compiler is at work."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
+_FLAGS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _under_way: list[Any] = []
 
 
@@ -27,19 +30,25 @@ def is_compiling() -> bool:
     return bool(_under_way)
 
 
-def kernel(*variant: object) -> Callable[[Callable[..., Any]], Any]:
+def kernel(*variant: object, signature: Any = None) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function that allocates nothing, without the GIL and cached on disk.
 
-    numba's cache numbers the variants of one name in the order in which it meets them, so two
-    processes can mix them up. Each `variant` therefore gets its own name.
+    With a `signature` it becomes a C function. numba's cache numbers the variants of one name in
+    the order in which it meets them, so two processes can mix them up. Each `variant` therefore
+    gets its own name.
     """
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ = "_".join([function.__name__, *map(str, variant)])
-        flags = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+        jit = partial(numba.cfunc, signature) if signature else partial(numba.njit, nogil=True)
         try:
-            return numba.njit(cache=True, **flags)(function)
+            return jit(cache=True, **_FLAGS)(function)
         except RuntimeError:  # No folder is writable.
-            return numba.njit(**flags)(function)
+            return jit(**_FLAGS)(function)
 
     return decorate
+
+
+#: For a module-level function that kernels call. A kernel that closes over another one would miss
+#: the cache in every new process.
+inlined = register_jitable(forceinline=True, **_FLAGS)

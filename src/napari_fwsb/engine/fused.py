@@ -9,8 +9,9 @@ from .afb import MOST_SWEEPS
 from .arrays import Array, Shape, aligned, flat
 from .bregman import Progress
 from .linear import Bounds
+from .partner import parts_for, share
 from .simd import lanes
-from .threads import bands, spread, threads_for
+from .threads import bands
 from .tv import WTV
 from .wavefront import wavefront
 
@@ -57,12 +58,13 @@ class FusedSweeps:
         self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
 
         self.bands = []
-        parts = min(threads_for(planes * rows * width), planes // _HALO)
+        parts = min(parts_for(planes * rows * width), planes // _HALO)
         for start, stop in bands(planes, parts):
             origin, end = max(0, start - _HALO), min(planes, stop + _HALO)
             e = aligned((end - origin, rows, 2 + self.solid, pitch), self.real)
             empty = aligned((0,), self.real)
             self.bands.append(_Band(start, stop, origin, e, empty, empty))
+        self.sums = np.zeros((len(self.bands), 3))
         self.reweigh(wtv)
 
     def reweigh(self, wtv: WTV) -> None:
@@ -98,10 +100,11 @@ class FusedSweeps:
         needed = ((2 * min(sweeps + 2, planes) + sweeps + 1) * rows + 1) * pitch
         numbers = (float(alpha), self.gamma, float(radius), self.low, self.high, *self.scales)
         images, calls = (flat(s), flat(s_old), flat(u)), []
-        for band in self.bands:
+        for band, sums in zip(self.bands, self.sums, strict=True):
             if band.ring.size < needed:
                 band.ring = aligned((needed,), self.real)
             layout = (*self.layout, band.start, band.stop, band.origin)
-            state = (band.e.reshape(-1), band.w.reshape(-1), band.ring)
+            state = (band.e.reshape(-1), band.w.reshape(-1), band.ring, sums)
             calls.append((*images, *state, layout, numbers, sweeps))
-        return Progress(*map(sum, zip(*spread(self.kernel, calls), strict=True)))
+        share(self.kernel, calls, images[0].size)
+        return Progress(*map(sum, zip(*self.sums.tolist(), strict=True)))

@@ -46,10 +46,11 @@ def wavefront(precision: str, isotropic: bool, weighted: bool, solid: bool, pair
         e: Array,
         w: Array,
         ring: Array,
+        sums: Array,
         layout: tuple[int, ...],
         numbers: tuple[float, ...],
         sweeps: int,
-    ) -> tuple[float, float, float]:
+    ) -> None:
         planes, rows, width, plane_stride, row_stride, pitch, start, stop, origin = layout
         alpha, gamma, radius = splat(u, numbers[0]), splat(u, numbers[1]), splat(u, numbers[2])
         low, high = splat(u, numbers[3]), splat(u, numbers[4])
@@ -173,6 +174,6 @@ def wavefront(precision: str, isotropic: bool, weighted: bool, solid: bool, pair
                         moved += total(row_moved)
                         size += total(row_size)
                         wtv += total(row_wtv)
-        return moved, size, wtv / step
+        sums[0], sums[1], sums[2] = moved, size, wtv / step
 
     return run
