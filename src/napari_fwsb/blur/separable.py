@@ -12,16 +12,32 @@ import numpy as np
 from ..engine.arrays import Array, Shape, aligned, flat
 from ..engine.compiling import inlined, kernel
 from ..engine.partner import parts_for, share
-from ..engine.simd import lanes, load, load_first, splat, store, store_first, total
+from ..engine.simd import lanes, load, load_first, prefetch, splat, store, store_first, total
 from ..engine.threads import bands
 
 
 @inlined
-def _mix(out: Any, to: int, source: Any, at: Any, taps: Any, n: int, width: int, count: int) -> None:
-    """out[to + i] = Σ taps[t]·source[at[t] + i] over t < n and i < width, in vectors of `count`."""
+def _mix(
+    out: Any,
+    to: int,
+    source: Any,
+    at: Any,
+    taps: Any,
+    n: int,
+    width: int,
+    count: int,
+    soon: Any,
+    then: int,
+) -> None:
+    """out[to + i] = Σ taps[t]·source[at[t] + i] over t < n and i < width, in vectors of `count`.
+
+    Meanwhile it fetches what the caller needs next, from soon[then] on.
+    """
     zero, whole = splat(out, 0), width & -(4 * count)
     for i in range(0, whole, 4 * count):
         a = b = c = d = zero
+        for j in range(4):
+            prefetch(soon, then + i + j * count)
         for t in range(np.uintp(n)):
             tap, j = splat(out, taps[t]), at[t] + i
             a += tap * load(source, j)
@@ -77,18 +93,40 @@ def _filter(precision: str) -> Any:
                 image, base = source, indices[0][z] * area
                 if factors[0].shape[1] > 1:
                     n = _gather(at, taps, indices[0], z, factors[0][term], area, 0)
-                    _mix(plane, 0, source, at, taps, n, area, count)
+                    _mix(plane, 0, source, at, taps, n, area, count, source, at[n - 1] + 1024)
                     image, base = plane, 0
                 for y in range(y0, y1):
                     n = _gather(at, taps, indices[1], y, factors[1][term], width, base)
-                    _mix(line, margin, image, at, taps, n, width, count)
+                    _mix(
+                        line,
+                        margin,
+                        image,
+                        at,
+                        taps,
+                        n,
+                        width,
+                        count,
+                        other,
+                        (z * out_height + y) * out_width,
+                    )
                     if indices[2][0] >= 0:
                         for x in range(lead):
                             line[margin - lead + x] = line[margin + indices[2][x]]
                     if indices[2][-1] >= 0:
                         for x in range(lead + width, indices[2].size):
                             line[margin - lead + x] = line[margin + indices[2][x]]
-                    _mix(row, 0, line, along, factors[2][term], reach, row.size, count)
+                    _mix(
+                        row,
+                        0,
+                        line,
+                        along,
+                        factors[2][term],
+                        reach,
+                        row.size,
+                        count,
+                        image,
+                        at[n - 1] + width,
+                    )
 
                     start, square = (z * out_height + y) * out_width, splat(out, 0)
                     before = out if term else other
@@ -159,7 +197,12 @@ class Correlation:
         )
         self.parts = [
             (
-                (*(aligned((size,), real) for size in sizes), aligned((reach + 8,), np.intp), along, aligned((8,), float)),
+                (
+                    *(aligned((size,), real) for size in sizes),
+                    aligned((reach + 8,), np.intp),
+                    along,
+                    aligned((8,), float),
+                ),
                 (*source[1:], *out[1:], lead[2], *part),
             )
             for part in parts

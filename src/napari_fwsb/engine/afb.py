@@ -63,13 +63,14 @@ def adaptive(run: "Run") -> Iterator[Step]:
     restarts and the sweeps double.
     """
     options, rounds, u = run.options, run.rounds, run.u
-    s, s_old = aligned(u.shape, u.dtype), aligned(u.shape, u.dtype)
+    s = aligned(u.shape, u.dtype)
+    s_old = s if run.direct else aligned(u.shape, u.dtype)
     run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
     n, before, last_change, sweeps = 0, np.inf, 0.0, 8 if run.direct else rounds.sweeps
     while True:
         alpha = momentum(min(n, rounds.most_momentum), options.a)
-        moved, size, wtv = run.backward.sweep(s, s_old, alpha, u, run.radius, sweeps)
+        moved, size, wtv = run.backward.sweep(s, s_old if n else s, alpha, u, run.radius, sweeps)
         s, s_old = s_old, s
         fit = run.forward(u, s)
         objective, change = fit + run.lam * wtv, _ratio(moved, size)
@@ -88,6 +89,9 @@ def adaptive(run: "Run") -> Iterator[Step]:
         if rounds.refresh():
             # New weights or data make a new objective. Both s move by the same amount.
             before = np.inf
+            if run.direct:
+                run.forward(u, s)
+                continue
             s_old -= s
             run.forward(u, s)
             s_old += s

@@ -11,10 +11,9 @@ from .bregman import Progress
 from .linear import Bounds
 from .partner import parts_for, share
 from .simd import lanes
-from .threads import bands
+from .threads import bands, spread
 from .tv import WTV
 from .wavefront import wavefront
-
 
 _HALO = MOST_SWEEPS + 1
 
@@ -64,6 +63,8 @@ class FusedSweeps:
             e = aligned((end - origin, rows, 2 + self.solid, pitch), self.real)
             empty = aligned((0,), self.real)
             self.bands.append(_Band(start, stop, origin, e, empty, empty))
+        # A page of zeros that is read before it is written costs two faults, and slow ones.
+        spread(np.copyto, [(band.e, 0) for band in self.bands if band.e.size > 1e6])
         self.sums = np.zeros((len(self.bands), 3))
         self.reweigh(wtv)
 

@@ -84,7 +84,9 @@ def _partner(process: int) -> _Partner:
 
 
 def _word(context: Any, builder: Any, signature: Any, args: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, args[0]).data, [index])
+    return builder.gep(
+        context.make_array(signature.args[0])(context, builder, args[0]).data, [index]
+    )
 
 
 @intrinsic

@@ -161,6 +161,23 @@ def store_first(context: Any, array: Any, index: Any, vector: Any, n: Any) -> An
 
 
 @intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at `index`, which may lie outside the array."""
+
+    def emit(builder: Any, data: Any, i: Any) -> None:
+        args = (
+            builder.bitcast(builder.gep(data, [i]), cgutils.voidptr_t),
+            _INT(0),
+            _INT(2),
+            _INT(1),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), args)
+
+    return _define(types.void(array, types.intp), emit)
+
+
+@intrinsic
 def first(context: Any, vector: Any, n: Any) -> Any:
     """The first `n` lanes, and zero in the others."""
     return _define(

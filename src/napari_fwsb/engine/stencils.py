@@ -5,6 +5,9 @@ flat and real, and a weight is zero where its difference would cross the border.
 then the value one stride away, and the arrays have margins of zeros for it to fall into.
 """
 
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, var-annotated"
+
 from collections.abc import Iterator
 from functools import cache
 from typing import Any

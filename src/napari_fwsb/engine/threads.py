@@ -55,7 +55,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def spread(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
     """Call `function` with each tuple of arguments, all at the same time."""
-    if len(calls) == 1:
-        return [function(*calls[0])]
+    if len(calls) < 2:
+        return [function(*call) for call in calls]
     others = [_pool(os.getpid()).submit(function, *call) for call in calls[1:]]
     return [function(*calls[0]), *(future.result() for future in others)]

@@ -9,6 +9,9 @@ with the directions in the order across planes, along a row, across rows. Withou
 `w` is a single row with the weight along rows, and zero from the row's last pixel on.
 """
 
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, var-annotated"
+
 from functools import cache
 from typing import Any
 
@@ -23,6 +26,7 @@ from .simd import (
     load_first,
     most,
     over_root,
+    prefetch,
     root,
     splat,
     store,
@@ -134,6 +138,14 @@ def wavefront(precision: str, isotropic: bool, weighted: bool, solid: bool, pair
 
                     elif margin:
                         for i in range(0, width, count):
+                            # Sweeps work in cache, so they fetch what the other stages need next.
+                            if stage == 1:
+                                prefetch(s, pixel + 2 * plane_stride + i)
+                                prefetch(s_old, pixel + 2 * plane_stride + i)
+                                prefetch(u, pixel - sweeps * plane_stride + i)
+                            elif stage == 2:
+                                for q in range(directions):
+                                    prefetch(e, d + (3 * rows * directions + q) * pitch + i)
                             ws, x = weights(d, i), load(ring, at + i)
                             g0, g1, g2 = gradient(ws, x, at + i, next_plane + i, next_row + i)
                             e0, e1 = load(e, d + i), load(e, d + pitch + i)
