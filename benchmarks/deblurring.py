@@ -13,7 +13,7 @@ import napari_fwsb as fwsb
 from napari_fwsb.blur.deblur import deblur_job
 
 from . import scenes
-from .meters import fresh_process, peak_mb, seconds
+from .meters import figure, peak_mb, seconds
 from .peers import pyproximal_primal_dual, scico_admm
 
 GAP = 1e-3
@@ -131,14 +131,15 @@ def measure(quick=False):
     return rows
 
 
-def compile_seconds():
-    """What each solver spends once, before its first iteration on a 256² image."""
-    ours = "import napari_fwsb as f; f.deblur(f.shepp_logan(256), f.gaussian_psf(1.5), lam=1e-3)"
+def one_off(quick=False):
+    """What the peers spend before their first iteration, which the race leaves out."""
     case = scenes.square(256), fwsb.gaussian_psf(1.5, 9), 1e-3
-    import jax
-
-    jax.clear_caches()
-    return {
-        "fwsb": fresh_process(ours, cold=True) - fresh_process(ours),
-        "SCICO ADMM": seconds(lambda: next(scico_admm(*case, 0.1, 1.8)), 1)[0],
+    starts = {
+        "SCICO": scico_admm(*case, 0.1, 1.8),
+        "PyProximal": pyproximal_primal_dual(*case, 1.0),
     }
+    what = "Import, set-up and compilation of {} in a new process, 256²"
+    return [
+        figure(what.format(name), seconds(partial(next, steps), 1)[0], "s")
+        for name, steps in starts.items()
+    ]

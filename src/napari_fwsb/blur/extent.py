@@ -23,7 +23,7 @@ def normalised(psf: Any) -> Array:
         raise ValueError("The PSF holds NaN or infinite values. Replace them, with 0 for example.")
     if abs(psf.sum()) <= 1e-6 * np.abs(psf).sum():
         raise ValueError(
-            "The PSF sums to zero, so it cannot be normalised. Pass the image of one point of light."
+            "The PSF sums to zero, so it cannot be normalised. Pass the image of a point of light."
         )
     psf /= psf.sum()
     offset = _off_centre(psf)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, aligned, squared_norm
+from ..engine.arrays import Array, Shape, aligned
 from ..engine.operators import ForwardStep, Operator
+from ..engine.radices import LARGEST_RADIX, radices
 from ..engine.threads import threads_for
 
 #: Up to this many multiplications per pixel, direct convolution beats the FFT.
-MOST_TAPS = 260
+MOST_TAPS = 100
 
 
 class Blur(Operator):
@@ -68,6 +69,9 @@ class Blur(Operator):
     @cached_property
     def transfer(self) -> Array:
         """The PSF's spectrum on the grid, shifted so that the window starts at the origin."""
+        return self.spectrum(self._wrapped())
+
+    def _wrapped(self) -> Array:
         wrapped = np.zeros(self.grid, self.dtype)
         where = [
             (np.arange(k) - k // 2 - before) % n
@@ -77,7 +81,7 @@ class Blur(Operator):
             wrapped[np.ix_(*where)] = self.psf
         else:
             np.add.at(wrapped, np.ix_(*where), self.psf)
-        return self.spectrum(wrapped)
+        return wrapped
 
     def spectrum(self, image: Array) -> Array:
         """The FFT of `image` padded to the grid, axis by axis so as to skip the empty lines."""
@@ -117,30 +121,24 @@ class Blur(Operator):
         return np.ascontiguousarray(self.image(spectrum, self.shape))
 
     def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
-        if backend == "numba" and (step := self._direct_step(z, beta)):
+        if backend == "numba" and (step := self._direct_step(z, beta) or self._fft_step(z, beta)):
             return step
-        if self.periodic and self.measured is None:
-            return self._periodic_step(z, beta)
         return super().forward_step(z, beta, backend)
 
-    def _periodic_step(self, z: Array, beta: float) -> ForwardStep:
-        """One FFT each way: the residual stays in the frequency domain."""
-        target, back = self.spectrum(z), -beta * self.transfer.conj()
+    def _fft_step(self, z: Array, beta: float) -> ForwardStep | None:
+        from .fourier import fourier_step
 
-        def step(u: Array, out: Array) -> float:
-            residual = self.spectrum(u)
-            residual *= self.transfer
-            residual -= target
-            energy = squared_norm(residual)
-            if self.dtype.kind != "c":
-                # The half spectrum holds all but its first, and an even size's last, column twice.
-                alone = [0] if self.grid[-1] % 2 else [0, -1]
-                energy = 2 * energy - squared_norm(residual[..., alone])
-            residual *= back
-            np.add(u, self.image(residual, self.shape), out=out)
-            return 0.5 * energy / u.size
+        largest = max(max(radices(n), default=0) for n in self.grid)
+        if self.psf.ndim not in (2, 3) or self.dtype.kind == "c" or largest > LARGEST_RADIX:
+            return None
+        grid, shape, z = _solid(self.grid), _solid(self.shape), z.reshape(_solid(z.shape))
+        return fourier_step(self._gains, grid, shape, z, self.measured, beta)
 
-        return step
+    @cached_property
+    def _gains(self) -> Array:
+        from .fourier import arranged
+
+        return arranged(self._wrapped().reshape(_solid(self.grid)))
 
     @cached_property
     def _correlations(self) -> Any:
@@ -178,3 +176,8 @@ class Blur(Operator):
             return 0.5 * energy
 
         return step
+
+
+def _solid(shape: Shape) -> Shape:
+    """A 2-D shape as planes of one row."""
+    return shape if len(shape) == 3 else (shape[0], 1, shape[1])

@@ -28,7 +28,7 @@ def is_lazy(array: Any) -> bool:
 def checked(array: Any, name: str) -> Any:
     """Return `array` as an ndarray, or still lazy, once it is known to hold numbers."""
     if isinstance(array, np.ma.MaskedArray) and array.dtype.kind in "biufc":
-        array = array.astype(working_dtype(array.dtype)).filled(np.nan)
+        array = np.ma.filled(array.astype(working_dtype(array.dtype)), np.nan)
     if not is_lazy(array):
         try:
             array = np.asarray(array)

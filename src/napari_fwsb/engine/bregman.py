@@ -89,7 +89,7 @@ class SplitBregman:
             self.outside += u - inside
             return system.cg(b + inside - self.outside, u, shift=1)
         solvers = {"fwsb": system.fwsb, "gauss-seidel": system.gauss_seidel, "cg": system.cg}
-        return solvers[self.solver](b, u)  # type: ignore[operator]
+        return solvers[self.solver](b, u)
 
 
 def _close(new: Array, old: Array, tau: float) -> bool:

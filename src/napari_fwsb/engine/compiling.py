@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-_FLAGS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_FLAGS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _under_way: list[Any] = []
 
 
@@ -40,7 +40,7 @@ def kernel(*variant: object, signature: Any = None) -> Callable[[Callable[..., A
 
     def decorate(function: Callable[..., Any]) -> Any:
         function.__qualname__ = "_".join([function.__name__, *map(str, variant)])
-        jit = partial(numba.cfunc, signature) if signature else partial(numba.njit, nogil=True)
+        jit: Any = partial(numba.cfunc, signature) if signature else partial(numba.njit, nogil=True)
         try:
             return jit(cache=True, **_FLAGS)(function)
         except RuntimeError:  # No folder is writable.
@@ -49,6 +49,6 @@ def kernel(*variant: object, signature: Any = None) -> Callable[[Callable[..., A
     return decorate
 
 
-#: For a module-level function that kernels call. A kernel that closes over another one would miss
+#: For module-level functions that kernels use. A kernel that closed over another one would miss
 #: the cache in every new process.
-inlined = register_jitable(forceinline=True, **_FLAGS)
+called, inlined = register_jitable(**_FLAGS), register_jitable(forceinline=True, **_FLAGS)

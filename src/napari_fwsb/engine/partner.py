@@ -6,7 +6,7 @@ If the partner has not taken its half by then, because it sleeps or has no core,
 """
 
 # numba's intrinsics take a first argument that callers leave out.
-# mypy: disable-error-code="call-arg"
+# mypy: disable-error-code="call-arg, typeddict-unknown-key"
 
 import os
 import threading

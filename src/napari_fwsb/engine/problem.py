@@ -105,7 +105,7 @@ class Problem:
         return 0.22 * spread
 
     def emphasis(self, residual: Array) -> Array:
-        """The filter G in the search's risk: it weighs errors in the data as they hurt the image."""
+        """The filter G in the search's risk: it weighs the data's errors as they hurt the image."""
         return residual
 
     def exact_lam(self) -> float:

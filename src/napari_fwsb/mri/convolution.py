@@ -12,12 +12,11 @@ import numpy as np
 from scipy import fft
 
 from ..engine.arrays import Array, Shape, aligned, flat
+from ..engine.radices import LARGEST_RADIX, frequencies, radices
 from ..engine.threads import bands, spread, threads_for
 
 #: Called as add(u, out): adds ΦᵀΦu to `out`. Both are contiguous and shaped (sets, *shape).
 Accumulate = Callable[[Array, Array], None]
-#: The compiled transform takes time in proportion to a length's largest prime factor.
-LARGEST_RADIX = 200
 
 
 def filtered(images: Array, gains: Array) -> Array:
@@ -35,23 +34,6 @@ def filtered(images: Array, gains: Array) -> Array:
         images = fft.ifft(images, axis=axis, overwrite_x=True, workers=workers)
         images = images.swapaxes(0, axis)[: shape[axis]].swapaxes(0, axis)
     return images
-
-
-def radices(length: int) -> list[int]:
-    """The factors of `length`, in the order of the transform's stages."""
-    found, factor = [], 4
-    while length > 1:
-        if length % factor:
-            factor = {4: 2, 2: 3}.get(factor, factor + 2)
-        else:
-            found.append(factor)
-            length //= factor
-    return found
-
-
-def frequencies(length: int) -> Array:
-    """The frequency at each position of a line after the compiled forward transform."""
-    return np.arange(length).reshape(radices(length)[::-1]).T.reshape(-1)
 
 
 class CoilConvolution:
@@ -91,7 +73,7 @@ class CoilConvolution:
         return groups
 
     def _compiled(self) -> Accumulate:
-        from .butterflies import line_pass
+        from .coil_lines import line_pass
 
         real, sets = self.gains.dtype, len(self.maps)
         lead = (1,) * (3 - self.gains.ndim)
@@ -110,8 +92,9 @@ class CoilConvolution:
 
 def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]]:
     """The kernel's arguments for each pass and thread: in along the axes, filter, and back out."""
+    from ..engine.fft import plan
     from ..engine.simd import lanes
-    from .butterflies import COMBINE, EXPAND, FILTER, FORWARD, INVERSE
+    from .coil_lines import COMBINE, EXPAND, FILTER, FORWARD, INVERSE
 
     real, width = gains.dtype, lanes(gains.dtype)
     axes = [axis for axis in (2, 1, 0) if gains.shape[axis] > 1]
@@ -122,8 +105,6 @@ def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]
     in_work = ((stored[1] * pitch) | 1, pitch, 1)
     in_image = (shape[1] * shape[2], shape[2], 1)
     work = aligned((stored[0] * in_work[0] * width if axes[1:] else 0,), real)
-    signs = aligned((width,), real)
-    signs[0::2], signs[1::2] = -1, 1
 
     ordered = gains[np.ix_(*map(frequencies, gains.shape))] / gains.size
     ordered = np.broadcast_to(ordered, [*map(max, gains.shape, shape)])
@@ -136,13 +117,11 @@ def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]
         tasks |= EXPAND * (number == 0) | COMBINE * (number == len(order) - 1)
         others, length = [a for a in range(3) if a != axis], gains.shape[axis]
         planes, rows = (stored[a] if a > axis else shape[a] for a in others)
-        roots = flat(np.exp(2j * np.pi * np.arange(length) / length)).astype(real)
-        plan = (roots, signs, np.array(radices(length), np.intp))
         strides = [tuple(of[a] for a in (*others, axis)) for of in (in_work, in_image)]
         calls = []
         for band in bands(planes * rows, threads):
-            line, spare = aligned((2, (length + 1) * width), real)
+            line = aligned((length * width,), real)
             sizes = (tasks, sets, shape[axis], rows, *band)
-            calls.append((work, ordered, line, spare, *plan, *strides, sizes))
+            calls.append((work, ordered, line, plan(length, real), *strides, sizes))
         passes.append(calls)
     return passes

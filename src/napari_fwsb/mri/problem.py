@@ -67,7 +67,7 @@ class ScanProblem(Problem, ABC):
     def most_noise(self, misfit: float, freedom: float) -> float:
         """Flat regions and sharp edges fill all of k-space, so only a fit shows the noise below."""
         count = self._measured
-        if self._mask is None or count < FEWEST_SAMPLES or freedom > 0.98 * count:
+        if count < FEWEST_SAMPLES or freedom > 0.98 * count:
             return math.inf
         # Generalised cross-validation gives the error in predicting a sample that was left out.
         # Even at best that is a tenth above the noise.
@@ -75,7 +75,10 @@ class ScanProblem(Problem, ABC):
 
     @cached_property
     def _measured(self) -> int:
-        return int(np.count_nonzero(self.data))
+        """The number of samples, if they all hold the same noise."""
+        first = self.data.reshape(-1, *self.data.shape[-len(self.grid) :])[0]
+        plain = self._mask is not None and not is_filtered(first)
+        return int(np.count_nonzero(self.data)) if plain else 0
 
     def samples(self) -> Sequence[Problem]:
         """Of a large problem, the central slab across an axis that is sampled throughout."""
@@ -103,9 +106,6 @@ class OneCoilProblem(ScanProblem):
     """A Cartesian scan without coil maps."""
 
     operator: MaskedFourier
-
-    def most_noise(self, misfit: float, freedom: float) -> float:
-        return math.inf if is_filtered(self.data) else super().most_noise(misfit, freedom)
 
     @property
     def _mask(self) -> Array:

@@ -1,33 +1,27 @@
-"""A compiled FFT that carries a group of coils in the lanes of one vector.
+"""A compiled FFT of several lines at once, one in each pair of a vector's lanes.
 
-All coils go through the same transform, so no value ever changes lanes, and the maps and the
-k-space filter apply while a line is in cache. The forward transform leaves its frequencies in
-digit-reversed order, and the inverse takes them so: a convolution needs no reordering.
+No value ever changes lanes. The forward transform leaves its frequencies in digit-reversed order,
+and the inverse takes them so: a convolution needs no reordering. Neither is normalised.
 """
 
 # numba's intrinsics take a first argument that callers leave out.
 # mypy: disable-error-code="call-arg, var-annotated"
 
-from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from ..engine.compiling import kernel
-from ..engine.simd import lanes, load, splat, store, swap, total
-
-#: What a pass does to each line, in this order.
-EXPAND, FORWARD, FILTER, INVERSE, COMBINE = 1, 2, 4, 8, 16
+from .arrays import Array, aligned, flat
+from .compiling import called, inlined
+from .radices import radices
+from .simd import lanes, load, splat, store, swap
 
 _SIN3 = np.sin(2 * np.pi / 3)
 _COS5, _SIN5 = np.cos(2 * np.pi / 5), np.sin(2 * np.pi / 5)
 _COS25, _SIN25 = np.cos(4 * np.pi / 5), np.sin(4 * np.pi / 5)
-_inner = register_jitable(fastmath=True, error_model="numpy", _nrt=False)
-_inlined = register_jitable(fastmath=True, error_model="numpy", _nrt=False, forceinline=True)
 
 
-@_inlined
+@inlined
 def _take(line: Any, at: int, roots: Any, root: int, turn: Any, twiddle: bool) -> Any:
     x = load(line, at)
     if twiddle:
@@ -35,14 +29,14 @@ def _take(line: Any, at: int, roots: Any, root: int, turn: Any, twiddle: bool) -
     return x
 
 
-@_inlined
+@inlined
 def _put(line: Any, at: int, roots: Any, root: int, turn: Any, twiddle: bool, x: Any) -> None:
     if twiddle:
         x = x * splat(line, roots[root]) + swap(x) * turn * splat(line, roots[root + 1])
     store(line, at, x)
 
 
-@_inlined
+@inlined
 def _stage(
     line: Any, spare: Any, roots: Any, signs: Any, radix: int, span: int, inverse: bool
 ) -> None:
@@ -115,80 +109,22 @@ def _stage(
                     )
 
 
-@_inner
-def _transform(line: Any, spare: Any, roots: Any, signs: Any, radices: Any, inverse: bool) -> None:
+@called
+def transform(line: Any, fft: Any, inverse: bool) -> None:
+    """Transform `line` in place, by the `plan` of its length."""
+    spare, roots, signs, factors = fft
     span = 1 if inverse else roots.size // 2
-    for stage in range(radices.size):
-        radix = radices[radices.size - 1 - stage if inverse else stage]
+    for stage in range(factors.size):
+        radix = factors[factors.size - 1 - stage if inverse else stage]
         span = span if inverse else span // radix
         _stage(line, spare, roots, signs, radix, span, inverse)
         span = span * radix if inverse else span
 
 
-@cache
-def line_pass(real: str) -> Any:
-    """The kernel that does `tasks` to the lines from `start` to `stop` along one axis.
-
-    All arrays are flat and real. `in_work` and `in_image` are the strides, in pixels, between
-    planes of lines, between lines and along a line. A plane has `per_plane` lines, and a line
-    `count` pixels before it is padded with zeros. `signs` is one vector of alternating −1 and 1.
-    """
-    width = lanes(real)
-
-    @kernel(real)
-    def coil_lines(
-        u: Any,
-        out: Any,
-        maps: Any,
-        work: Any,
-        gains: Any,
-        line: Any,
-        spare: Any,
-        roots: Any,
-        signs: Any,
-        radices: Any,
-        in_work: Any,
-        in_image: Any,
-        sizes: Any,
-    ) -> None:
-        tasks, sets, count, per_plane, start, stop = sizes
-        length, pixels, turn = roots.size // 2, u.size // (2 * sets), load(signs, 0)
-        for number in range(start, stop):
-            plane, row = divmod(number, per_plane)
-            base = plane * in_work[0] + row * in_work[1]
-            first = plane * in_image[0] + row * in_image[1]
-            if tasks & EXPAND:
-                for i in range(count):
-                    x = splat(line, 0.0)
-                    for one in range(sets):
-                        pixel = one * pixels + first + i * in_image[2]
-                        s = load(maps, pixel * width)
-                        x += s * splat(line, u[np.uintp(2 * pixel)])
-                        x += swap(s) * turn * splat(line, u[np.uintp(2 * pixel + 1)])
-                    store(line, i * width, x)
-            else:
-                for i in range(count if tasks & FORWARD else length):
-                    store(line, i * width, load(work, (base + i * in_work[2]) * width))
-            if tasks & FORWARD:
-                for i in range(count, length):
-                    store(line, i * width, splat(line, 0.0))
-                _transform(line, spare, roots, signs, radices, tasks & FORWARD == 0)
-            if tasks & FILTER:
-                for i in range(length):
-                    gain = splat(line, gains[np.uintp(number * length + i)])
-                    store(line, i * width, load(line, i * width) * gain)
-            if tasks & INVERSE:
-                _transform(line, spare, roots, signs, radices, tasks & INVERSE != 0)
-            if tasks & COMBINE:
-                for i in range(count):
-                    x = load(line, i * width)
-                    for one in range(sets):
-                        pixel = one * pixels + first + i * in_image[2]
-                        s = load(maps, pixel * width)
-                        out[np.uintp(2 * pixel)] += total(s * x)
-                        out[np.uintp(2 * pixel + 1)] += total(swap(s) * turn * x)
-            else:
-                for i in range(count if tasks & INVERSE else length):
-                    store(work, (base + i * in_work[2]) * width, load(line, i * width))
-
-    return coil_lines
+def plan(length: int, real: Any) -> tuple[Array, ...]:
+    """For one thread: scratch space, the roots of unity, a vector of −1 and 1, and the radices."""
+    factors, signs = radices(length), aligned((lanes(real),), real)
+    signs[0::2], signs[1::2] = -1, 1
+    roots = flat(np.exp(2j * np.pi * np.arange(length) / length)).astype(real)
+    spare = aligned(((max(factors, default=0) + 1) * signs.size,), real)
+    return spare, roots, signs, np.array(factors, np.intp)

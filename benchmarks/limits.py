@@ -1,0 +1,113 @@
+"""What the engine costs against the machine's own limits, and against itself."""
+
+import statistics
+from functools import partial
+
+import numpy as np
+
+import napari_fwsb as fwsb
+from napari_fwsb.engine.arrays import aligned
+from napari_fwsb.engine.fused import FusedSweeps
+from napari_fwsb.engine.tv import WTV
+
+from . import scenes
+from .deblurring import LEVELS, Case
+from .meters import figure, fresh_process, seconds
+
+PSF = fwsb.gaussian_psf(1.5, 9)
+FIRST_RESULT = "import napari_fwsb as f; f.deblur(f.shepp_logan(256).astype('f4'), f.{})"
+
+
+def typical(function, repeats=5):
+    """The median time of a call, after one that compiles."""
+    function()
+    return statistics.median(seconds(function, repeats))
+
+
+def sweep_against_copy(side, isotropic):
+    """One more sweep, against a copy that moves as many bytes: v, U and e in, U and e out."""
+    shape = (side, side)
+    s, u = aligned(shape, "f4"), aligned(shape, "f4")
+    s[...] = scenes.square(side)
+    backward = FusedSweeps(WTV(shape, [1.0, 1.0], isotropic), s.dtype, 0.075, None)
+    few, many = (typical(partial(backward.sweep, s, s, 0.0, u, 0.1, n), 25) for n in (2, 10))
+    source, target = np.ones((2, round(3.5 * s.size)), "f4")
+    return (many - few) / 8 / typical(partial(np.copyto, target, source), 25)
+
+
+def nanoseconds_per_pixel(side):
+    image = scenes.degraded(scenes.square(side), PSF, 0.005)[0]
+    options = {"boundary": "periodic", "tv": "anisotropic", "lam": 2e-4, "tol": 0, "max_iter": 30}
+    runs = [np.diff(fwsb.deblur(image, PSF, **options).history["seconds"]) for _ in range(3)]
+    return float(np.median(runs)) / image.size * 1e9
+
+
+def against_the_printed_schedule(noise, lam):
+    """How much sooner the default comes within 1e-3 of the optimum on the paper's blur."""
+    case, times = Case(scenes.square(256), noise, lam), []
+    for options in ({}, {"schedule": "paper", "backend": "numpy"}):
+        # The printed schedule stalls above the optimum unless τ is small, and crawls if it is.
+        tried = []
+        for tau in (1e-3, 1e-4, 1e-5) if options else (1e-4,):
+            n, _, spent = case.count(case.our_steps(tau=tau, **options), most=400, patience=60)
+            if n < np.inf:
+                tried.append(typical(partial(case.ours, max_iter=n)) if not options else spent)
+                break
+        times.append(min(tried, default=spent))
+    return times[1] / times[0]
+
+
+def search_cost(solve):
+    """The time of the search for λ, in solves at the λ that it finds."""
+    options = solve().options
+    return typical(solve, 3) / typical(partial(solve, **options), 3) - 1
+
+
+def _searches(quick):
+    for side in (256,) if quick else (256, 512, 2048):
+        truth = scenes.square(side)
+        for job, psf in (("deblurring", PSF), ("denoising", None)):
+            costs = []
+            for noise in (0.005, 0.02, 0.07):
+                image = scenes.degraded(truth, psf, noise)[0]
+                solve = partial(fwsb.deblur, image, psf) if psf is not None else None
+                costs.append(search_cost(solve or partial(fwsb.denoise, image)))
+            what = f"Search for λ, {job} {side}², mean over three noise levels"
+            yield figure(what, np.mean(costs), "solves", "≤ 4")
+    mask = fwsb.line_mask(256, 1 / 3)
+    image = scenes.degraded(scenes.square(256), None, 0.03)[0]
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho")) * mask
+    cost = search_cost(partial(fwsb.reconstruct, kspace))
+    yield figure("Search for λ, single-coil MRI 256²", cost, "solves", "≤ 4")
+
+
+def measure(quick=False):
+    """Lines for the table of limits."""
+    rows = []
+    for side in (256,) if quick else (256, 2048):
+        for tv in ("anisotropic", "isotropic"):
+            ratio = sweep_against_copy(side, tv == "isotropic")
+            rows.append(
+                figure(f"A sweep against a copy of its bytes, {side}², {tv}", ratio, "×", "≤ 2")
+            )
+    sides = (256, 512) if quick else (256, 512, 1024, 2048, 4096)
+    times = [nanoseconds_per_pixel(side) for side in sides]
+    rows += [
+        figure(f"Time per pixel and iteration, {side}²", t, "ns")
+        for side, t in zip(sides, times, strict=True)
+    ]
+    rows.append(
+        figure("The slowest of those against the fastest", max(times) / min(times), "×", "≤ 2")
+    )
+    for noise, lam in LEVELS:
+        what = f"Speed against the printed schedule in NumPy, 256², noise {noise}"
+        rows.append(figure(what, against_the_printed_schedule(noise, lam), "×", "≥ 10"))
+    rows += _searches(quick)
+
+    rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s", "< 0.3"))
+    for name, psf in (("Gaussian", "gaussian_psf(1.5)"), ("motion", "motion_psf(15, 30)")):
+        code, what = FIRST_RESULT.format(psf), f"First result in a new process, 256², {name} PSF"
+        warm = statistics.median(fresh_process(code) for _ in range(3))
+        rows.append(figure(f"{what}, warm cache", warm, "s", "< 2"))
+        rows.append(figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15"))
+    return rows
