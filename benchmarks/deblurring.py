@@ -17,6 +17,8 @@ from .meters import figure, peak_mb, seconds
 from .peers import pyproximal_primal_dual, scico_admm
 
 GAP = 1e-3
+#: Seconds after which a peer is stopped.
+PATIENCE = 45
 #: (noise, λ)
 LEVELS = ((0.005, 2e-4), (0.07, 1e-2))
 SETTINGS = {"boundary": "periodic", "tv": "anisotropic"}
@@ -60,24 +62,34 @@ class Case:
         return math.inf, gap, spent
 
 
-def tune(case, solver, name, start, patience, factor):
-    """Walk the setting `name` by `factor` while that helps. Returns (value, outcome of `count`)."""
+def tune(case, solver, name, start):
+    """Walk the setting `name` by √2 while that helps. Returns (iterations, value)."""
 
     def attempt(value, most):
-        return case.count(solver(case.data, case.psf, case.lam, **{name: value}), most, patience)
+        return case.count(solver(case.data, case.psf, case.lam, **{name: value}), most)[0]
 
-    best, outcome = start, attempt(start, 3000)
-    for step in (factor, 1 / factor):
-        while (other := attempt(best * step, min(outcome[0], 3000)))[:2] < outcome[:2]:
-            best, outcome = best * step, other
+    best, n = start, attempt(start, 3000)
+    for step in (2**0.5, 2**-0.5):
+        while (other := attempt(best * step, min(n, 3000))) < n:
+            best, n = best * step, other
         if best != start:
             break
-    return best, outcome
+    return n, best
 
 
-def peer_row(case, label, solver, settings, outcome, repeats):
+def tuned(case):
+    """The best settings of SCICO and of PyProximal."""
+    _, rho, alpha = min(
+        (*tune(case, partial(scico_admm, alpha=alpha), "rho", 25 * case.lam), alpha)
+        for alpha in (1.8, 1.0)
+    )
+    tau = tune(case, pyproximal_primal_dual, "tau", 0.005 / case.lam)[1]
+    return {"rho": rho, "alpha": alpha}, {"tau": tau}
+
+
+def peer_row(case, label, solver, settings, repeats):
     """Time a peer's iterations, leaving out its set-up and compilation."""
-    n, gap, spent = outcome
+    n, gap, spent = case.count(solver(case.data, case.psf, case.lam, **settings), patience=PATIENCE)
 
     def run(count):
         steps = solver(case.data, case.psf, case.lam, **settings)
@@ -85,7 +97,7 @@ def peer_row(case, label, solver, settings, outcome, repeats):
         return seconds(lambda: deque(islice(steps, count), 0), 1)[0]
 
     text = ", ".join(f"{name}={value:.3g}" for name, value in settings.items())
-    row = {"problem": case.name, "solver": label, "peak_mb": peak_mb(lambda: run(3))}
+    row = {"problem": case.name, "solver": label, "peak_mb": peak_mb(lambda: run(2))}
     if n == math.inf:
         text += f"; stopped at a gap of {gap:.1e}"
         return {**row, "settings": text, "seconds": [spent], "unfinished": True}
@@ -93,41 +105,27 @@ def peer_row(case, label, solver, settings, outcome, repeats):
     return {**row, "settings": f"{text}; {n} iterations", "seconds": times}
 
 
-def race(case, starts, repeats):
-    """Rows for one problem. `starts` holds each peer's best setting so far, and is updated."""
+def race(case, settings, repeats):
+    """Rows for one problem, with the peers at their `settings`."""
     n = case.count(case.our_steps())[0]
     run = partial(case.ours, max_iter=n)
     ours = {"problem": case.name, "solver": "fwsb", "settings": f"defaults; {n} iterations"}
-    rows = [{**ours, "peak_mb": peak_mb(run), "seconds": seconds(run, max(3, repeats))}]
-
-    small = case.data.size < 1e6
-    tuned = []
-    for alpha in (1.8, 1.0) if small else (starts["alpha"],):
-        admm = partial(scico_admm, alpha=alpha)
-        rho, outcome = tune(case, admm, "rho", starts["rho"], math.inf, 2**0.5 if small else 2)
-        tuned.append((outcome, rho, alpha))
-    outcome, starts["rho"], starts["alpha"] = min(tuned)
-    settings = {name: starts[name] for name in ("rho", "alpha")}
-    rows.append(peer_row(case, "SCICO ADMM", scico_admm, settings, outcome, repeats))
-
-    # On large problems, waiting for the slower peer tells nothing new.
-    patience = math.inf if small else 1.5 * outcome[2]
-    solver = pyproximal_primal_dual
-    starts["tau"], outcome = tune(case, solver, "tau", starts["tau"], patience, 2)
-    settings = {"tau": starts["tau"]}
-    rows.append(peer_row(case, "PyProximal primal-dual", solver, settings, outcome, repeats))
-    return rows
+    return [
+        {**ours, "peak_mb": peak_mb(run), "seconds": seconds(run, max(3, repeats))},
+        peer_row(case, "SCICO ADMM", scico_admm, settings[0], repeats),
+        peer_row(case, "PyProximal primal-dual", pyproximal_primal_dual, settings[1], repeats),
+    ]
 
 
 def measure(quick=False):
-    """One row per problem and solver."""
-    rows = []
-    for noise, lam in LEVELS:
-        starts = {"rho": 25 * lam, "tau": 0.005 / lam}
-        rows += race(Case(scenes.square(256), noise, lam), starts, 2 if quick else 7)
-        if not quick:
-            rows += race(Case(scenes.square(2048), noise, lam), starts, 2)
-            rows += race(Case(scenes.shapes((64, 256, 256), 60, 0), noise, lam), starts, 2)
+    """One row per problem and solver. For a large problem, peers are tuned on a part of it."""
+    rows, mosaic, volume = [], scenes.square(2048), scenes.shapes((64, 256, 256), 60, 0)
+    large = ((mosaic, mosaic[384:640, 384:640]), (volume, volume[16:48, 96:160, 96:160]))
+    for level in LEVELS:
+        case = Case(scenes.square(256), *level)
+        rows += race(case, tuned(case), 2 if quick else 9)
+        for whole, part in () if quick else large:
+            rows += race(Case(whole, *level), tuned(Case(part, *level)), 1)
     return rows
 
 

@@ -1,6 +1,7 @@
 """What the engine costs against the machine's own limits, and against itself."""
 
 import statistics
+import tempfile
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,6 @@ from .deblurring import LEVELS, Case
 from .meters import figure, fresh_process, seconds
 
 PSF = fwsb.gaussian_psf(1.5, 9)
-FIRST_RESULT = "import napari_fwsb as f; f.deblur(f.shepp_logan(256).astype('f4'), f.{})"
 
 
 def typical(function, repeats=5):
@@ -105,9 +105,16 @@ def measure(quick=False):
     rows += _searches(quick)
 
     rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s", "< 0.3"))
-    for name, psf in (("Gaussian", "gaussian_psf(1.5)"), ("motion", "motion_psf(15, 30)")):
-        code, what = FIRST_RESULT.format(psf), f"First result in a new process, 256², {name} PSF"
-        warm = statistics.median(fresh_process(code) for _ in range(3))
-        rows.append(figure(f"{what}, warm cache", warm, "s", "< 2"))
-        rows.append(figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15"))
-    return rows
+    return rows + list(_first_results())
+
+
+def _first_results():
+    for name, psf in (("Gaussian", PSF), ("motion", fwsb.motion_psf(15, 30))):
+        with tempfile.TemporaryDirectory() as folder:
+            path = f"{folder}/input.npz"
+            np.savez(path, image=scenes.degraded(scenes.square(512), psf, 0.01)[0], psf=psf)
+            code = f"import numpy, napari_fwsb; napari_fwsb.deblur(**numpy.load({path!r}))"
+            what = f"First result in a new process, 512², {name} PSF, automatic λ"
+            warm = statistics.median(fresh_process(code) for _ in range(3))
+            yield figure(f"{what}, warm cache", warm, "s", "< 2")
+            yield figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15")

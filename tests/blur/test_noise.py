@@ -27,3 +27,19 @@ def test_noise_that_the_camera_smoothed_is_seen_in_the_blurs_zeros(rng):
     noise = ndimage.gaussian_filter(0.03 * rng.standard_normal((512, 512)), 0.8)
     image = ndimage.convolve(photos.camera() / 255, psf) + noise
     assert 0.6 < BlurProblem(image, psf).noise() / noise.std() < 2
+
+
+@pytest.mark.parametrize("peak", [30, 1000])
+def test_counted_photons_come_near_the_best_lam(peak, rng):
+    stars = (photos.hubble_deep_field()[:300, :300].mean(axis=2) / 255 - 0.05).clip(0)
+    truth, psf = peak * stars + 1, fwsb.gaussian_psf(1.5)
+    counts = rng.poisson(ndimage.convolve(truth, psf))
+    result = fwsb.deblur(counts, psf)
+    assert result.options["noise"] == pytest.approx(truth.mean() ** 0.5, rel=0.15)
+    others = [fwsb.deblur(counts, psf, lam=result.lam * k) for k in (0.25, 0.5, 2, 4)]
+    assert fwsb.psnr(result, truth) > max(fwsb.psnr(one, truth) for one in others) - 0.7
+
+
+def test_edges_are_not_taken_for_photon_noise(rng):
+    image = fwsb.shepp_logan(256) + 0.002 * rng.standard_normal((256, 256))
+    assert BlurProblem(image, None).noise() == pytest.approx(0.002, rel=0.1)

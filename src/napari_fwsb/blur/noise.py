@@ -11,17 +11,17 @@ from ..engine.arrays import Array
 MOST_PATCHES = 16_000
 _PATCH_SIDE = {1: 16, 2: 7, 3: 4}
 # Rings of frequencies, in cycles per pixel.
-_RINGS = ((0.2, 0.3), (0.3, 0.4), (0.4, np.inf))
+_RINGS = ((0.1, 0.15), (0.15, 0.2), (0.2, 0.3), (0.3, 0.4), (0.4, np.inf))
 
 
-def patch_noise(image: Array, measured: Array | None, enough: float) -> tuple[float, float]:
+def patch_noise(image: Array, patches: Array, enough: float) -> tuple[float, float]:
     """White noise as the floor of the patches' principal components, and the doubt in that.
 
     Texture hides the floor if fewer than the part `enough` of the components lie on it. Then ever
     calmer patches are tried, until the level stops falling. The doubt is 1 for a clear floor,
     and grows with how fast the level was still falling.
     """
-    patches = _patches(image, measured)
+    patches = patches - patches.mean(axis=1, keepdims=True)
     count, size = patches.shape
     if count < 4 * size or size < 9:
         steps = np.abs(np.diff(image.reshape(-1)))
@@ -56,8 +56,8 @@ def _floor(eigenvalues: Array, count: int) -> tuple[float, int]:
     return float(means[group - 1]) ** 0.5, group
 
 
-def _patches(image: Array, measured: Array | None) -> Array:
-    """Patches from all over the image, less their means. Clipped and blank ones are left out."""
+def patches_of(image: Array, measured: Array | None) -> Array:
+    """Patches from all over the image, one to a row. Clipped and blank ones are left out."""
     side = _PATCH_SIDE.get(sum(n > 1 for n in image.shape), 2)
     shape = [min(side, max(1, n // 2)) for n in image.shape]
     places = [n - k + 1 for n, k in zip(image.shape, shape, strict=True)]
@@ -72,8 +72,7 @@ def _patches(image: Array, measured: Array | None) -> Array:
     keep &= repeats <= 2 + 2 * (np.median(repeats[keep]) if keep.any() else 0)
     if measured is not None:
         keep &= sliding_window_view(measured, shape)[pick].reshape(len(keep), -1).all(axis=1)
-    patches = patches[keep]
-    return patches - patches.mean(axis=1, keepdims=True)
+    return patches[keep]
 
 
 def null_noise(image: Array, gain: Array) -> list[float | None]:
@@ -104,13 +103,15 @@ def null_noise(image: Array, gain: Array) -> list[float | None]:
         null = passed <= least
         leak = passed[null].mean() * (seen / np.maximum(passed, middle)).mean()
         level = np.median(seen[null]) / math.log(2)
-        levels.append(float(level - leak) ** 0.5 if level > 2.5 * leak else None)
+        # At low frequencies the scene's power depends more on the direction.
+        clear = level > (2.5 if low >= 0.2 else 6) * leak
+        levels.append(float(level - leak) ** 0.5 if clear else None)
     return levels
 
 
-def image_noise(image: Array, measured: Array | None, crop: Array, gain: Array | None) -> float:
+def image_noise(image: Array, patches: Array, crop: Array, gain: Array | None) -> float:
     """The noise level of a real image. `gain` is as in `null_noise`, for a `crop` of the image."""
-    level, doubt = patch_noise(image, measured, 0.7 if gain is None else 0.3)
+    level, doubt = patch_noise(image, patches, 0.7 if gain is None else 0.3)
     if gain is None:
         # What was found is partly texture, and smoothing that away costs more than too little.
         return level / doubt**2

@@ -12,8 +12,9 @@ from ..engine.operators import Identity, Operator
 from ..engine.problem import Problem
 from .crops import crop_shape, representative
 from .extent import padding, trimmed
-from .noise import image_noise
+from .noise import image_noise, patches_of
 from .operator import Blur
+from .photons import Law, photon_law
 
 
 class BlurProblem(Problem):
@@ -88,6 +89,9 @@ class BlurProblem(Problem):
         return self.units[1]
 
     def noise(self) -> float:
+        law, mean = self._photons
+        if law:
+            return mean**0.5 * self.units[1]
         z = self.filled(self.scaled_data())
         shape = crop_shape(self.shape, 100_000, self.reach)
         middle = tuple(
@@ -95,8 +99,29 @@ class BlurProblem(Problem):
         )
         gain = None if self.psf is None else self._gain(shape)
         parts = (z.real, z.imag) if np.iscomplexobj(z) else (z,)
-        levels = [image_noise(part, self.measured, part[middle], gain) for part in parts]
+        levels = [
+            image_noise(part, patches_of(part, self.measured), part[middle], gain) for part in parts
+        ]
         return math.hypot(*levels) * self.units[1]
+
+    @cached_property
+    def _photons(self) -> tuple[Law | None, float]:
+        """How the scaled noise grows with the scaled brightness, and its mean variance."""
+        if np.iscomplexobj(self.data):
+            return None, 0.0
+        patches = (patches_of(self.data, self.measured) - self.units[0]) / self.units[1]
+        law = photon_law(patches)
+        return law, float(law.variance(patches.mean(axis=1)).mean()) if law else 0.0
+
+    def _profile(self, part: Array) -> Array | float:
+        """The noise over `part` of the data, as a multiple of `noise`."""
+        from scipy.ndimage import uniform_filter
+
+        law, mean = self._photons
+        if law is None:
+            return 1.0
+        brightness = uniform_filter((part - self.units[0]) / self.units[1], 3)
+        return np.sqrt(law.variance(brightness) / mean)
 
     def first_lam(self, noise: float, spread: float) -> float:
         lam = super().first_lam(noise, spread)
@@ -124,7 +149,9 @@ class BlurProblem(Problem):
             if self.measured is not None:
                 image[~self.measured[crop]] = np.nan
             samples.append(BlurProblem(image, self.psf))
-            samples[-1].share = share
+            samples[-1].share, samples[-1].noise_profile = share, self._profile(self.data[crop])
+        if not samples:
+            self.noise_profile = self._profile(self.data)
         return samples or [self]
 
     @cached_property
