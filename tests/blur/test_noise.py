@@ -26,7 +26,8 @@ def test_noise_that_the_camera_smoothed_is_seen_in_the_blurs_zeros(rng):
     psf = fwsb.motion_psf(15)
     noise = ndimage.gaussian_filter(0.03 * rng.standard_normal((512, 512)), 0.8)
     image = ndimage.convolve(photos.camera() / 255, psf) + noise
-    assert 0.6 < BlurProblem(image, psf).noise() / noise.std() < 2
+    # What counts is the level at the frequencies that the blur passes, before the smoothing.
+    assert BlurProblem(image, psf).noise() == pytest.approx(0.03, rel=0.3)
 
 
 @pytest.mark.parametrize("peak", [30, 1000])
