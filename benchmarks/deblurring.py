@@ -18,7 +18,7 @@ from .peers import pyproximal_primal_dual, scico_admm
 
 GAP = 1e-3
 #: Seconds after which a peer is stopped.
-PATIENCE = 45
+PATIENCE = 30
 #: (noise, λ)
 LEVELS = ((0.005, 2e-4), (0.07, 1e-2))
 SETTINGS = {"boundary": "periodic", "tv": "anisotropic"}

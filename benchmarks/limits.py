@@ -59,8 +59,12 @@ def against_the_printed_schedule(noise, lam):
 
 def search_cost(solve):
     """The time of the search for λ, in solves at the λ that it finds."""
-    options = solve().options
-    return typical(solve, 3) / typical(partial(solve, **options), 3) - 1
+    first = solve()
+    repeats = 1 if first.image.size > 1e6 else 5
+    auto, fixed = (
+        statistics.median(seconds(run, repeats)) for run in (solve, partial(solve, **first.options))
+    )
+    return auto / fixed - 1
 
 
 def _searches(quick):

@@ -19,7 +19,8 @@ def machine():
         cpu += " with AVX-512" * ("avx512f" in info)
     names = ("numpy", "scipy", "numba", "scikit-image", "scico", "jax", "pyproximal", "sigpy")
     packages = ", ".join(f"{name} {version(name)}" for name in names)
-    return f"{cores()} cores of an {cpu}, {platform.system()}; Python {platform.python_version()}, {packages}."
+    python = f"Python {platform.python_version()}"
+    return f"{cores()} cores: {cpu}, {platform.system()}. {python}, {packages}."
 
 
 def _problems(rows):

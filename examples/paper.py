@@ -86,7 +86,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="small images and few iterations")
     parser.add_argument("--out", type=Path, default=Path("build/paper"))
     given = parser.parse_args()
-    size, most = (48, 5) if given.quick else (256, 1000)
+    size, most = (48, 5) if given.quick else (256, 500)
     lines = [
         "| Test | Schedule | Bounds | FWSB | Gauss-Seidel | Time ratio |",
         "|---|---|---|---|---|---|",
@@ -106,7 +106,7 @@ def main():
             add(test, "the paper's figures", "?", *PRINTED[test])
         common = {"tv": "anisotropic", "max_iter": most}
         tuned = printed_options(solve, truth, lams, common)
-        default = {**common, **ours, "max_iter": 3 * most}
+        default = {**common, **ours, "max_iter": 6 * most}
         for bounds in (None, (0, 1)):
             results = {}
             for schedule, options in (("printed", tuned), ("default", default)):

@@ -58,7 +58,7 @@ def _passes(precision: str) -> Any:
     def fourier_pass(
         image: Array, other: Array, buffers: Any, fft: Any, layout: tuple[int, ...], beta: float
     ) -> None:
-        """One pass over the lines from `start` to `stop`, of which `fill` values are not padding."""
+        """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
         work, work_pairs, line, line_pairs, gains, places, energy = buffers
         task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
         signs, length = fft[2], fft[1].size // 2
