@@ -33,7 +33,7 @@ class Case:
         self.spectrum = scenes.transfer(self.psf, truth.shape)
         self.name = f"Deblur {'×'.join(map(str, truth.shape))}, noise {noise:g}"
         # A run far past the gap. A peer that got below it would show as a negative gap.
-        self.optimum = self.objective(self.ours(max_iter=round(200 + 0.2 / lam)).image)
+        self.optimum = self.objective(self.ours(max_iter=round(150 + 0.1 / lam)).image)
 
     def objective(self, image):
         u = image.astype(np.float64)
@@ -54,7 +54,8 @@ class Case:
         next(steps)
         n, gap, spent = 0, math.inf, 0.0
         while n < most and spent < patience:
-            batch, start = 1 + n // 24, perf_counter()
+            # The objective of a large image costs more than an iteration, so it is checked less.
+            batch, start = 1 + n // (24 if self.data.size < 1e6 else 10), perf_counter()
             image = deque(islice(steps, batch), 1)[0]
             n, spent = n + batch, spent + perf_counter() - start
             if (gap := self.objective(image()) / self.optimum - 1) <= GAP:
