@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -33,6 +34,13 @@ def test_large_files_come_one_slice_at_a_time(files, stack):
         data = read_kspace(path).data
         assert data.chunksize == (1, 4, 48, 40), path.name
         np.testing.assert_array_equal(pickle.loads(pickle.dumps(data)).compute(), stack)
+
+
+def test_many_threads_read_one_file(files, stack):
+    data = read_kspace(files[-1]).data
+    with ThreadPoolExecutor(8) as pool:
+        for i, part in enumerate(pool.map(lambda i: data[i % 3].compute(), range(150))):
+            np.testing.assert_array_equal(part, stack[i % 3])
 
 
 def test_slices_are_read_in_another_process(files, stack):

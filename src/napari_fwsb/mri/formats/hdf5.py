@@ -1,5 +1,8 @@
 """The HDF5 container under ISMRMRD, fastMRI and MATLAB 7.3."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +17,19 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
 STRING, COMPOUND = 3, 6
 DEPTH = 4
+# Handles on one file share their open datasets. If one thread closes its handle while another reads
+# a variable-length dataset, HDF5 uses freed memory. h5py runs one call at a time anyway.
+_ONE_READER = threading.RLock()
 
 
-def open_file(path: Path) -> Any:
+@contextmanager
+def open_file(path: Path) -> Iterator[Any]:
+    """The open file, for this thread alone. Do not yield to a caller while it is open."""
+    with _ONE_READER, _opened(path) as file:
+        yield file
+
+
+def _opened(path: Path) -> Any:
     import h5py
 
     # Locks fail on many network drives, and a reader needs none.

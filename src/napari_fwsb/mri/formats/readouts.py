@@ -67,13 +67,13 @@ class Readouts:
             yield values.reshape(head["length"], -1)[head["pre"] : head["length"] - head["post"]]
 
     def _column(self, field: str) -> Iterator[tuple[Any, Array]]:
-        with hdf5.open_file(self.path) as file:
-            dataset = file[self.dataset]
-            for start in range(0, len(self), BATCH):
-                heads = self.table[start : start + BATCH]
-                first, last = heads["row"][[0, -1]]
-                rows = slice(first, last + 1) if last - first < len(heads) else heads["row"]
-                yield from zip(heads, dataset[rows][field], strict=True)
+        for start in range(0, len(self), BATCH):
+            heads = self.table[start : start + BATCH]
+            first, last = heads["row"][[0, -1]]
+            rows = slice(first, last + 1) if last - first < len(heads) else heads["row"]
+            with hdf5.open_file(self.path) as file:
+                values = file[self.dataset][rows][field]
+            yield from zip(heads, values, strict=True)
 
 
 def _check_size(head: Any, values: Array, expected: int, what: str) -> None:
