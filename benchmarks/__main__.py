@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 TABLES = {
     "peers": ["deblurring.measure", "denoising.measure", "mri.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
-    "scaling": ["large.measure", "mri.scaling"],
+    "scaling": ["large.memory_rows", "large.timing_rows", "mri.scaling"],
     "viewer": ["viewer.measure"],
     "quality": ["quality.measure"],
 }

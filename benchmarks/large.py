@@ -142,7 +142,7 @@ def memory_rows(quick):
     return [*rows, row(what, tiled_peak(shape), "GB", "< 2")]
 
 
-def measure(quick: bool = False) -> list[dict]:
+def timing_rows(quick):
     """One row per figure. Quick mode only shows that the benchmark runs."""
     repeats, (z, y, x) = (1, (16, 64, 64)) if quick else (3, (64, 128, 128))
     small, large = (seconds_per_iteration(s) for s in ((z, y, x), (2 * z, 2 * y, 5 * x // 2)))
@@ -150,7 +150,6 @@ def measure(quick: bool = False) -> list[dict]:
     one, two = (cluster_seconds(workers, shape, repeats) for workers in (1, 2))
     wide = large_psf_ratio((z, y, x), repeats)
     return [
-        *memory_rows(quick),
         row("Time per iteration for ten times the voxels", large / small, "×", "≤ 13"),
         row("Speed of two workers against one", one / two, "×", "≥ 1.6"),
         row("Time with a PSF as large as the volume, against periodic", wide, "×", "≤ 4"),
@@ -167,5 +166,5 @@ if __name__ == "__main__":
         name, *arguments = json.loads(given.call)
         print(json.dumps({"copies": copies, "capped": capped}[name](*arguments)))
     else:
-        for line in (memory_rows if given.memory else measure)(given.quick):
+        for line in memory_rows(given.quick) + ([] if given.memory else timing_rows(given.quick)):
             print("{what}: {value:.2f} {unit} (target {target})".format(**line))
