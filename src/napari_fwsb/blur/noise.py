@@ -94,7 +94,8 @@ def null_noise(image: Array, gain: Array) -> list[float | None]:
     levels: list[float | None] = []
     for low, high in _RINGS:
         ring = (radius >= low) & (radius < high)
-        if np.count_nonzero(ring) < 1000:
+        # A microscope's missing cone lies at low frequencies, and the haze in it is no noise.
+        if np.count_nonzero(ring) < 1000 or (low < 0.2 and image.ndim > 2):
             levels.append(None)
             continue
         # A scene's power falls about as 1/f².
