@@ -1,14 +1,13 @@
 """The forms in which users hand over images and PSFs."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, checked, is_lazy
+from ..engine.arrays import Array, checked, is_lazy, report_missing
 from ..stacks.sources import missing
 from .extent import normalised
 
@@ -49,15 +48,7 @@ def warn_of_missing(image: Array) -> None:
     if image.dtype.kind not in "fc":
         return
     parts: Any = np.nditer(image, ["external_loop", "buffered"], buffersize=1 << 20)
-    count = sum(map(missing, parts))
-    if count == image.size:
-        raise ValueError("Every value of the image is NaN or infinite. There is nothing to fit.")
-    if count:
-        warnings.warn(
-            f"{count} of the {image.size} values of the image are NaN or infinite. "
-            "They count as not measured, and are filled in.",
-            stacklevel=4,
-        )
+    report_missing(sum(map(missing, parts)), image.size, "the image", stacklevel=4)
 
 
 def _is_list_of_arrays(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """The door: users' arrays become contiguous, native floating point here."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,18 @@ def checked(array: Any, name: str) -> Any:
             "Pass an array with at least one axis and one value."
         )
     return array
+
+
+def report_missing(count: int, size: int, name: str, stacklevel: int) -> None:
+    """Warn of `count` NaN or infinite values among `size`, and refuse if that is all of them."""
+    if count == size:
+        raise ValueError(f"Every value of {name} is NaN or infinite. There is nothing to fit.")
+    if count:
+        warnings.warn(
+            f"{count} of the {size} values of {name} are NaN or infinite. "
+            "They count as not measured, and are filled in.",
+            stacklevel=stacklevel + 1,
+        )
 
 
 def loaded(array: Any) -> Array:

@@ -1,7 +1,6 @@
 """Weighted TV with a user's own linear operator."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import memory
-from .arrays import Array, checked, loaded, working_dtype
+from .arrays import Array, checked, loaded, report_missing, working_dtype
 from .operators import Flat, Operator
 from .options import Options
 from .problem import Problem
@@ -74,17 +73,9 @@ def iterate(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> I
 def measured_part(data: Array, name: str) -> tuple[Array, Array | None]:
     """`data` with zeros for its NaN and infinite values, and a mask of the others if it has any."""
     measured = np.isfinite(data)
-    missing = measured.size - np.count_nonzero(measured)
-    if not missing:
-        return data, None
-    if missing == measured.size:
-        raise ValueError(f"Every value of {name} is NaN or infinite. There is nothing to fit.")
-    warnings.warn(
-        f"{missing} of the {measured.size} values of {name} are NaN or infinite. "
-        "They count as not measured, and are filled in.",
-        stacklevel=2,
-    )
-    return np.where(measured, data, 0), measured
+    missing = measured.size - int(np.count_nonzero(measured))
+    report_missing(missing, measured.size, name, stacklevel=2)
+    return (np.where(measured, data, 0), measured) if missing else (data, None)
 
 
 def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJob:
