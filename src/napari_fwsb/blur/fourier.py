@@ -19,7 +19,7 @@ from ..engine.arrays import Array, Shape, aligned, flat
 from ..engine.compiling import inlined, kernel
 from ..engine.fft import plan, transform
 from ..engine.operators import ForwardStep
-from ..engine.partner import parts_for, share
+from ..engine.passes import Passes, parts_for
 from ..engine.radices import frequencies
 from ..engine.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
 from ..engine.threads import bands
@@ -56,36 +56,36 @@ def _passes(precision: str) -> Any:
 
     @kernel(precision)
     def fourier_pass(
-        image: Array, other: Array, buffers: Any, fft: Any, layout: tuple[int, ...], beta: float
+        u: Array, out: Array, buffers: Any, fft: Any, layout: tuple[int, ...], beta: float
     ) -> None:
         """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
-        work, work_pairs, line, line_pairs, gains, places, energy = buffers
+        z, mask, work, work_pairs, line, line_pairs, gains, places, energy = buffers
         task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
         signs, length = fft[2], fft[1].size // 2
-        zero, blocks, energy[0] = splat(line, 0), -(-width // count), 0.0
+        zero, blocks = splat(line, 0), -(-width // count)
+        if task == RESIDUAL:
+            energy[0] = 0.0
         for number in range(start, stop):
             row, x = number // blocks, number % blocks * count
             at, stride = row * pitch + 2 * x, grid_rows * pitch
             pixel, area, left = row * width + x, rows * width, width - x
             if task == ENTER:
                 for i in range(fill):
-                    store(line, i * count, load_first(image, pixel + i * area, left))
+                    store(line, i * count, load_first(u, pixel + i * area, left))
             elif task <= LEAVE:
                 _join(work, at, stride, line, places, signs)
                 transform(line, fft, task > 0)
                 if task == LEAVE:
                     for i in range(keep):
-                        u = load_first(image, pixel + i * area, left)
-                        u -= splat(line, beta) * load(line, i * count)
-                        store_first(other, pixel + i * area, u, left)
+                        value = load_first(u, pixel + i * area, left)
+                        value -= splat(line, beta) * load(line, i * count)
+                        store_first(out, pixel + i * area, value, left)
                     continue
                 square = zero
                 for i in range(keep):
-                    r = first(load(line, i * count), left) - load_first(
-                        image, pixel + i * area, left
-                    )
-                    if other.size:
-                        r *= load_first(other, pixel + i * area, left)
+                    r = first(load(line, i * count), left) - load_first(z, pixel + i * area, left)
+                    if mask.size:
+                        r *= load_first(mask, pixel + i * area, left)
                     square += r * r
                     store(line, i * count, r)
                 energy[0] += total(square)
@@ -160,6 +160,8 @@ def fourier_step(
         (aligned((max(grid) * count,), real), aligned((8,), float)) for _ in range(parts_for(size))
     ]
     plans = [[plan(n, real) for n in grid] for _ in threads]
+    weights = np.zeros(0, real) if mask is None else flat(mask.astype(real))
+    fixed = (flat(z), weights, work, work.view(pair))
 
     def calls(task: int, seen: Shape, fill: int, keep: int) -> list[tuple[Any, ...]]:
         axis = (task >= DOWN) + (task >= BLUR)
@@ -168,7 +170,7 @@ def fourier_step(
         sizes = (fill, keep, seen[1], 2 * blocks * count if axis else seen[2], grid[1], pitch)
         return [
             (
-                (work, work.view(pair), line, line.view(pair), flat(gains), places[axis], energy),
+                (*fixed, line, line.view(pair), flat(gains), places[axis], energy),
                 own[axis],
                 (task, *band, *sizes),
                 float(beta),
@@ -187,17 +189,10 @@ def fourier_step(
     there = [calls(ENTER, shape, shape[0], 0), *filtering(BLUR, shape, z.shape)]
     middle = calls(RESIDUAL, z.shape, len(z), len(z))
     back = [*filtering(SPREAD, z.shape, shape), calls(LEAVE, shape, 0, shape[0])]
-    weights = np.zeros(0, real) if mask is None else flat(mask.astype(real))
-
-    def run(passes: list[list[tuple[Any, ...]]], image: Array, other: Array) -> None:
-        for one in passes:
-            share(function, [(image, other, *call) for call in one], size)
+    passes = Passes(function, [*there, middle, *back], size)
 
     def step(u: Array, out: Array) -> float:
-        run(there, flat(u), weights)
-        run([middle], flat(z), weights)
-        fit = 0.5 * float(sum(energy[0] for _, energy in threads[: len(middle)]))
-        run(back, flat(u), flat(out))
-        return fit
+        passes(flat(u), flat(out))
+        return 0.5 * float(sum(energy[0] for _, energy in threads))
 
     return step

@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, aligned
+from ..engine.arrays import Array, Shape
 from ..engine.operators import ForwardStep, Operator
 from ..engine.radices import LARGEST_RADIX, radices
 from ..engine.threads import threads_for
-
-#: Up to this many multiplications per pixel, direct convolution beats the FFT.
-MOST_TAPS = 100
 
 
 class Blur(Operator):
@@ -141,41 +138,18 @@ class Blur(Operator):
         return arranged(self._wrapped().reshape(_solid(self.grid)))
 
     @cached_property
-    def _correlations(self) -> Any:
-        """Compiled Φ and Φᵀ, or None where the FFT is the faster way."""
-        from .separable import Correlation, factorise
+    def _separable(self) -> Any:
+        """The PSF laid out for direct convolution, or None where the FFT is the faster way."""
+        from .separable import Separable
 
-        ndim = self.psf.ndim
-        if ndim > 3 or self.dtype.kind == "c" or (any(self.wraps) and not self.periodic):
+        if self.psf.ndim > 3 or self.dtype.kind == "c" or (any(self.wraps) and not self.periodic):
             return None
-        kernel, unknown, data = (
-            (1,) * (3 - ndim) + shape for shape in (self.psf.shape, self.shape, self.observed)
-        )
-        factors = factorise(self.psf.reshape(kernel), MOST_TAPS)
-        if factors is None:
-            return None
-        before = [0] * (3 - ndim) + [pad[0] for pad in self.padding]
-        ahead = tuple((k - 1) // 2 - pad for k, pad in zip(kernel, before, strict=True))
-        back = tuple(k // 2 + pad for k, pad in zip(kernel, before, strict=True))
-        flipped = tuple(factor[:, ::-1] for factor in factors)
-        return (
-            Correlation(flipped, unknown, data, ahead, self.periodic),
-            Correlation(factors, data, unknown, back, self.periodic),
-        )
+        before = [pad[0] for pad in self.padding]
+        separable = Separable(self.psf, self.shape, self.observed, before, self.periodic)
+        return separable if separable.factors else None
 
     def _direct_step(self, z: Array, beta: float) -> ForwardStep | None:
-        if self._correlations is None:
-            return None
-        blur, spread_back = self._correlations
-        residual = aligned(self.observed, self.dtype)
-        mask = None if self.measured is None else self.measured.astype(self.dtype)
-
-        def step(u: Array, out: Array) -> float:
-            energy = blur(residual, u, z, 1.0, mask)
-            spread_back(out, residual, u, -beta)
-            return 0.5 * energy
-
-        return step
+        return self._separable and self._separable.step(z, self.measured, beta)
 
 
 def _solid(shape: Shape) -> Shape:

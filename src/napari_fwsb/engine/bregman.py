@@ -10,12 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, squared_norm
+from .afb import MOST_SWEEPS
+from .arrays import Array, Shape, squared_norm
 from .linear import System, clip
 from .tv import WTV
 
 #: Either loop of the printed algorithm ends here if rounding keeps it from reaching τ.
 MOST_STEPS = 2000
+
+
+def longest_stretch(shape: Shape) -> int:
+    """The most sweeps after which U starts again from e. A volume's would overflow the cache."""
+    return 8 if sum(n > 1 for n in shape) > 2 else MOST_SWEEPS
 
 
 class Progress(NamedTuple):
@@ -70,10 +76,11 @@ class SplitBregman:
         """
         wtv, bounds = self.system.wtv, self.system.bounds
         v = s + alpha * (s - s_old)
-        new = self.system.primal(v, self.e)
         # A single CG step is steepest descent, which would not be a fair CG.
         steps = 2 if self.solver == "cg" else 1
-        for _ in range(sweeps):
+        for n in range(sweeps):
+            if n % longest_stretch(u.shape) == 0:
+                new = self.system.primal(v, self.e)
             *_, new = islice(self._solutions(v, new, radius), steps)
         new = clip(new, bounds)
         moved = squared_norm(new - u)

@@ -1,21 +1,19 @@
 """FWSB on the compiled path: lays a problem out for the wavefront kernel, one band per thread."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from .afb import MOST_SWEEPS
 from .arrays import Array, Shape, aligned, flat
-from .bregman import Progress
+from .bregman import Progress, longest_stretch
 from .linear import Bounds
-from .partner import parts_for, share
+from .passes import Passes, parts_for
 from .simd import lanes
 from .threads import bands, spread
 from .tv import WTV
 from .wavefront import wavefront
-
-_HALO = MOST_SWEEPS + 1
 
 
 def fits(shape: Shape) -> bool:
@@ -56,13 +54,15 @@ class FusedSweeps:
         strides = (self.shape[1] * width, width)
         self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
 
-        self.bands = []
-        parts = min(parts_for(planes * rows * width), planes // _HALO)
+        self.bands, self.stretch = [], longest_stretch(wtv.shape)
+        halo = self.stretch + 1
+        parts = min(parts_for(planes * rows * width), planes // halo)
         for start, stop in bands(planes, parts):
-            origin, end = max(0, start - _HALO), min(planes, stop + _HALO)
+            origin, end = max(0, start - halo), min(planes, stop + halo)
             e = aligned((end - origin, rows, 2 + self.solid, pitch), self.real)
-            empty = aligned((0,), self.real)
-            self.bands.append(_Band(start, stop, origin, e, empty, empty))
+            # Only as much of the ring is touched as the sweeps need.
+            ring = aligned(((2 * min(halo + 1, planes) + halo) * rows * pitch + pitch,), self.real)
+            self.bands.append(_Band(start, stop, origin, e, aligned((0,), self.real), ring))
         # A page of zeros that is read before it is written costs two faults, and slow ones.
         spread(np.copyto, [(band.e, 0) for band in self.bands if band.e.size > 1e6])
         self.sums = np.zeros((len(self.bands), 3))
@@ -73,8 +73,6 @@ class FusedSweeps:
         across, between, along = (self.axes[i] for i in self.order)
         w = [0.0 if q is None else wtv.w[q] for q in (across, along, between)]
         weighted = any(isinstance(one, np.ndarray) for one in w)
-        self.scales = (0.0, 0.0) if weighted else (float(w[0]), float(w[2]))
-        self.kernel = wavefront(self.real.name, wtv.isotropic, weighted, self.solid, self.step == 2)
         for band in self.bands:
             shape = band.e.shape if weighted else (pitch,)
             if band.w.shape != shape:
@@ -90,22 +88,23 @@ class FusedSweeps:
                     band.w[:, :, direction, part : width : self.step] = one
             band.w[:, :, 1, width - self.step :] = 0
 
+        scales = (0.0, 0.0) if weighted else (float(w[0]), float(w[2]))
+        numbers, calls = (float(self.gamma), self.low, self.high, *scales), []
+        for band, sums in zip(self.bands, self.sums, strict=True):
+            layout = (*self.layout, band.start, band.stop, band.origin)
+            calls.append((flat(band.e), flat(band.w), band.ring, sums, layout, numbers))
+        kernel = wavefront(self.real.name, wtv.isotropic, weighted, self.solid, self.step == 2)
+        self.passes = Passes(kernel, [calls], math.prod(self.layout[:3]))
+
     def sweep(
         self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int
     ) -> Progress:
-        for upper, lower in pairwise(self.bands):
-            a, b, n = upper.stop - upper.origin, lower.start - lower.origin, sweeps + 1
-            upper.e[a : a + n] = lower.e[b : b + n]
-            lower.e[b - n : b] = upper.e[a - n : a]
-        planes, rows, *_, pitch = self.layout
-        needed = ((2 * min(sweeps + 2, planes) + sweeps + 1) * rows + 1) * pitch
-        numbers = (float(alpha), self.gamma, float(radius), self.low, self.high, *self.scales)
-        images, calls = (flat(s), flat(s_old), flat(u)), []
-        for band, sums in zip(self.bands, self.sums, strict=True):
-            if band.ring.size < needed:
-                band.ring = aligned((needed,), self.real)
-            layout = (*self.layout, band.start, band.stop, band.origin)
-            state = (band.e.reshape(-1), band.w.reshape(-1), band.ring, sums)
-            calls.append((*images, *state, layout, numbers, sweeps))
-        share(self.kernel, calls, images[0].size)
+        for left in range(sweeps, 0, -self.stretch):
+            count = min(left, self.stretch)
+            for upper, lower in pairwise(self.bands):
+                a, b, n = upper.stop - upper.origin, lower.start - lower.origin, count + 1
+                upper.e[a : a + n] = lower.e[b : b + n]
+                lower.e[b - n : b] = upper.e[a - n : a]
+            numbers = (float(alpha), float(radius), count, count == left)
+            self.passes(flat(s), flat(s_old), flat(u), numbers)
         return Progress(*map(sum, zip(*self.sums.tolist(), strict=True)))

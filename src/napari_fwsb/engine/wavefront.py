@@ -1,8 +1,9 @@
 """The compiled backward step: momentum, all sweeps and AFB's sums in one pass over the image.
 
 The image is seen as planes of rows, and a 2-D image has one row per plane. Stage 0 forms v and the
-first U of a plane, stage k is sweep k, and the last stage writes the result. Each stage runs one
-plane behind the one before, so the planes in flight stay in cache, in a ring.
+first U of a plane, stage k is sweep k, and the last stage writes the result, if the call is to
+`finish` the step. Each stage runs one plane behind the one before, so the planes in flight stay in
+cache, in a ring.
 
 Complex values are pairs of real lanes. `e` and `w` are laid out as (plane, row, direction, pitch),
 with the directions in the order across planes, along a row, across rows. Without weight arrays,
@@ -47,18 +48,19 @@ def wavefront(precision: str, isotropic: bool, weighted: bool, solid: bool, pair
         s: Array,
         s_old: Array,
         u: Array,
+        step_numbers: tuple[float, float, int, bool],
         e: Array,
         w: Array,
         ring: Array,
         sums: Array,
         layout: tuple[int, ...],
         numbers: tuple[float, ...],
-        sweeps: int,
     ) -> None:
         planes, rows, width, plane_stride, row_stride, pitch, start, stop, origin = layout
-        alpha, gamma, radius = splat(u, numbers[0]), splat(u, numbers[1]), splat(u, numbers[2])
-        low, high = splat(u, numbers[3]), splat(u, numbers[4])
-        scale0, scale2 = splat(u, numbers[5]), splat(u, numbers[6])
+        alpha, radius = splat(u, step_numbers[0]), splat(u, step_numbers[1])
+        sweeps, finish = step_numbers[2:]
+        gamma, low, high = splat(u, numbers[0]), splat(u, numbers[1]), splat(u, numbers[2])
+        scale0, scale2 = splat(u, numbers[3]), splat(u, numbers[4])
         zero, one, tiny = splat(u, 0), splat(u, 1), splat(u, 1e-30)
         area, slots = rows * pitch, min(sweeps + 2, planes)
         # The ring holds U and v of each plane in flight, then what each stage passes on to the next
@@ -103,7 +105,7 @@ def wavefront(precision: str, isotropic: bool, weighted: bool, solid: bool, pair
 
         for front in range(max(0, start - sweeps - 1), stop + sweeps + 1):
             slot = front % slots + 1
-            for stage in range(sweeps + 2):
+            for stage in range(sweeps + 1 + finish):
                 z, ahead = front - stage, (slot if slot < slots else 0) * area
                 slot = (slot if slot else slots) - 1
                 # Beyond its own planes a band computes just those that later stages read.

@@ -13,7 +13,7 @@ from scipy import fft
 
 from ..engine.arrays import Array, Shape, aligned, flat
 from ..engine.radices import LARGEST_RADIX, frequencies, radices
-from ..engine.threads import bands, spread, threads_for
+from ..engine.threads import bands, threads_for
 
 #: Called as add(u, out): adds ΦᵀΦu to `out`. Both are contiguous and shaped (sets, *shape).
 Accumulate = Callable[[Array, Array], None]
@@ -73,19 +73,19 @@ class CoilConvolution:
         return groups
 
     def _compiled(self) -> Accumulate:
+        from ..engine.passes import Passes
         from .coil_lines import line_pass
 
-        real, sets = self.gains.dtype, len(self.maps)
+        real, sets, groups = self.gains.dtype, len(self.maps), self._groups
         lead = (1,) * (3 - self.gains.ndim)
-        passes = _passes(
+        calls = _passes(
             lead + self.maps.shape[2:], self.gains.reshape(lead + self.gains.shape), sets
         )
-        kernel, groups = line_pass(real.name), self._groups
+        passes = Passes(line_pass(real.name), calls, groups[0].size // sets)
 
         def add(u: Array, out: Array) -> None:
             for maps in groups:
-                for calls in passes:
-                    spread(kernel, [(flat(u), flat(out), maps, *call) for call in calls])
+                passes(flat(u), flat(out), maps)
 
         return add
 

@@ -1,0 +1,150 @@
+"""Calls of a kernel that are set up once and made in every iteration, on all cores.
+
+Handing a few dozen arrays to compiled code takes as long as a pass over a small image. So the
+arguments that stay are packed once, and each iteration hands over only those that change.
+"""
+
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, typeddict-unknown-key"
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
+
+from .arrays import Array
+from .compiling import kernel
+from .partner import BOARD, COMMON, FUNCTION, both, new_board, partner_of
+from .threads import LEAST_SHARE, spread, threads_for
+
+#: Images from SMALLEST to LARGEST values are shared with the partner. Larger ones go to the pool.
+SMALLEST, LARGEST = 30_000, 600_000
+#: The room for one call's packed arguments.
+WORDS = 256
+#: By name, each kernel with the types of its common and of its own arguments.
+_KERNELS: dict[str, tuple[Any, Any, Any]] = {}
+_COMPILED: dict[Any, tuple[Any, Any, Any]] = {}
+
+
+def parts_for(size: int) -> int:
+    """The number of calls in a pass that suits an image of `size` values."""
+    return max(threads_for(size), threads_for(2 * LEAST_SHARE * (size >= SMALLEST)))
+
+
+class Passes:
+    """Runs a `kernel` that returns nothing: pass after pass, with the calls of each at once.
+
+    A call is a tuple of the kernel's last arguments. The first ones are common to all calls, and
+    are given each time. A kernel must always get the same types. `size` counts the image's values.
+    """
+
+    def __init__(
+        self, function: Any, passes: Sequence[Sequence[tuple[Any, ...]]], size: int
+    ) -> None:
+        # The packed calls point into these arrays, so they are kept.
+        self._function, self._passes = function, passes
+        self._width = max(map(len, passes))
+        self._pooled = self._width > 2 or (self._width == 2 and size > LARGEST)
+        self._boards = [new_board() for _ in range(self._width)]
+        self._launch: Any = None
+
+    def __call__(self, *common: Any) -> None:
+        if self._launch is None:
+            self._pack(common)
+        launch, entry, places = self._launch, self._entry, self._places
+        if self._pooled:
+            for calls in places:
+                parts = zip(self._boards, calls.reshape(-1, 1, 1), strict=False)
+                spread(launch, [(board, entry, one, common) for board, one in parts if one[0, 0]])
+        elif self._width == 2 and (partner := partner_of(os.getpid())).lock.acquire(False):
+            try:
+                partner.wake()
+                launch(partner.board, entry, places, common)
+            finally:
+                partner.lock.release()
+        else:
+            # Nobody watches this board. If another run has the partner, it has the other core too.
+            launch(self._boards[0], entry, places, common)
+
+    def _pack(self, common: tuple[Any, ...]) -> None:
+        if self._function not in _COMPILED:
+            _COMPILED[self._function] = _compiled(self._function, common, self._passes[0][0])
+        entry, pack, launch = _COMPILED[self._function]
+        self._packed = np.empty((len(self._passes), self._width, WORDS), np.int64)
+        self._places = np.zeros(self._packed.shape[:2], np.int64)
+        for i, calls in enumerate(self._passes):
+            for j, call in enumerate(calls):
+                self._places[i, j] = pack(self._packed[i, j], call)
+        self._entry, self._launch = entry.address, launch
+
+
+@intrinsic
+def _put(typing: Any, words: Any, start: Any, arguments: Any) -> Any:
+    """Write a tuple into `words` from `start` on, and return its address."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        where = builder.gep(data, [args[1]])
+        builder.store(args[2], builder.bitcast(where, args[2].type.as_pointer()))
+        return builder.ptrtoint(where, args[1].type)
+
+    return types.int64(words, types.int64, arguments), generate
+
+
+@intrinsic(prefer_literal=True)
+def _get(typing: Any, where: Any, name: Any, which: Any) -> Any:
+    """The common (1) or the own (2) arguments of the kernel of that name."""
+    kind = _KERNELS[name.literal_value][which.literal_value]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packed = context.get_value_type(kind)
+        assert context.get_abi_sizeof(packed) <= 8 * (BOARD - COMMON, WORDS)[which.literal_value - 1]
+        return builder.load(builder.bitcast(args[0], packed.as_pointer()))
+
+    return kind(where, name, which), generate
+
+
+def _apply(name: str, arguments: Any) -> None:
+    """Call the kernel of that name. Only compiled code does."""
+
+
+@overload(_apply, prefer_literal=True, jit_options={"_nrt": False}, strict=False)
+def _apply_compiled(name: Any, arguments: Any) -> Any:
+    function = _KERNELS[name.literal_value][0]
+    return lambda name, arguments: function(*arguments)
+
+
+def _compiled(function: Any, common: tuple[Any, ...], own: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+    """(C entry point, packer, launcher) of a kernel that takes arguments like these."""
+    # numba's cache tells closures apart by their variables. A kernel among them would differ in
+    # each process, so they hold its name, with the age of its file.
+    source, pointer = function.py_func, types.CPointer(types.int64)
+    name = f"{source.__qualname__} {os.path.getmtime(source.__code__.co_filename)}"
+    _KERNELS[name] = function, numba.typeof(common), numba.typeof(own)
+
+    @kernel(source.__qualname__, signature=types.void(pointer, pointer))
+    def entry(common: Any, own: Any) -> None:
+        _apply(name, _get(common, name, 1) + _get(own, name, 2))
+
+    @kernel(source.__qualname__)
+    def pack(words: Array, own: Any) -> Any:
+        return _put(words, 0, own)
+
+    @kernel(source.__qualname__)
+    def launch(board: Array, entry: int, places: Array, common: Any) -> None:
+        board[FUNCTION] = entry
+        _put(board, COMMON, common)
+        for i in range(len(places)):
+            both(board, places[i, 0], places[i, 1] if places.shape[1] > 1 else 0)
+
+    # With other types, the kernel would misread what is packed. This makes them an error.
+    _, common_type, own_type = _KERNELS[name]
+    pack.compile((types.int64[::1], own_type))
+    launch.compile((types.int64[::1], types.int64, types.int64[:, ::1], common_type))
+    pack.disable_compile()
+    launch.disable_compile()
+    return entry, pack, launch
