@@ -1,5 +1,7 @@
 """Blur against SciPy's convolutions, its adjoint, and the compiled path."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
@@ -61,6 +63,26 @@ def test_adjoint_and_every_forward_step(shape, size, boundary, dtype, holes, rng
         fit = operator.forward_step(z, 0.9, backend)(u, out)
         assert fit == pytest.approx(0.5 * np.linalg.norm(residual) ** 2)
         np.testing.assert_allclose(out, u - 0.9 * operator.adjoint(residual), atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_direct_convolution_in_any_layout(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(threads, "LEAST_SHARE", 10)
+    monkeypatch.setattr(threads, "cores", lambda: 1 + seed % 3)
+    ndim = 1 + min(2, seed % 4)
+    shape = (*rng.choice([1, 3, 11, 30], ndim - 1).tolist(), int(rng.choice([1, 5, 64, 150])))
+    size = rng.integers(1, 8, ndim)
+    psf = sum(math.prod(np.ix_(*map(rng.random, size))) for _ in range(2))
+    psf = (psf / psf.sum()).astype("f4")
+    pads = None if rng.random() < 0.5 else padding(psf, shape)
+    operator = Blur(psf, shape, "f4", pads, rng.random(shape) > 0.1)
+    u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * operator.measured
+    residual, out = operator.forward(u) - z, np.empty_like(u)
+    step = operator._direct_step(z, 0.9)
+    for _ in range(2):
+        assert step(u, out) == pytest.approx(0.5 * np.linalg.norm(residual) ** 2, rel=1e-4)
+        np.testing.assert_allclose(out, u - 0.9 * operator.adjoint(residual), atol=3e-6)
 
 
 def test_identity_with_holes_is_self_adjoint(rng):

@@ -1,11 +1,14 @@
 """The automatic λ and weights, against the best that the truth allows."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data as photos
 
 import napari_fwsb as fwsb
+from napari_fwsb.mri.reconstruct import reconstruct_job
 
 PSFS = {"none": None, "gaussian": fwsb.gaussian_psf(1.5), "motion": fwsb.motion_psf(9, 30)}
 
@@ -64,3 +67,18 @@ def test_a_few_objects_on_an_empty_background_are_not_missed():
     restore = restorer(truth, None, 0.05)
     result = restore(weights="uniform")
     assert fwsb.psnr(result, truth) > best_plain(restore, truth, result.lam) - 1
+
+
+def test_a_run_stopped_in_the_search_keeps_the_picture_that_it_showed():
+    truth, mask = fwsb.shepp_logan(64), fwsb.density_mask(64, 0.35)
+    noisy = truth + 0.01 * np.random.default_rng(0).standard_normal(truth.shape)
+    kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(noisy), norm="ortho")) * mask
+    job = reconstruct_job(kspace)
+    for _ in islice(job.steps(), 25):
+        pass
+    assert not job.rows
+    shown, result = job.preview(), job.result()
+    np.testing.assert_array_equal(result.image, shown)
+    assert result.stop_reason == "stopped"
+    zero_filled = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace), norm="ortho"))
+    assert np.linalg.norm(shown - truth) < 0.9 * np.linalg.norm(zero_filled - truth)

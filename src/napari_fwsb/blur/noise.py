@@ -110,9 +110,9 @@ def null_noise(image: Array, gain: Array) -> list[float | None]:
     return levels
 
 
-def image_noise(image: Array, patches: Array, crop: Array, gain: Array | None) -> float:
+def image_noise(patches: Array, crop: Array, gain: Array | None) -> float:
     """The noise level of a real image. `gain` is as in `null_noise`, for a `crop` of the image."""
-    level, doubt = patch_noise(image, patches, 0.7 if gain is None else 0.3)
+    level, doubt = patch_noise(crop, patches, 0.7 if gain is None else 0.3)
     if gain is None:
         # What was found is partly texture, and smoothing that away costs more than too little.
         return level / doubt**2

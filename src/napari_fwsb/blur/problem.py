@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, aligned, flat
+from ..engine.arrays import Array, Shape, flat, mapped
 from ..engine.operators import Identity, Operator
 from ..engine.problem import Problem
+from ..engine.threads import in_slabs
 from .crops import crop_shape, representative
 from .extent import padding, trimmed
 from .noise import image_noise, patches_of
@@ -27,19 +28,25 @@ class BlurProblem(Problem):
     psf : array or None
         From `normalised`, with as many axes as the image.
     boundary : "unknown" or "periodic"
+    pad : callable, optional
+        Gives the unknown's padding for the trimmed PSF, in place of the image's own.
     """
 
-    def __init__(self, image: Array, psf: Array | None, boundary: str = "unknown") -> None:
+    def __init__(
+        self, image: Array, psf: Array | None, boundary: str = "unknown", pad: Any = None
+    ) -> None:
         self.psf: Array | None = None
         self.measured: Array | None = None
-        self.extremes = float(flat(image).min()), float(flat(image).max())
-        if not np.isfinite(self.extremes).all():
+        self._summary = _summary(image)
+        if not np.isfinite(self._summary[:2]).all():
             self.measured = np.isfinite(image)
-            image = np.where(self.measured, image, 0)
+            values = image[self.measured] if self.measured.any() else np.zeros(1, image.dtype)
+            self._summary, image = _summary(values), np.where(self.measured, image, 0)
         operator: Operator = Identity(image.shape, image.dtype, self.measured)
         self.padding, self.window = [(0, 0)] * image.ndim, (slice(None),) * image.ndim
         if psf is not None and (psf := trimmed(psf)).size > 1:
-            pads = padding(psf, image.shape) if boundary == "unknown" else None
+            pad = pad or partial(padding, shape=image.shape)
+            pads = pad(psf) if boundary == "unknown" else None
             operator = Blur(
                 psf.astype(image.real.dtype), image.shape, image.dtype, pads, self.measured
             )
@@ -52,17 +59,12 @@ class BlurProblem(Problem):
 
     @cached_property
     def units(self) -> tuple[Any, float]:
-        values, (low, high) = self.data, self.extremes
-        if self.measured is not None:
-            values = self.data[self.measured] if self.measured.any() else np.zeros(1, self.dtype)
-            low, high = float(flat(values).min()), float(flat(values).max())
+        low, high, mean = self._summary
         # With the mean taken out, a camera's baseline does not shrink the relative change.
-        mean = values.mean(dtype=np.result_type(values, np.float64))
         return self.dtype.type(mean).item(), high - low or abs(high) or 1.0
 
     def scaled_data(self) -> Array:
-        z = np.subtract(self.data, self.units[0], out=aligned(self.shape, self.dtype))
-        z /= self.units[1]
+        z = mapped(self.data, (np.subtract, self.units[0]), (np.divide, self.units[1]))
         return z if self.measured is None else np.multiply(z, self.measured, out=z)
 
     def degraded(self, z: Array) -> Array:
@@ -92,24 +94,26 @@ class BlurProblem(Problem):
         law, mean = self._photons
         if law:
             return mean**0.5 * self.units[1]
-        z = self.filled(self.scaled_data())
         shape = crop_shape(self.shape, 100_000, self.reach)
         middle = tuple(
-            slice((n - m) // 2, (n + m) // 2) for n, m in zip(z.shape, shape, strict=True)
+            slice((n - m) // 2, (n + m) // 2) for n, m in zip(self.shape, shape, strict=True)
         )
+        crop = (self.filled(self.data)[middle] - self.units[0]) / self.units[1]
         gain = None if self.psf is None else self._gain(shape)
-        parts = (z.real, z.imag) if np.iscomplexobj(z) else (z,)
-        levels = [
-            image_noise(part, patches_of(part, self.measured), part[middle], gain) for part in parts
-        ]
+        parts = (np.real, np.imag)[: 1 + np.iscomplexobj(crop)]
+        levels = [image_noise(self._patches(part), part(crop), gain) for part in parts]
         return math.hypot(*levels) * self.units[1]
+
+    def _patches(self, part: Any) -> Array:
+        """Scaled patches of the real or the imaginary `part`."""
+        return (patches_of(part(self.data), self.measured) - part(self.units[0])) / self.units[1]
 
     @cached_property
     def _photons(self) -> tuple[Law | None, float]:
         """How the scaled noise grows with the scaled brightness, and its mean variance."""
         if np.iscomplexobj(self.data):
             return None, 0.0
-        patches = (patches_of(self.data, self.measured) - self.units[0]) / self.units[1]
+        patches = self._patches(np.real)
         law = photon_law(patches)
         return law, float(law.variance(patches.mean(axis=1)).mean()) if law else 0.0
 
@@ -179,3 +183,15 @@ class BlurProblem(Problem):
         if name == "residual":
             return (z - self.operator.forward(u)) * self.units[1]
         return super().extra(name, u, z)
+
+
+def _summary(values: Array) -> tuple[float, float, Any]:
+    """The least and the greatest real number in contiguous `values`, and their mean."""
+    wide = np.result_type(values, np.float64)
+
+    def of(slab: slice) -> tuple[Any, Any, Any]:
+        with np.errstate(invalid="ignore"):
+            return flat(values[slab]).min(), flat(values[slab]).max(), values[slab].sum(dtype=wide)
+
+    lows, highs, sums = zip(*in_slabs(of, values.shape), strict=True)
+    return float(np.min(lows)), float(np.max(highs)), sum(map(wide.type.item, sums)) / values.size

@@ -35,7 +35,7 @@ RING, PLANE, LINE, TAPS, PLANES, COLUMNS = range(7, 13)
 def _mix(work: Any, places: Any, to: int, source: Any, span: Any, soon: Any, then: int) -> None:
     """work[to + i] = Σ work[taps + t]·work[base + places[at + t] + i] over t < n and i < width.
 
-    It writes whole vectors of `count`, and meanwhile fetches what is needed next from soon[then] on.
+    It writes whole vectors of `count`. Meanwhile it fetches what comes next, from soon[then] on.
     """
     (base, at, taps, n), (width, count) = source, span
     zero, whole = splat(work, 0), (width + count - 1) & -(4 * count)
@@ -86,7 +86,7 @@ def _kernel(precision: str) -> Any:
         start, stop, pitch, area, terms, depth, tall, wide, row, rows_at, along_at = layout
         zero, square, slot = splat(u, 0), 0.0, 0
         for front in range(start - depth + 1, stop + depth - 1):
-            # `places` starts with the rings' slots twice over, so the oldest comes first from `slot`.
+            # `places` starts with a ring's slots twice over: from `slot` on, oldest to newest.
             newest, slot = slot * area, slot + 1 if slot + 1 < depth else 0
             height, width, ring = stages[0, HEIGHT], stages[0, WIDTH], stages[0, RING]
             plane_stride, row_stride = stages[0, PLANE_STRIDE], stages[0, ROW_STRIDE]
@@ -117,7 +117,9 @@ def _kernel(precision: str) -> Any:
                         _mix(work, places, plane + own[ABOVE] * pitch, source, span, work, row)
                         for y in range(own[WRAPS] * (own[HEIGHT] + tall - 1)):
                             if not 0 <= y - own[ABOVE] < own[HEIGHT]:
-                                inside = plane + ((y - own[ABOVE]) % own[HEIGHT] + own[ABOVE]) * pitch
+                                inside = (
+                                    plane + ((y - own[ABOVE]) % own[HEIGHT] + own[ABOVE]) * pitch
+                                )
                                 for i in range(0, width, count):
                                     store(work, plane + y * pitch + i, load(work, inside + i))
                     for y in range(other[HEIGHT]):
@@ -266,7 +268,11 @@ class Separable:
                     places.put((np.arange(wide - 1) - lead[2]) % source[2]),
                 )
             )
-        parts = (work.zeros(pitch), places.put(np.arange(tall) * pitch), places.put(np.arange(wide)))
+        parts = (
+            work.zeros(pitch),
+            places.put(np.arange(tall) * pitch),
+            places.put(np.arange(wide)),
+        )
         layout = (pitch, area, len(factors[0]), *self.reach, *parts)
         return work, places.array(), np.array(stages, np.intp), layout
 

@@ -13,7 +13,6 @@ from ..engine.options import Options
 from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size
 from .extent import padding, trimmed
-from .operator import Blur
 from .problem import BlurProblem
 
 #: The most memory, in bytes, that solving a tile with uniform weights should take.
@@ -38,24 +37,14 @@ class TileMaker:
         spanned = [core == (0, n) for core, n in zip(piece.core, self.shape, strict=True)]
         if all(spanned):
             return BlurProblem(image, psf, "periodic" if self.periodic else "unknown")
-        return Tile(image, psf, self.shape, [self.periodic and s for s in spanned])
 
+        def pad(trimmed_psf: Array) -> list[tuple[int, int]]:
+            # Padding is cut short where it would cost too much. A tile that did so differently
+            # from the whole image would see another scene beyond the image's edge.
+            pads = zip(spanned, padding(trimmed_psf, self.shape), strict=True)
+            return [(0, 0) if self.periodic and whole else pair for whole, pair in pads]
 
-class Tile(BlurProblem):
-    """Part of an image of shape `whole`, which wraps around along the axes marked in `wraps`.
-
-    It is padded as the whole would be. Padding is cut short where it would cost too much, and a
-    tile that did so differently would see another scene beyond the image's edge.
-    """
-
-    def __init__(self, image: Array, psf: Array | None, whole: Shape, wraps: list[bool]) -> None:
-        super().__init__(image, psf)
-        if self.psf is not None:
-            pads = padding(self.psf, whole)
-            pads = [(0, 0) if wrap else pad for wrap, pad in zip(wraps, pads, strict=True)]
-            kernel = self.psf.astype(image.real.dtype)
-            blur = Blur(kernel, image.shape, image.dtype, pads, self.measured)
-            self.operator, self.padding, self.window = blur, blur.padding, blur.window
+        return BlurProblem(image, psf, pad=pad)
 
 
 def weights_growth(options: Options) -> float:

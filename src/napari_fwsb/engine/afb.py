@@ -63,9 +63,10 @@ def adaptive(run: "Run") -> Iterator[Step]:
     restarts and the sweeps double.
     """
     options, rounds, u = run.options, run.rounds, run.u
-    s = aligned(u.shape, u.dtype)
-    s_old = s if run.direct else aligned(u.shape, u.dtype)
-    run.forward(u, s)
+    s = s_old = run.target
+    if not run.direct:
+        s, s_old = (aligned(u.shape, u.dtype, np.empty) for _ in range(2))
+        run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
     n, before, last_change, sweeps = 0, np.inf, 0.0, 8 if run.direct else rounds.sweeps
     while True:
@@ -90,7 +91,7 @@ def adaptive(run: "Run") -> Iterator[Step]:
             # New weights or data make a new objective. Both s move by the same amount.
             before = np.inf
             if run.direct:
-                run.forward(u, s)
+                s = s_old = run.target
                 continue
             s_old -= s
             run.forward(u, s)

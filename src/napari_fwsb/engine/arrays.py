@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from .threads import in_slabs
+
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
@@ -86,12 +88,26 @@ def flat(array: Array) -> Array:
     return row.view(row.real.dtype) if row.dtype.kind == "c" else row
 
 
-def aligned(shape: Shape, dtype: DTypeLike) -> Array:
-    """Zeros that start on a cache line, so that no vector load spans two."""
+def aligned(shape: Shape, dtype: DTypeLike, make: Any = np.zeros) -> Array:
+    """Zeros, or `np.empty`, starting on a cache line, so that no vector load spans two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = make(size + 64, np.uint8)
     skip = -raw.ctypes.data % 64
     return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def mapped(array: Array, *steps: tuple[np.ufunc, Any]) -> Array:
+    """A new aligned array: `array` after each (operation, number), in one pass through memory."""
+    out = aligned(array.shape, array.dtype, np.empty)
+
+    def fill(slab: slice) -> None:
+        part = out[slab]
+        part[...] = array[slab]
+        for operation, number in steps:
+            operation(part, number, out=part)
+
+    in_slabs(fill, array.shape)
+    return out
 
 
 def squared_norm(array: Array) -> float:

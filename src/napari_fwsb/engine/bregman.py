@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .afb import MOST_SWEEPS
 from .arrays import Array, Shape, squared_norm
 from .linear import System, clip
 from .tv import WTV
@@ -19,9 +18,9 @@ from .tv import WTV
 MOST_STEPS = 2000
 
 
-def longest_stretch(shape: Shape) -> int:
-    """The most sweeps after which U starts again from e. A volume's would overflow the cache."""
-    return 8 if sum(n > 1 for n in shape) > 2 else MOST_SWEEPS
+def stretch(shape: Shape, sweeps: int) -> int:
+    """After how many of the `sweeps` U starts again from e. More overflow a volume's cache."""
+    return min(sweeps, 8) if sum(n > 1 for n in shape) > 2 else sweeps
 
 
 class Progress(NamedTuple):
@@ -79,7 +78,7 @@ class SplitBregman:
         # A single CG step is steepest descent, which would not be a fair CG.
         steps = 2 if self.solver == "cg" else 1
         for n in range(sweeps):
-            if n % longest_stretch(u.shape) == 0:
+            if n % stretch(u.shape, sweeps) == 0:
                 new = self.system.primal(v, self.e)
             *_, new = islice(self._solutions(v, new, radius), steps)
         new = clip(new, bounds)

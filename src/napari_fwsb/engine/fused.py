@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from .afb import MOST_SWEEPS
 from .arrays import Array, Shape, aligned, flat
-from .bregman import Progress, longest_stretch
+from .bregman import Progress, stretch
 from .linear import Bounds
 from .passes import Passes, parts_for
 from .simd import lanes
@@ -54,7 +55,7 @@ class FusedSweeps:
         strides = (self.shape[1] * width, width)
         self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
 
-        self.bands, self.stretch = [], longest_stretch(wtv.shape)
+        self.bands, self.stretch = [], stretch(wtv.shape, MOST_SWEEPS)
         halo = self.stretch + 1
         parts = min(parts_for(planes * rows * width), planes // halo)
         for start, stop in bands(planes, parts):

@@ -26,6 +26,8 @@ class Job(ABC):
         self.options = options
         #: The history so far. Rows are only ever appended.
         self.rows: list[Row] = []
+        #: Whether previews show the search for λ, and so change while `rows` does not.
+        self.trying = False
         #: Roughly how much is done, from 0 to 1.
         self.fraction = 0.0
         self._message = "Starting"
@@ -49,6 +51,9 @@ class Job(ABC):
     @message.setter
     def message(self, text: str) -> None:
         self._message = text
+
+    def watch(self, trial: Any) -> None:  # noqa: B027
+        """Hear of a `Run` of the search for λ, after each of its iterations."""
 
     @abstractmethod
     def steps(self) -> Generator[None, None, None]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, Shape, squared_norm
-from .threads import bands, spread, threads_for
+from .threads import in_slabs
 
 #: Called as step(u, out): writes u − βΦᵀ(Φu − z) into `out` and returns ½‖Φu − z‖².
 ForwardStep = Callable[[Array, Array], float]
@@ -88,18 +88,10 @@ class Identity(Operator):
         if self.measured is not None or beta != 1:
             return super().forward_step(z, beta, backend)
 
-        filled: list[Array] = []
-        parts = bands(z.size, threads_for(z.size))
-
-        def distance(u: Array, start: int, stop: int) -> float:
-            # Piece by piece, so that the difference stays in cache.
-            pieces = (slice(i, min(i + 65536, stop)) for i in range(start, stop, 65536))
-            return sum(squared_norm(u[piece] - z.reshape(-1)[piece]) for piece in pieces)
-
         def step(u: Array, out: Array) -> float:
-            if not filled or out is not filled[0]:
-                out[...], filled[:] = z, [out]
-            return 0.5 * sum(spread(distance, [(u.reshape(-1), *part) for part in parts]))
+            if out is not z:
+                out[...] = z
+            return 0.5 * sum(in_slabs(lambda slab: squared_norm(u[slab] - z[slab]), z.shape))
 
         return step
 

@@ -22,7 +22,7 @@ from .partner import BOARD, COMMON, FUNCTION, both, new_board, partner_of
 from .threads import LEAST_SHARE, spread, threads_for
 
 #: Images from SMALLEST to LARGEST values are shared with the partner. Larger ones go to the pool.
-SMALLEST, LARGEST = 30_000, 600_000
+SMALLEST, LARGEST = 30_000, 2**20
 #: The room for one call's packed arguments.
 WORDS = 256
 #: By name, each kernel with the types of its common and of its own arguments.
@@ -102,7 +102,9 @@ def _get(typing: Any, where: Any, name: Any, which: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         packed = context.get_value_type(kind)
-        assert context.get_abi_sizeof(packed) <= 8 * (BOARD - COMMON, WORDS)[which.literal_value - 1]
+        assert (
+            context.get_abi_sizeof(packed) <= 8 * (BOARD - COMMON, WORDS)[which.literal_value - 1]
+        )
         return builder.load(builder.bitcast(args[0], packed.as_pointer()))
 
     return kind(where, name, which), generate

@@ -61,10 +61,6 @@ class Problem:
         """The unknown as the scaled data `z` show it unprocessed: the paper's start, Φᵀz."""
         return self.operator.adjoint(z) / self.operator.largest_eigenvalue
 
-    def start(self, z: Array, lam: float) -> Array:
-        """A new array from which the adaptive schedule starts, given scaled data and λ."""
-        return self.degraded(z)
-
     def present(self, u: Array) -> Array:
         """The image in `u`. It may be a view."""
         return u

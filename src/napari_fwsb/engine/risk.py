@@ -5,7 +5,7 @@ For white noise of variance σ² and a fixed filter G, the error ‖Φû − Φu
 from a twin run whose data are nudged by a random probe b.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class Trials:
         rng = np.random.default_rng(0)
         self.probes = [_probe(sample, rng) for sample in samples]
         self.pairs: list[list[Run]] = []
+        #: Called after each iteration with the run of the first sample.
+        self.watch: Callable[[Run], object] = id
 
     def score(self, lam: float, mu: float | None = None) -> Generator[None, None, Score]:
         """SURE at λ, with log-exp weights if `mu` is given."""
@@ -73,6 +75,7 @@ class Trials:
         lead = max(range(0, len(runs), 2), key=lambda i: runs[i].scale)
         most = min(MOST_ITERATIONS[bool(mu)], max(70, self.options.max_iter // 3))
         for _, *steps in zip(range(most), *(run.steps() for run in runs), strict=False):
+            self.watch(runs[0])
             if steps[lead].converged:
                 break
             yield

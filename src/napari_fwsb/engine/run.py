@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import afb
-from .arrays import Array, aligned, squared_norm
+from .arrays import Array, mapped, squared_norm
 from .bregman import SplitBregman
 from .linear import Bounds, System
 from .operators import ForwardStep, Identity
@@ -72,8 +72,8 @@ class Run:
             isinstance(operator, Identity) and operator.measured is None and self.beta == 1
         )
         self.bounds = self._scaled_bounds()
-        self.u = aligned(operator.shape, operator.dtype)
-        self.u[...] = self._start() if start is None else start
+        start = self._start() if start is None else start
+        self.u = mapped(start.astype(operator.dtype, copy=False))
         self.aim(self.z)
 
         self.weights: Any = given_weights(problem, options)
@@ -99,6 +99,7 @@ class Run:
 
     def aim(self, z: Array) -> None:
         """Fit the data `z` from now on."""
+        self.target = z
         self.forward = self.problem.operator.forward_step(z, self.beta, self.options.backend)
 
     def reweigh(self, weights: Array) -> None:
@@ -111,9 +112,9 @@ class Run:
 
     def image(self) -> Array:
         """A new array with the iterate as users see it."""
-        image = self.problem.present(self.u) * self.scale
-        if self.offset:
-            image += self.offset
+        image = mapped(
+            self.problem.present(self.u), (np.multiply, self.scale), (np.add, self.offset)
+        )
         if self.options.bounds:
             # Scaling back rounds, and may step just outside.
             np.clip(image, *self.options.bounds, out=image)
@@ -137,14 +138,12 @@ class Run:
         return low, high
 
     def _start(self) -> Array:
-        if self.options.initial is not None:
-            image = np.asarray(self.options.initial)
-            image = image if self.u.dtype.kind == "c" else image.real
-            image = (image.astype(self.u.dtype) - self.offset) / self.scale
-            return self.problem.embed(np.nan_to_num(image, posinf=0, neginf=0))
-        if self.options.schedule == "paper":
+        if self.options.initial is None:
             return self.problem.degraded(self.z)
-        return self.problem.start(self.z, self.lam)
+        image, dtype = np.asarray(self.options.initial), self.problem.dtype
+        image = image if dtype.kind == "c" else image.real
+        image = (image.astype(dtype) - self.offset) / self.scale
+        return self.problem.embed(np.nan_to_num(image, posinf=0, neginf=0))
 
     def _backward(self) -> Any:
         options, gamma, system = self.options, self.beta * self.theta, System

@@ -79,6 +79,7 @@ class SingleJob(Job):
         )
         lam = problem.exact_lam() if options.exact else options.lam
         run = self._run = Run(problem, options, lam, mu)
+        self.trying = False
         reference = None if options.reference is None else np.asarray(options.reference)
         for n, step in enumerate(islice(run.steps(), options.max_iter), 1):
             seconds += perf_counter() - clock
@@ -103,6 +104,11 @@ class SingleJob(Job):
                 break
             yield
             clock = perf_counter()
+
+    def watch(self, trial: Run) -> None:
+        # A crop would be no picture of the image.
+        if trial.problem is self._problem:
+            self._run, self.trying = trial, True
 
     def preview(self) -> Array | None:
         return None if self._run is None else self._run.image()

@@ -1,5 +1,6 @@
 """Sharing one image among the cores, with plain threads around kernels that release the GIL."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,8 @@ T = TypeVar("T")
 
 #: With fewer values than this per thread, waking a thread costs more than it saves.
 LEAST_SHARE = 100_000
+#: About this many values stay in cache from one NumPy operation to the next.
+SLAB = 65_536
 _local = threading.local()
 
 
@@ -59,3 +62,11 @@ def spread(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list
         return [function(*call) for call in calls]
     others = [_pool(os.getpid()).submit(function, *call) for call in calls[1:]]
     return [function(*calls[0]), *(future.result() for future in others)]
+
+
+def in_slabs(function: Callable[[slice], T], shape: Sequence[int]) -> list[T]:
+    """Call `function` on parts of the first axis that fit in cache, on all cores. In order."""
+    size = math.prod(shape)
+    slabs = [slice(*band) for band in bands(shape[0], size // SLAB)]
+    shares = [(slabs[slice(*band)],) for band in bands(len(slabs), threads_for(size))]
+    return [one for part in spread(lambda own: list(map(function, own)), shares) for one in part]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .blas import one_blas_thread
 from .job import Job
 from .options import Options
 from .problem import Problem
@@ -46,18 +47,20 @@ def _search(
     job.message = "Estimating the noise"
     yield
     first, spread = problems[0], max(problem.spread() for problem in problems)
-    plain = options
-    if kind == "given" and options.weights.shape[1:] == first.shape:
-        samples = problems[:1]
-    else:
-        samples = [sample for problem in problems for sample in problem.samples()]
-        plain = replace(options, weights="uniform")
+    plain, noise = options, options.noise
+    with one_blas_thread():
+        if kind == "given" and options.weights.shape[1:] == first.shape:
+            samples = problems[:1]
+        else:
+            samples = [sample for problem in problems for sample in problem.samples()]
+            plain = replace(options, weights="uniform")
+        levels = [problem.noise() for problem in problems] if noise is None else []
     floor = LEAST_NOISE * spread * first.operator.largest_eigenvalue**0.5
-    noise = options.noise
     if noise is None:
-        found = [level for problem in problems if (level := problem.noise()) is not None]
+        found = [level for level in levels if level is not None]
         noise = float(np.median(found)) if found else (yield from _fit_noise(first, plain, floor))
     trials = Trials(samples, plain, max(noise, floor))
+    trials.watch = job.watch
     walk = _Walk(trials, job, floor if options.noise is None else None)
 
     lam = yield from walk.minimise(first.first_lam(walk.noise, spread))

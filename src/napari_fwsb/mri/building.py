@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import Array, Shape, flat
+from ..engine.blas import one_blas_thread
 from ..engine.problem import Problem
 from . import calibration, noise, plausibility
 from .acquisition import Acquisition, Index
@@ -29,6 +30,7 @@ class Builder:
         # Slices mostly share their trajectory, and so its weights and kernel.
         self._last: dict[str, Trajectory] = {}
 
+    @one_blas_thread()
     def __call__(self, index: Index) -> Problem:
         scan = self.scan
         data, measured = self._samples(index)

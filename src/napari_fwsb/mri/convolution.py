@@ -25,7 +25,7 @@ def filtered(images: Array, gains: Array) -> Array:
     `gains` has DC first, and length 1 along axes where it does not vary.
     """
     axes = [axis for axis in range(-gains.ndim, 0) if gains.shape[axis] > 1]
-    shape, workers = images.shape, threads_for(images.size)
+    shape, workers = images.shape, threads_for(max(images.size, gains.size))
     # Axis by axis, so that no transform runs along a line of padding.
     for axis in axes:
         images = fft.fft(images, gains.shape[axis], axis, workers=workers)

@@ -14,7 +14,7 @@ from .convolution import filtered
 #: finufft's relative error, by the bytes of a real number.
 ACCURACY = {4: 1e-4, 8: 1e-7}
 #: Down to this error, a grid 1.25 times the image's serves in place of a doubled one.
-SMALL_GRID = {4: 1e-3, 8: 1e-7}
+SMALL_GRID = {4: 3e-4, 8: 1e-7}
 POWER_STEPS = 7
 
 
@@ -38,7 +38,7 @@ class Trajectory:
     def __init__(self, k: Array, measured: Array, shape: Shape, dtype: Any) -> None:
         self.k, self.measured, self.shape, self.dtype = k, measured, shape, np.dtype(dtype)
         self.real = np.finfo(dtype).dtype
-        self._radians = np.ascontiguousarray(2 * np.pi * k[measured].T)
+        self._radians = np.ascontiguousarray(2 * np.pi * k[measured].T, float)
 
     @cached_property
     def weights(self) -> Array:
@@ -47,13 +47,15 @@ class Trajectory:
         1/wᵢ = Σⱼ |⟨φᵢ, φⱼ⟩|² over the rows φ of the unweighted transform. The sum is a convolution
         with the transform of the field of view's autocorrelation.
         """
-        grid = tuple(2 * n for n in self.shape)
-        overlap = math.prod(np.ix_(*(1 - abs(np.arange(-n, n, dtype="f") / n) for n in self.shape)))
-        ones = np.ones(self._radians.shape[1], np.complex64)
-        psf = self._plan(1, grid, np.complex64, 1e-3).execute(ones) * overlap
-        crowd = self._plan(2, grid, np.complex64, 1e-3).execute(psf).real / math.prod(self.shape)
+        half, turn = self._half(tuple(2 * n for n in self.shape))
+        *across, along = (1 - abs(np.arange(-n, n, dtype="f") / n) for n in self.shape)
+        # The half that is left out adds the complex conjugate.
+        along = np.r_[1, 2 * along[self.shape[-1] + 1 :]].astype("f")
+        there, back = (self._plan(kind, half, np.complex64, SMALL_GRID[4]) for kind in (1, 2))
+        psf = there.execute(turn.astype(np.complex64)) * math.prod(np.ix_(*across, along))
+        crowd = (back.execute(psf) * turn.conj()).real
         weights = np.zeros(self.measured.shape, self.real)
-        weights[self.measured] = 1 / np.maximum(crowd, 1)
+        weights[self.measured] = 1 / np.maximum(crowd / math.prod(self.shape), 1)
         return weights
 
     @cached_property
@@ -63,11 +65,19 @@ class Trajectory:
         Single precision is as accurate as the non-uniform transform, and several times as fast.
         """
         grid = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in self.shape)
+        half, turn = self._half(grid)
         # In double precision, since errors here would make ΦᵀΦ indefinite.
-        plan = self._plan(1, grid, np.complex128, ACCURACY[8])
-        psf = plan.execute(self.weights[self.measured].astype(np.complex128))
-        gains = fft.fftn(fft.ifftshift(psf.astype(np.complex64)), overwrite_x=True)
-        return gains.real / math.prod(self.shape)
+        plan = self._plan(1, half, np.complex128, ACCURACY[8])
+        psf = plan.execute(self.weights[self.measured] * turn).astype(np.complex64)
+        psf = np.roll(psf, [-(n // 2) for n in half[:-1]] + [0], range(psf.ndim))
+        return fft.hfftn(psf, grid, workers=threads_for(psf.size)) / math.prod(self.shape)
+
+    def _half(self, grid: Shape) -> tuple[Shape, Array]:
+        """The part of `grid` from 0 to the image's width, and the samples' phase that moves there.
+
+        Real weights have a Hermitian point spread function, so that part holds all of it.
+        """
+        return (*grid[:-1], self.shape[-1]), np.exp(1j * (self.shape[-1] // 2) * self._radians[-1])
 
     @cached_property
     def largest_eigenvalue(self) -> float:

@@ -93,7 +93,7 @@ class Worker(threading.Thread):
             for _ in steps:
                 if self.stopping:
                     return
-                if len(job.rows) == previewed:
+                if len(job.rows) == previewed and not job.trying:
                     continue
                 film = self.film if self.film and self.film.due(len(job.rows)) else None
                 if (self.preview_wanted or film) and (image := job.preview()) is not None:

@@ -1,0 +1,72 @@
+"""Sharing work among threads: packed calls, slabs and the limit on BLAS."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from napari_fwsb.engine.arrays import mapped
+from napari_fwsb.engine.blas import one_blas_thread
+from napari_fwsb.engine.compiling import kernel
+from napari_fwsb.engine.passes import Passes
+from napari_fwsb.engine.threads import bands
+
+
+@kernel()
+def add_reversed(gain, source, target, band):
+    for i in range(band[0], band[1]):
+        target[i] += gain * source[source.size - 1 - i]
+
+
+def two_passes(parts, size):
+    """The second pass reads what all calls of the first wrote."""
+    a, b, c = np.arange(1000.0), np.zeros(1000), np.zeros(1000)
+    calls = [
+        [(a, b, band) for band in bands(1000, parts)],
+        [(b, c, band) for band in bands(1000, 2)],
+    ]
+    passes = Passes(add_reversed, calls, size)
+    for _ in range(200):
+        b[:] = 0
+        passes(3.0)
+    return c
+
+
+@pytest.mark.parametrize(("parts", "size"), [(1, 1), (2, 1), (2, 10**9), (5, 1)])
+def test_passes_run_in_order_also_from_several_threads(parts, size):
+    with ThreadPoolExecutor(3) as pool:
+        for found in pool.map(two_passes, [parts] * 6, [size] * 6):
+            np.testing.assert_array_equal(found, 200 * 9 * np.arange(1000))
+
+
+def test_passes_refuse_other_types():
+    two_passes(1, 1)
+    single = np.zeros(4, np.float32)
+    with pytest.raises(TypeError):
+        Passes(add_reversed, [[(single, single, (0, 4))]], 4)(1.0)
+
+
+@pytest.mark.parametrize("shape", [(7,), (1, 300_000), (701, 403), (9, 200, 200)])
+def test_mapped_equals_numpy(shape, rng):
+    view = rng.random((*shape, 2))[..., 0]
+    found = mapped(view, (np.subtract, 0.3), (np.divide, 7))
+    np.testing.assert_array_equal(found, (view - 0.3) / 7)
+
+
+def test_blas_gets_its_threads_back_after_the_last_holder():
+    def counts():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with one_blas_thread():
+        pass
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        during = counts()
+        second.__exit__(None, None, None)
+        assert counts() == before
+    assert 1 in during or not before
