@@ -27,9 +27,9 @@ _PAUSES = platform.machine().lower() in ("x86_64", "amd64")
 #: Looks at the board before the partner goes to sleep: about a millisecond.
 PATIENCE = 40_000 if _PAUSES else 2_000_000
 IDLE, POSTED, TAKEN, DONE = range(4)
-#: Places on the board after the state: the function, the partner's own arguments, and from COMMON
-#: on the arguments that both halves get.
-FUNCTION, THEIRS, COMMON, BOARD = 1, 2, 8, 64
+#: Places on the board after the state: a C function and the kernel that it calls, the partner's own
+#: arguments, and from COMMON on the arguments that both halves get.
+FUNCTION, KERNEL, THEIRS, COMMON, BOARD = 1, 2, 3, 8, 64
 
 
 def new_board() -> Array:

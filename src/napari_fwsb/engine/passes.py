@@ -5,29 +5,34 @@ arguments that stay are packed once, and each iteration hands over only those th
 """
 
 # numba's intrinsics take a first argument that callers leave out.
-# mypy: disable-error-code="call-arg, typeddict-unknown-key"
+# mypy: disable-error-code="call-arg"
 
 import os
+import threading
+import zlib
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from .arrays import Array
 from .compiling import kernel
-from .partner import BOARD, COMMON, FUNCTION, both, new_board, partner_of
+from .partner import BOARD, COMMON, FUNCTION, KERNEL, both, new_board, partner_of
 from .threads import LEAST_SHARE, spread, threads_for
 
 #: Images from SMALLEST to LARGEST values are shared with the partner. Larger ones go to the pool.
-SMALLEST, LARGEST = 30_000, 2**20
+SMALLEST, LARGEST = 20_000, 2**20
 #: The room for one call's packed arguments.
 WORDS = 256
-#: By name, each kernel with the types of its common and of its own arguments.
-_KERNELS: dict[str, tuple[Any, Any, Any]] = {}
+#: By name, the types of a kernel's common and of its own arguments.
+_TYPES: dict[str, tuple[Any, Any]] = {}
 _COMPILED: dict[Any, tuple[Any, Any, Any]] = {}
+_compiling = threading.Lock()
 
 
 def parts_for(size: int) -> int:
@@ -55,7 +60,7 @@ class Passes:
     def __call__(self, *common: Any) -> None:
         if self._launch is None:
             self._pack(common)
-        launch, entry, places = self._launch, self._entry, self._places
+        launch, entry, places = self._launch, self._addresses, self._places
         if self._pooled:
             for calls in places:
                 parts = zip(self._boards, calls.reshape(-1, 1, 1), strict=False)
@@ -71,15 +76,17 @@ class Passes:
             launch(self._boards[0], entry, places, common)
 
     def _pack(self, common: tuple[Any, ...]) -> None:
-        if self._function not in _COMPILED:
-            _COMPILED[self._function] = _compiled(self._function, common, self._passes[0][0])
-        entry, pack, launch = _COMPILED[self._function]
+        # Of two copies compiled at once, one would be freed while its address is in use.
+        with _compiling:
+            if self._function not in _COMPILED:
+                _COMPILED[self._function] = _compiled(self._function, common, self._passes[0][0])
+        self._addresses, pack, launch = _COMPILED[self._function]
         self._packed = np.empty((len(self._passes), self._width, WORDS), np.int64)
         self._places = np.zeros(self._packed.shape[:2], np.int64)
         for i, calls in enumerate(self._passes):
             for j, call in enumerate(calls):
                 self._places[i, j] = pack(self._packed[i, j], call)
-        self._entry, self._launch = entry.address, launch
+        self._launch = launch
 
 
 @intrinsic
@@ -96,57 +103,68 @@ def _put(typing: Any, words: Any, start: Any, arguments: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _get(typing: Any, where: Any, name: Any, which: Any) -> Any:
-    """The common (1) or the own (2) arguments of the kernel of that name."""
-    kind = _KERNELS[name.literal_value][which.literal_value]
+def _apply(typing: Any, common: Any, own: Any, name: Any) -> Any:
+    """Call the board's kernel with the arguments packed at two addresses.
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        packed = context.get_value_type(kind)
-        assert (
-            context.get_abi_sizeof(packed) <= 8 * (BOARD - COMMON, WORDS)[which.literal_value - 1]
+    Calling it by name would link it in, and so compile it a second time.
+    """
+    kinds = _TYPES[name.literal_value]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        values = []
+        for kind, where, room in zip(kinds, args, (BOARD - COMMON, WORDS), strict=False):
+            packed = context.get_value_type(kind)
+            assert context.get_abi_sizeof(packed) <= 8 * room
+            whole = builder.load(builder.bitcast(where, packed.as_pointer()))
+            values += cgutils.unpack_tuple(builder, whole)
+        address = builder.load(
+            builder.gep(args[0], [context.get_constant(types.intp, KERNEL - COMMON)])
         )
-        return builder.load(builder.bitcast(args[0], packed.as_pointer()))
+        arguments, convention = [*kinds[0], *kinds[1]], context.call_conv
+        kind = convention.get_function_type(types.none, arguments)
+        function = builder.inttoptr(address, kind.as_pointer())
+        convention.call_function(builder, function, types.none, arguments, values)
 
-    return kind(where, name, which), generate
-
-
-def _apply(name: str, arguments: Any) -> None:
-    """Call the kernel of that name. Only compiled code does."""
-
-
-@overload(_apply, prefer_literal=True, jit_options={"_nrt": False}, strict=False)
-def _apply_compiled(name: Any, arguments: Any) -> Any:
-    function = _KERNELS[name.literal_value][0]
-    return lambda name, arguments: function(*arguments)
+    return types.void(common, own, name), generate
 
 
-def _compiled(function: Any, common: tuple[Any, ...], own: tuple[Any, ...]) -> tuple[Any, Any, Any]:
-    """(C entry point, packer, launcher) of a kernel that takes arguments like these."""
-    # numba's cache tells closures apart by their variables. A kernel among them would differ in
-    # each process, so they hold its name, with the age of its file.
-    source, pointer = function.py_func, types.CPointer(types.int64)
-    name = f"{source.__qualname__} {os.path.getmtime(source.__code__.co_filename)}"
-    _KERNELS[name] = function, numba.typeof(common), numba.typeof(own)
+@cache
+def _glue(common_type: Any, own_type: Any) -> tuple[Any, Any, Any]:
+    """(C entry point, packer, launcher) for the kernels that take these arguments."""
+    # numba's cache tells closures apart by their variables, so they hold the types by name.
+    name = f"{zlib.crc32(repr((common_type, own_type)).encode()):08x}"
+    _TYPES[name] = common_type, own_type
+    pointer, words = types.CPointer(types.int64), types.int64[::1]
 
-    @kernel(source.__qualname__, signature=types.void(pointer, pointer))
+    @kernel(name, signature=types.void(pointer, pointer))
     def entry(common: Any, own: Any) -> None:
-        _apply(name, _get(common, name, 1) + _get(own, name, 2))
+        _apply(common, own, name)
 
-    @kernel(source.__qualname__)
+    @kernel(name)
     def pack(words: Array, own: Any) -> Any:
         return _put(words, 0, own)
 
-    @kernel(source.__qualname__)
-    def launch(board: Array, entry: int, places: Array, common: Any) -> None:
-        board[FUNCTION] = entry
+    @kernel(name)
+    def launch(board: Array, addresses: tuple[int, int], places: Array, common: Any) -> None:
+        board[FUNCTION], board[KERNEL] = addresses
         _put(board, COMMON, common)
         for i in range(len(places)):
             both(board, places[i, 0], places[i, 1] if places.shape[1] > 1 else 0)
 
     # With other types, the kernel would misread what is packed. This makes them an error.
-    _, common_type, own_type = _KERNELS[name]
-    pack.compile((types.int64[::1], own_type))
-    launch.compile((types.int64[::1], types.int64, types.int64[:, ::1], common_type))
+    pack.compile((words, own_type))
+    launch.compile((words, types.UniTuple(types.int64, 2), types.int64[:, ::1], common_type))
     pack.disable_compile()
     launch.disable_compile()
     return entry, pack, launch
+
+
+def _compiled(function: Any, common: tuple[Any, ...], own: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+    """(addresses, packer, launcher) of a kernel that takes arguments like these."""
+    kinds = numba.typeof(common), numba.typeof(own)
+    arguments = (*kinds[0], *kinds[1])
+    function.compile(arguments)
+    compiled = function.overloads[arguments]
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    entry, pack, launch = _glue(*kinds)
+    return (entry.address, address), pack, launch
