@@ -12,7 +12,7 @@ from .bregman import Progress, stretch
 from .linear import Bounds
 from .passes import Passes, parts_for
 from .simd import lanes
-from .threads import bands, spread
+from .threads import bands, in_slabs
 from .tv import WTV
 from .wavefront import wavefront
 
@@ -20,6 +20,13 @@ from .wavefront import wavefront
 def fits(shape: Shape) -> bool:
     """Whether the kernels serve an unknown of this shape."""
     return sum(n > 1 for n in shape) <= 3
+
+
+def _zeros(shape: Shape, dtype: np.dtype) -> Array:
+    """Written out on all cores: a fresh page that is read before it is written faults twice."""
+    out = aligned(shape, dtype, np.empty)
+    in_slabs(lambda slab: out[slab].fill(0), shape)
+    return out
 
 
 @dataclass
@@ -60,12 +67,10 @@ class FusedSweeps:
         parts = min(parts_for(planes * rows * width), planes // halo)
         for start, stop in bands(planes, parts):
             origin, end = max(0, start - halo), min(planes, stop + halo)
-            e = aligned((end - origin, rows, 2 + self.solid, pitch), self.real)
+            e = _zeros((end - origin, rows, 2 + self.solid, pitch), self.real)
             # Only as much of the ring is touched as the sweeps need.
             ring = aligned(((2 * min(halo + 1, planes) + halo) * rows * pitch + pitch,), self.real)
             self.bands.append(_Band(start, stop, origin, e, aligned((0,), self.real), ring))
-        # A page of zeros that is read before it is written costs two faults, and slow ones.
-        spread(np.copyto, [(band.e, 0) for band in self.bands if band.e.size > 1e6])
         self.sums = np.zeros((len(self.bands), 3))
         self.reweigh(wtv)
 

@@ -15,7 +15,7 @@ T = TypeVar("T")
 #: With fewer values than this per thread, waking a thread costs more than it saves.
 LEAST_SHARE = 100_000
 #: About this many values stay in cache from one NumPy operation to the next.
-SLAB = 65_536
+SLAB = 262_144
 _local = threading.local()
 
 
