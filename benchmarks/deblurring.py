@@ -13,12 +13,12 @@ import napari_fwsb as fwsb
 from napari_fwsb.blur.deblur import deblur_job
 
 from . import scenes
-from .meters import figure, peak_mb, seconds
+from .meters import figure, in_turns, once, peak_mb
 from .peers import pyproximal_primal_dual, scico_admm
 
 GAP = 1e-3
 #: Seconds after which a peer is stopped.
-PATIENCE = 30
+PATIENCE = 60
 #: (noise, λ)
 LEVELS = ((0.005, 2e-4), (0.07, 1e-2))
 SETTINGS = {"boundary": "periodic", "tv": "anisotropic"}
@@ -88,34 +88,37 @@ def tuned(case):
     return {"rho": rho, "alpha": alpha}, {"tau": tau}
 
 
-def peer_row(case, label, solver, settings, repeats):
+def peer_row(case, label, solver, settings):
     """Time a peer's iterations, leaving out its set-up and compilation."""
     n, gap, spent = case.count(solver(case.data, case.psf, case.lam, **settings), patience=PATIENCE)
 
     def run(count):
         steps = solver(case.data, case.psf, case.lam, **settings)
         next(steps)
-        return seconds(lambda: deque(islice(steps, count), 0), 1)[0]
+        return once(lambda: deque(islice(steps, count), 0))
 
     text = ", ".join(f"{name}={value:.3g}" for name, value in settings.items())
     row = {"problem": case.name, "solver": label, "peak_mb": peak_mb(lambda: run(2))}
     if n == math.inf:
         text += f"; stopped at a gap of {gap:.1e}"
         return {**row, "settings": text, "seconds": [spent], "unfinished": True}
-    times = [spent, *(run(n) for _ in range(repeats - 1))]
-    return {**row, "settings": f"{text}; {n} iterations", "seconds": times}
+    return {**row, "settings": f"{text}; {n} iterations", "seconds": [spent], "run": lambda: run(n)}
 
 
 def race(case, settings, repeats):
-    """Rows for one problem, with the peers at their `settings`."""
+    """Rows for one problem, with the peers at their `settings`. The slower may run only once."""
     n = case.count(case.our_steps())[0]
     run = partial(case.ours, max_iter=n)
     ours = {"problem": case.name, "solver": "fwsb", "settings": f"defaults; {n} iterations"}
-    return [
-        {**ours, "peak_mb": peak_mb(run), "seconds": seconds(run, max(3, repeats))},
-        peer_row(case, "SCICO ADMM", scico_admm, settings[0], repeats),
-        peer_row(case, "PyProximal primal-dual", pyproximal_primal_dual, settings[1], repeats),
+    rows = [
+        {**ours, "peak_mb": peak_mb(run), "run": partial(once, run)},
+        peer_row(case, "SCICO ADMM", scico_admm, settings[0]),
+        peer_row(case, "PyProximal primal-dual", pyproximal_primal_dual, settings[1]),
     ]
+    slower = max(rows[1:], key=lambda row: row["seconds"])
+    if slower["seconds"][0] > 10:
+        slower.pop("run", None)
+    return in_turns(rows, repeats)
 
 
 def measure(quick=False):
@@ -124,9 +127,9 @@ def measure(quick=False):
     large = ((mosaic, mosaic[384:640, 384:640]), (volume, volume[16:48, 96:160, 96:160]))
     for level in LEVELS:
         case = Case(scenes.square(256), *level)
-        rows += race(case, tuned(case), 2 if quick else 9)
+        rows += race(case, tuned(case), 2 if quick else 15)
         for whole, part in () if quick else large:
-            rows += race(Case(whole, *level), tuned(Case(part, *level)), 1)
+            rows += race(Case(whole, *level), tuned(Case(part, *level)), 2)
     return rows
 
 
@@ -139,6 +142,5 @@ def one_off(quick=False):
     }
     what = "Import, set-up and compilation of {} in a new process, 256²"
     return [
-        figure(what.format(name), seconds(partial(next, steps), 1)[0], "s")
-        for name, steps in starts.items()
+        figure(what.format(name), once(partial(next, steps)), "s") for name, steps in starts.items()
     ]

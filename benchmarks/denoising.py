@@ -5,7 +5,6 @@ to come within 0.1 dB of that lower PSNR. Chambolle's solver has our objective, 
 1e-3 of the optimum.
 """
 
-import math
 from functools import partial
 
 import numpy as np
@@ -14,7 +13,7 @@ from skimage import restoration
 import napari_fwsb as fwsb
 
 from . import scenes
-from .meters import peak_mb, seconds
+from .meters import fewest, in_turns, iterations, once, peak_mb
 
 NOISE, LAM = 0.1, 0.08
 
@@ -29,19 +28,6 @@ def bregman(data, n, factor=1.0):
 
 def ours(data, n):
     return fwsb.denoise(data, lam=LAM, tol=0, max_iter=n).image
-
-
-def fewest(reached, guess=1, most=2000):
-    """The least n, to about a tenth, for which `reached(n)` holds."""
-    low, high = 0, guess
-    while not reached(high):
-        low, high = high, 2 * high
-        if low >= most:
-            return math.inf
-    while high - low > max(1, high // 10):
-        middle = (low + high) // 2
-        low, high = (low, middle) if reached(middle) else (middle, high)
-    return high
 
 
 def _goals(truth):
@@ -71,11 +57,9 @@ def measure(quick=False):
     name, rows = f"Denoise {len(data)}×{len(data)}", []
 
     def row(problem, label, solver, goal, guess, text=""):
-        n = fewest(lambda n: goal(solver(data, n)), guess)
-        run = partial(solver, data, n)
-        times = seconds(run, 1 if n > 30 else 5)
-        settings = f"{text}{n} iterations"
-        rows.append({"problem": problem, "solver": label, "settings": settings, "seconds": times})
+        n = fewest(lambda n: goal(solver(data, n)), guess, within=0.1)
+        run, settings = partial(once, partial(solver, data, n)), f"{text}{iterations(n)}"
+        rows.append({"problem": problem, "solver": label, "settings": settings, "run": run})
         rows[-1]["peak_mb"] = peak_mb(partial(solver, data, min(n, 3)))
 
     row(f"{name}, same PSNR", "fwsb", ours, sharp, 1, "defaults; ")
@@ -85,10 +69,12 @@ def measure(quick=False):
             (fewest(lambda n, f=f, peer=peer: small_sharp(peer(small, n, f)), most=64), f)
             for f in (0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0)
         )
+        if not sharp(peer(data, 2 * min(n, 32), factor)):
+            factor = 1.0
         solver, text = partial(peer, factor=factor), f"λ × {factor:g}; "
         row(f"{name}, same PSNR", f"scikit-image {label}", solver, sharp, min(n, 64), text)
 
     row(f"{name}, 1e-3 of the optimum", "fwsb", ours, optimal, 1, "defaults; ")
-    guess = fewest(lambda n: small_optimal(chambolle(small, n)))
+    guess = fewest(lambda n: small_optimal(chambolle(small, n)), within=0.1)
     row(f"{name}, 1e-3 of the optimum", "scikit-image Chambolle", chambolle, optimal, guess)
-    return rows
+    return in_turns(rows[:3], 15) + in_turns(rows[3:], 3)

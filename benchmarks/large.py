@@ -1,17 +1,15 @@
-"""Memory and scaling on large volumes: `python benchmarks/large.py [--quick]`. Needs Linux."""
+"""Memory and scaling on large volumes. Needs Linux."""
 
-import argparse
-import json
 import math
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 
 import napari_fwsb as fwsb
+
+from .meters import figure, seconds, status
 
 CAP = 2 * 10**9
 FIXED = {"lam": 1e-3, "tol": 0}
@@ -34,15 +32,9 @@ def widefield(shape):
     return np.exp(-(y**2 + x**2) / (2 * variance)) / variance
 
 
-def status(field):
-    """A size from this process's status, in bytes."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
-
-
 def in_new_process(function, *arguments):
-    command = [sys.executable, __file__, "--call", json.dumps([function.__name__, *arguments])]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    call = f"from benchmarks import large; print(large.{function.__name__}(*{arguments!r}))"
+    return float(subprocess.check_output([sys.executable, "-c", call]))
 
 
 def copies(shape, separable, weights):
@@ -91,14 +83,9 @@ def seconds_per_iteration(shape):
     return float(np.median(np.diff(result.history["seconds"])))
 
 
-def seconds(function, repeats):
-    """The best of several runs, after one that compiles."""
-    times = []
-    for _ in range(repeats + 1):
-        start = perf_counter()
-        function()
-        times.append(perf_counter() - start)
-    return min(times[1:])
+def best(function, repeats):
+    """The shortest of several runs, after one that compiles."""
+    return min(seconds(function, repeats + 1)[1:])
 
 
 def cluster_seconds(workers, shape, repeats):
@@ -109,27 +96,23 @@ def cluster_seconds(workers, shape, repeats):
     image = fwsb.deblur(source, fwsb.gaussian_psf(1.5, ndim=3), max_iter=20, **FIXED).image
     where = {"host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=workers, threads_per_worker=1, **where) as cluster, Client(cluster):
-        return seconds(lambda: image.sum().compute(), repeats)
+        return best(lambda: image.sum().compute(), repeats)
 
 
 def large_psf_ratio(shape, repeats):
     image, psf = volume(shape), widefield(shape)
     unknown, periodic = (
-        seconds(lambda b=b: fwsb.deblur(image, psf, boundary=b, max_iter=30, **FIXED), repeats)
+        best(lambda b=b: fwsb.deblur(image, psf, boundary=b, max_iter=30, **FIXED), repeats)
         for b in ("unknown", "periodic")
     )
     return unknown / periodic
-
-
-def row(what, value, unit, target):
-    return {"what": what, "value": value, "unit": unit, "target": target}
 
 
 def memory_rows(quick):
     shape = (32, 192, 192) if quick else (96, 384, 384)
     cases = [("Gaussian", "uniform"), ("widefield", "uniform"), ("widefield", "logexp")]
     rows = [
-        row(
+        figure(
             f"Peak memory of an untiled {shape} volume, {psf} PSF, {weights} weights",
             in_new_process(copies, shape, psf == "Gaussian", weights),
             "float32 copies",
@@ -139,7 +122,7 @@ def memory_rows(quick):
     ]
     shape = (64, 256, 256) if quick else (256, 1024, 1024)
     what = f"Peak memory of a {4e-9 * math.prod(shape):.2f} GB zarr volume, tiled, under a 2 GB cap"
-    return [*rows, row(what, tiled_peak(shape), "GB", "< 2")]
+    return [*rows, figure(what, tiled_peak(shape), "GB", "< 2")]
 
 
 def timing_rows(quick):
@@ -150,21 +133,7 @@ def timing_rows(quick):
     one, two = (cluster_seconds(workers, shape, repeats) for workers in (1, 2))
     wide = large_psf_ratio((z, y, x), repeats)
     return [
-        row("Time per iteration for ten times the voxels", large / small, "×", "≤ 13"),
-        row("Speed of two workers against one", one / two, "×", "≥ 1.6"),
-        row("Time with a PSF as large as the volume, against periodic", wide, "×", "≤ 4"),
+        figure("Time per iteration for ten times the voxels", large / small, "×", "≤ 13"),
+        figure("Speed of two workers against one", one / two, "×", "≥ 1.6"),
+        figure("Time with a PSF as large as the volume, against periodic", wide, "×", "≤ 4"),
     ]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="use small volumes")
-    parser.add_argument("--memory", action="store_true", help="leave out the timings")
-    parser.add_argument("--call", help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.call:
-        name, *arguments = json.loads(given.call)
-        print(json.dumps({"copies": copies, "capped": capped}[name](*arguments)))
-    else:
-        for line in memory_rows(given.quick) + ([] if given.memory else timing_rows(given.quick)):
-            print("{what}: {value:.2f} {unit} (target {target})".format(**line))

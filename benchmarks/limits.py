@@ -38,8 +38,8 @@ def sweep_against_copy(side, isotropic):
 def nanoseconds_per_pixel(side):
     image = scenes.degraded(scenes.square(side), PSF, 0.005)[0]
     options = {"boundary": "periodic", "tv": "anisotropic", "lam": 2e-4, "tol": 0, "max_iter": 30}
-    runs = [np.diff(fwsb.deblur(image, PSF, **options).history["seconds"]) for _ in range(3)]
-    return float(np.median(runs)) / image.size * 1e9
+    history = fwsb.deblur(image, PSF, **options).history
+    return float(np.median(np.diff(history["seconds"]))) / image.size * 1e9
 
 
 def against_the_printed_schedule(noise, lam):
@@ -95,7 +95,7 @@ def measure(quick=False):
                 figure(f"A sweep against a copy of its bytes, {side}², {tv}", ratio, "×", "≤ 2")
             )
     sides = (256, 512) if quick else (256, 512, 1024, 2048, 4096)
-    times = [nanoseconds_per_pixel(side) for side in sides]
+    times = np.median([[nanoseconds_per_pixel(side) for side in sides] for _ in range(5)], axis=0)
     rows += [
         figure(f"Time per pixel and iteration, {side}²", t, "ns")
         for side, t in zip(sides, times, strict=True)
@@ -119,6 +119,6 @@ def _first_results():
             np.savez(path, image=scenes.degraded(scenes.square(512), psf, 0.01)[0], psf=psf)
             code = f"import numpy, napari_fwsb; napari_fwsb.deblur(**numpy.load({path!r}))"
             what = f"First result in a new process, 512², {name} PSF, automatic λ"
-            warm = statistics.median(fresh_process(code) for _ in range(3))
+            warm = statistics.median([fresh_process(code) for _ in range(6)][1:])
             yield figure(f"{what}, warm cache", warm, "s", "< 2")
             yield figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15")

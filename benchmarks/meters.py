@@ -22,12 +22,42 @@ def seconds(function, repeats):
     return times
 
 
+def once(function):
+    return seconds(function, 1)[0]
+
+
+def in_turns(rows, repeats):
+    """Call each row's "run", which returns its time, until the row has `repeats` "seconds".
+
+    The solvers take turns, so that a machine whose speed drifts favours none.
+    """
+    for turn in range(repeats):
+        for row in rows:
+            if "run" in row and len(row.setdefault("seconds", [])) <= turn:
+                row["seconds"].append(row["run"]())
+    return [{key: value for key, value in row.items() if key != "run"} for row in rows]
+
+
+def fewest(reached, guess=1, most=2000, within=0.0):
+    """The least n for which `reached(n)` holds, or up to the part `within` more; else infinity."""
+    low, high = 0, guess
+    while not reached(high):
+        low, high = high, 2 * high
+        if low >= most:
+            return math.inf
+    while high - low > max(1, within * high):
+        middle = (low + high) // 2
+        low, high = (low, middle) if reached(middle) else (middle, high)
+    return high
+
+
+def status(key):
+    """A size from this process's status, in bytes."""
+    return 1024 * int(re.search(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
 def peak_mb(function):
     """How far the process's resident memory rises during a call. NaN except on Linux."""
-
-    def status(key):
-        return int(re.search(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-
     try:
         gc.collect()
         ctypes.CDLL("libc.so.6").malloc_trim(0)
@@ -36,17 +66,23 @@ def peak_mb(function):
         return math.nan
     before = status("VmRSS")
     function()
-    return status("VmHWM") - before
+    return (status("VmHWM") - before) / 1e6
 
 
 def fresh_process(code, cold=False):
     """Seconds for `code` in a new interpreter; if `cold`, with an empty kernel cache."""
     script = f"import time\nstart = time.perf_counter()\n{code}\nprint(time.perf_counter() - start)"
     with tempfile.TemporaryDirectory() as cache:
-        env = {**os.environ, "NUMBA_CACHE_DIR": cache} if cold else None
+        # An installed package has its bytecode.
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+        env |= {"NUMBA_CACHE_DIR": cache} if cold else {}
         return float(subprocess.check_output([sys.executable, "-c", script], env=env))
 
 
 def figure(what, value, unit, target=""):
     """One line of the table of limits."""
     return {"what": what, "value": value, "unit": unit, "target": target}
+
+
+def iterations(count):
+    return f"{count} iteration{'s' * (count != 1)}"

@@ -1,7 +1,7 @@
 """MRI against BART and SigPy: the time to reach one PSNR, and how it grows with the slices.
 
 Each solver lists its promising settings. For each the fewest iterations that reach the target are
-found, and the quickest setting is timed. Run ``python -m benchmarks.mri [--quick]``.
+found, and the quickest setting is timed.
 """
 
 import importlib.util
@@ -21,7 +21,7 @@ import numpy as np
 import napari_fwsb as fwsb
 from napari_fwsb.mri.reconstruct import reconstruct_job
 
-from .meters import peak_mb
+from .meters import fewest, figure, in_turns, iterations, peak_mb
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "mri"
 MOST_ITERATIONS = 128
@@ -65,11 +65,13 @@ def measure(quick: bool = False) -> list[dict]:
                 solvers |= {f"BART {kind}": _bart(case, kind, Path(folder)) for kind in BART}
             if case.trajectory is None and importlib.util.find_spec("sigpy") and not quick:
                 solvers["SigPy"] = _sigpy(case)
-            for name, settings in solvers.items():
-                row = _quickest(case, list(settings)[: 1 if quick else None], 2 if quick else 7)
-                rows.append(
-                    {"problem": f"{case.name} to {case.target:.1f} dB", "solver": name} | row
-                )
+            problem = f"{case.name} to {case.target:.1f} dB"
+            race = [
+                {"problem": problem, "solver": name}
+                | _quickest(case, list(settings)[: 1 if quick else None])
+                for name, settings in solvers.items()
+            ]
+            rows += in_turns(race, 2 if quick else 11)
     return rows
 
 
@@ -85,39 +87,26 @@ def scaling(quick: bool = False) -> list[dict]:
     time_ratio, memory_ratio = np.divide(found[1], found[0]).tolist()
     what = f"{10 * few} against {few} slices of the {case.name}"
     return [
-        {"what": f"Time, {what}", "value": time_ratio, "unit": "×", "target": "at most 10"},
-        {"what": f"Working memory, {what}", "value": memory_ratio, "unit": "×", "target": "flat"},
+        figure(f"Time, {what}", time_ratio, "×", "≤ 10"),
+        figure(f"Working memory, {what}", memory_ratio, "×", "flat"),
     ]
 
 
-def _quickest(case: Case, settings: list[Setting], repeats: int) -> dict:
-    first, again = (settings[0][1](1)[1] for _ in range(2))
+def _quickest(case: Case, settings: list[Setting]) -> dict:
     reached = []
     for text, run in settings:
-        if count := _fewest(lambda n, run=run: case.score(run(n)[0]) >= case.target):
-            reached.append((min(run(count)[1] for _ in range(2)), text, count, run))
+        count = fewest(lambda n, run=run: case.score(run(n)[0]) >= case.target, 4, MOST_ITERATIONS)
+        if count <= MOST_ITERATIONS:
+            reached.append((min(run(count)[1] for _ in range(3)), text, count, run))
     if not reached:
         raise RuntimeError(f"None of {[text for text, _ in settings]} reaches {case.target} dB.")
     _, text, count, run = min(reached, key=lambda found: found[0])
     external = isinstance(run, _Bart)
     return {
-        "settings": f"{text}, {count} iterations",
-        "seconds": [run(count)[1] for _ in range(repeats)],
+        "settings": f"{text}, {iterations(count)}",
+        "run": lambda: run(count)[1],
         "peak_mb": run.peak_mb(count) if external else peak_mb(partial(run, count)),
-        "compile_seconds": 0.0 if external else max(0.0, first - again),
     }
-
-
-def _fewest(enough: Callable[[int], bool]) -> int | None:
-    low, high = 0, 4
-    while not enough(high):
-        low, high = high, 2 * high
-        if high > MOST_ITERATIONS:
-            return None
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
-    return high
 
 
 def _timed(solve: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
@@ -126,8 +115,7 @@ def _timed(solve: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
 
 
 def _peak(case: Case) -> float:
-    # On the NumPy backend, so that compiling is still to come and can be reported.
-    job = case.job(lam=0, max_iter=1, backend="numpy")
+    job = case.job(lam=0, max_iter=1)
     job.wanted = {"degraded"}
     job.run()
     return float(np.abs(job.extras["degraded"]).max())
@@ -282,8 +270,3 @@ def _coil_images(n: int) -> np.ndarray:
 
 def _noise(shape: tuple[int, ...]) -> np.ndarray:
     return np.random.default_rng(0).normal(0, 0.005, (*shape, 2)) @ [1, 1j]
-
-
-if __name__ == "__main__":
-    for line in (*measure("--quick" in sys.argv), *scaling("--quick" in sys.argv)):
-        print(line)

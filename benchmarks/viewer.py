@@ -7,6 +7,8 @@ import numpy as np
 
 import napari_fwsb as fwsb
 
+from .meters import figure
+
 PSF = fwsb.gaussian_psf(1.5, 9)
 
 
@@ -120,11 +122,4 @@ def measure(quick: bool = False) -> list[dict]:
         ("Smoothing slider to a new image, 512²", first, "s", "≤ 0.25"),
         ("Smoothing slider to the converged image, 512²", last, "s", ""),
     ]
-    return [dict(zip(("what", "value", "unit", "target"), row, strict=True)) for row in rows]
-
-
-if __name__ == "__main__":
-    import sys
-
-    for row in measure(quick="--quick" in sys.argv):
-        print(f"{row['what']:50}{row['value']:7.2f} {row['unit']:2} {row['target']}")
+    return [figure(*row) for row in rows]
