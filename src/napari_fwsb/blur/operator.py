@@ -26,6 +26,9 @@ class Blur(Operator):
         The pixels of the window that count.
     """
 
+    # λmax is known exactly, and only the lowest frequencies come near it.
+    stride, fewest_sweeps = 1.25, 1
+
     def __init__(
         self,
         psf: Array,

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: The most sweeps in one backward step of the adaptive schedule.
 MOST_SWEEPS = 32
+#: Below this βλ, as a part of the image's range, most of e sits at its bound from step to step.
+SMALL_LAM = 6e-4
 
 
 class Step(NamedTuple):
@@ -69,6 +71,8 @@ def adaptive(run: "Run") -> Iterator[Step]:
         run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
     n, before, last_change, sweeps = 0, np.inf, 0.0, 8 if run.direct else rounds.sweeps
+    if not (run.direct or sweeps):
+        sweeps = run.problem.operator.fewest_sweeps if run.lam * run.beta < SMALL_LAM else 2
     while True:
         alpha = momentum(min(n, rounds.most_momentum), options.a)
         moved, size, wtv = run.backward.sweep(s, s_old if n else s, alpha, u, run.radius, sweeps)

@@ -19,7 +19,8 @@ class Fixed:
     #: Whether a rising objective restarts the momentum.
     restarts = True
     #: The cap on the momentum's counter, and the sweeps that the adaptive schedule starts with.
-    most_momentum, sweeps = 1 << 30, 2
+    #: 0 leaves those to it.
+    most_momentum, sweeps = 1 << 30, 0
 
     def refresh(self) -> bool:
         """Called after each iteration. True if it changed the problem."""
@@ -56,7 +57,7 @@ class Rounds(Fixed):
 class Reweighting(Rounds):
     """Log-exp weights from the iterate. μ starts high, so that false edges do not set in."""
 
-    period, most_momentum = 15, 60
+    period, most_momentum, sweeps = 15, 60, 2
     START, FALL = 4.0, 0.7
 
     def __init__(self, run: "Run", mu: float) -> None:

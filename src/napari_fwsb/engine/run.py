@@ -66,7 +66,7 @@ class Run:
         self.lam = lam / self.scale
         self.z = problem.scaled_data() if z is None else z
         operator = problem.operator
-        self.beta = step_size(options, operator.largest_eigenvalue)
+        self.beta = step_size(options, operator)
         #: With Φ = I, v is always z, and the backward step is the whole problem.
         self.direct = (
             isinstance(operator, Identity) and operator.measured is None and self.beta == 1

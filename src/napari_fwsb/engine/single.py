@@ -46,7 +46,7 @@ def check_steps(problem: Problem, options: Options) -> None:
     """Refuse a given β or θ that is unstable."""
     if options.beta is None and options.theta is None:
         return
-    beta = step_size(options, problem.operator.largest_eigenvalue)
+    beta = step_size(options, problem.operator)
     wtv = weighted_tv(problem, options, given_weights(problem, options))
     penalty(options, beta, wtv.laplacian_norm())
 

@@ -1,5 +1,6 @@
 """β and θ: their defaults, and the bounds that a given value must keep."""
 
+from .operators import Operator
 from .options import Options
 
 #: βθ‖Δʷ‖∞ by schedule: the default, and the bound for FWSB. The paper's bound holds if each linear
@@ -7,11 +8,11 @@ from .options import Options
 PENALTY = {"paper": (0.6, 1.0), "adaptive": (0.6, 2 / 3)}
 
 
-def step_size(options: Options, largest_eigenvalue: float) -> float:
+def step_size(options: Options, operator: Operator) -> float:
     """β."""
-    bound = 1 / largest_eigenvalue
+    bound = 1 / operator.largest_eigenvalue
     if options.beta is None:
-        return bound * (0.99 if options.schedule == "paper" else 1.0)
+        return bound * (0.99 if options.schedule == "paper" else operator.stride)
     if options.beta >= bound:
         raise ValueError(
             f"beta={options.beta:g} is unstable: it must be below 1/λmax(ΦᵀΦ) = {bound:.6g}. "
