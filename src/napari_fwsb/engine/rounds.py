@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array, squared_norm
-from .weights import logexp
 
 if TYPE_CHECKING:
     from .run import Run
@@ -67,7 +66,7 @@ class Reweighting(Rounds):
     def turn(self, drift: float) -> None:
         self.settled = self.factor == 1 and drift < self.run.options.tol
         self.factor = max(1.0, self.factor * self.FALL)
-        self.run.reweigh(logexp(self.run.u, self.mu * self.factor))
+        self.run.reweigh(self.mu * self.factor)
 
 
 class Annealing(Rounds):
@@ -114,7 +113,7 @@ class Annealing(Rounds):
         self.added += self.PART * residual
         run.aim(run.z + self.added)
         if self.mu:
-            run.reweigh(logexp(run.u, self.mu * self.factor))
+            run.reweigh(self.mu * self.factor)
             if self.age < self.budget and self._edges_are_still():
                 self.budget = self.age
 

@@ -102,8 +102,10 @@ class Run:
         self.target = z
         self.forward = self.problem.operator.forward_step(z, self.beta, self.options.backend)
 
-    def reweigh(self, weights: Array) -> None:
-        self.weights, self.wtv = weights, weighted_tv(self.problem, self.options, weights)
+    def reweigh(self, mu: float) -> None:
+        """Take log-exp weights from the iterate, in place of the last ones."""
+        self.weights = logexp(self.u, mu, self.weights)
+        self.wtv = weighted_tv(self.problem, self.options, self.weights)
         self.backward.reweigh(self.wtv)
 
     def misfit(self) -> float:

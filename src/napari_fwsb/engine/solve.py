@@ -91,6 +91,7 @@ def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJ
         )
     problem = Problem(operator, z)
     job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
+    # Here, so that `iterate` refuses at once and not at its first step.
     check_steps(problem, options)
     job.keywords = {"shape": problem.shape}
     return job
