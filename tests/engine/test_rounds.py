@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import napari_fwsb as fwsb
+from napari_fwsb.engine.weights import logexp
 
 EXACT = {"weights": "logexp", "tv": "anisotropic", "real": True, "bounds": (0, 1), "noise": 0}
 
@@ -49,3 +50,9 @@ def test_weights_taken_once_follow_the_papers_formula(rng):
     np.testing.assert_allclose(once.weights, 2 / (1 + np.exp(np.abs(steps) / 0.2)), atol=1e-9)
     given = fwsb.denoise(image, lam=0.05, weights=once.weights)
     np.testing.assert_allclose(given.image, once.image, atol=1e-9)
+
+
+def test_weights_of_a_large_image_have_no_seams(rng):
+    u = rng.random((900, 700))
+    steps = np.stack([np.diff(u, axis=a, append=u.take([-1], a)) for a in (0, 1)])
+    np.testing.assert_allclose(logexp(u, 0.2), 2 / (1 + np.exp(np.abs(steps) / 0.2)), atol=1e-9)
