@@ -21,7 +21,7 @@ import numpy as np
 import napari_fwsb as fwsb
 from napari_fwsb.mri.reconstruct import reconstruct_job
 
-from .meters import fewest, figure, in_turns, iterations, peak_mb
+from .meters import fewest, figure, in_turns, iterations, once, peak_mb
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "mri"
 MOST_ITERATIONS = 128
@@ -82,8 +82,12 @@ def scaling(quick: bool = False) -> list[dict]:
     found = []
     for count in (few, 10 * few):
         run = partial(fwsb.reconstruct, np.stack([case.samples] * count), **options)
-        seconds = min(_timed(lambda run=run: run().image)[1] for _ in range(2 if quick else 4))
-        found.append((seconds, peak_mb(run) - count * case.truth.size * 8 / 1e6))
+        run()
+        memory = peak_mb(run) - count * case.truth.size * 8 / 1e6
+        found.append({"run": partial(once, run), "memory": memory})
+    found = [
+        (np.median(one["seconds"]), one["memory"]) for one in in_turns(found, 2 if quick else 9)
+    ]
     time_ratio, memory_ratio = np.divide(found[1], found[0]).tolist()
     what = f"{10 * few} against {few} slices of the {case.name}"
     return [

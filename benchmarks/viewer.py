@@ -100,7 +100,7 @@ def measure(quick: bool = False) -> list[dict]:
         layer = viewer.add_image(image)
         viewer.window.add_plugin_dock_widget("napari-fwsb", "Deblur")[1].plot_button.click()
         ratios, gaps, stalls = [], [], []
-        for _ in range(1 if quick else 3):
+        for _ in range(1 if quick else 5):
             pause(1)
             began = perf_counter()
             fwsb.deblur(image, PSF, **options)

@@ -54,16 +54,22 @@ def _profiles(psf: Array) -> list[Array]:
     return [psf.sum(axis=tuple(set(range(psf.ndim)) - {q})) for q in range(psf.ndim)]
 
 
+def _tails(psf: Array) -> list[Array]:
+    """For each axis and radius, how much of |psf| lies further than that from the centre."""
+    tails = []
+    for profile in _profiles(np.abs(psf)):
+        distance = np.abs(np.arange(len(profile)) - len(profile) // 2)
+        tails.append(profile.sum() - np.cumsum(np.bincount(distance, profile)))
+    return tails
+
+
 def trimmed(psf: Array, loss: float = 1e-7) -> Array:
     """`psf` without the tails that hold at most `loss` of it per axis. Its centre stays."""
-    keep = []
-    for profile in _profiles(np.abs(psf)):
-        centre = len(profile) // 2
-        distance = np.abs(np.arange(len(profile)) - centre)
-        beyond = profile.sum() - np.cumsum(np.bincount(distance, profile))
-        radius = int(np.argmax(beyond <= loss))
-        keep.append(slice(centre - radius, centre + radius + 1))
-    return psf[tuple(keep)] / psf[tuple(keep)].sum()
+    radii = [int(np.argmax(tail <= loss)) for tail in _tails(psf)]
+    core = psf[
+        tuple(slice(n // 2 - r, n // 2 + r + 1) for n, r in zip(psf.shape, radii, strict=True))
+    ]
+    return core / core.sum()
 
 
 def padding(psf: Array, shape: Shape) -> list[tuple[int, int]]:
@@ -76,9 +82,9 @@ def padding(psf: Array, shape: Shape) -> list[tuple[int, int]]:
 
     full = [k - 1 for k in psf.shape]
     budget = max(MOST_GROWTH * math.prod(shape), FREE_SIZE)
-    extra, loss = full, 1e-4
+    extra, loss, tails = full, 1e-4, _tails(psf / np.abs(psf).sum())
     while math.prod(n + x for n, x in zip(shape, extra, strict=True)) > budget and loss < 0.9:
-        reach = [k - 1 for k in trimmed(np.abs(psf) / np.abs(psf).sum(), loss).shape]
+        reach = [2 * int(np.argmax(tail <= loss)) for tail in tails]
         extra = [
             min(most, next_fast_len(n + min(x, 2 * n), real=True) - n)
             for n, x, most in zip(shape, reach, full, strict=True)

@@ -100,20 +100,22 @@ class BlurProblem(Problem):
         )
         crop = (self.filled(self.data)[middle] - self.units[0]) / self.units[1]
         gain = None if self.psf is None else self._gain(shape)
-        parts = (np.real, np.imag)[: 1 + np.iscomplexobj(crop)]
-        levels = [image_noise(self._patches(part), part(crop), gain) for part in parts]
-        return math.hypot(*levels) * self.units[1]
+        parts = zip(self._patches, (crop.real, crop.imag), strict=False)
+        return math.hypot(*(image_noise(*part, gain) for part in parts)) * self.units[1]
 
-    def _patches(self, part: Any) -> Array:
-        """Scaled patches of the real or the imaginary `part`."""
-        return (patches_of(part(self.data), self.measured) - part(self.units[0])) / self.units[1]
+    @cached_property
+    def _patches(self) -> list[Array]:
+        """Scaled patches of the real part, and of the imaginary part if there is one."""
+        offset, scale = self.units
+        parts = (np.real, np.imag)[: 1 + np.iscomplexobj(self.data)]
+        return [(patches_of(of(self.data), self.measured) - of(offset)) / scale for of in parts]
 
     @cached_property
     def _photons(self) -> tuple[Law | None, float]:
         """How the scaled noise grows with the scaled brightness, and its mean variance."""
         if np.iscomplexobj(self.data):
             return None, 0.0
-        patches = self._patches(np.real)
+        patches = self._patches[0]
         law = photon_law(patches)
         return law, float(law.variance(patches.mean(axis=1)).mean()) if law else 0.0
 

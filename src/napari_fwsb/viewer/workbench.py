@@ -17,8 +17,10 @@ from .run import Run
 
 #: Seconds between two looks at the workers.
 TICK = 0.025
-#: Drawing gets a tenth of the time, but happens at least and at most this often, in seconds.
-LONGEST_PAUSE, SHORTEST_PAUSE = 0.6, 0.08
+#: Drawing gets this part of the time. It stalls the solver for longer than the window is busy.
+SHARE = 0.06
+#: Yet it starts at least and at most this often, in seconds.
+LONGEST_GAP, SHORTEST_GAP = 0.85, 0.1
 
 _benches: "weakref.WeakKeyDictionary[Any, Workbench]" = weakref.WeakKeyDictionary()
 
@@ -179,7 +181,8 @@ class Workbench:
         if self._drawing_since is not None:
             # The canvas is painted after a layer is set, so only now is the whole cost known.
             cost = now - self._drawing_since - TICK
-            self._next_draw = now + min(LONGEST_PAUSE, max(SHORTEST_PAUSE, 9 * cost))
+            gap = min(max(LONGEST_GAP, 2 * cost), max(SHORTEST_GAP, cost / SHARE))
+            self._next_draw = self._drawing_since + gap
             self._drawing_since = None
         draw = now >= self._next_draw
         try:
