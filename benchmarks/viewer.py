@@ -44,15 +44,15 @@ def pause(seconds: float) -> None:
     idle_until(lambda: perf_counter() > end)
 
 
-def live_run(viewer, layer, options) -> tuple[float, float, float]:
+def live_run(viewer, widget) -> tuple[float, float, float]:
     """Seconds for the run, between two updates of its layer at most, and of the longest stall."""
     began = perf_counter()
-    run = fwsb.deblur_layer(viewer, layer, PSF, **options)
-    updates = [perf_counter()]
+    widget.run_button.click()
+    run, updates = widget.run, [perf_counter()]
     run.layer.events.data.connect(lambda: updates.append(perf_counter()))
     stall = max(updates[0] - began, idle_until(lambda: run.done))
     took = perf_counter() - began
-    run.wait()
+    assert len(run.wait().history["change"]) == run.recipe.arguments["max_iter"]
     viewer.layers.remove(run.layer)
     return took, float(np.diff(updates).max()), stall
 
@@ -86,7 +86,7 @@ def strength_times(viewer) -> tuple[float, float]:
 
 
 def measure(quick: bool = False) -> list[dict]:
-    """With the Deblur and Convergence docks open. Times are medians; gaps and stalls, maxima."""
+    """Through the Deblur widget, with the dock open. Times are medians; gaps and stalls, maxima."""
     import napari
 
     image = photo(1024)
@@ -98,14 +98,17 @@ def measure(quick: bool = False) -> list[dict]:
     try:
         viewer.window.resize(1500, 940)
         layer = viewer.add_image(image)
-        viewer.window.add_plugin_dock_widget("napari-fwsb", "Deblur")[1].plot_button.click()
+        widget = viewer.window.add_plugin_dock_widget("napari-fwsb", "Deblur")[1]
+        widget.plot_button.click()
+        widget.psf["size"].value = len(PSF)
+        widget.options.load(options)
         ratios, gaps, stalls = [], [], []
         for _ in range(1 if quick else 5):
             pause(1)
             began = perf_counter()
             fwsb.deblur(image, PSF, **options)
             script = perf_counter() - began
-            took, gap, stall = live_run(viewer, layer, options)
+            took, gap, stall = live_run(viewer, widget)
             ratios.append(took / script)
             gaps.append(gap)
             stalls.append(stall)

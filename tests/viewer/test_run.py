@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.viewer import worker
+from napari_fwsb.viewer import workbench, worker
 
 SLOW = 60_000
 
@@ -30,6 +30,22 @@ def test_the_layer_updates_live_and_stop_keeps_the_last_iterate(
     np.testing.assert_array_equal(run.layer.data, last["image"])
     assert threading.main_thread() not in threads
     assert seen[0] < seen[2]
+
+
+def test_progress_is_announced_with_the_images_and_not_on_every_tick(
+    viewer, qtbot, blurred, psf, endless, monkeypatch
+):
+    monkeypatch.setattr(workbench, "LABEL_DELAY", 1e3)
+    run = fwsb.deblur_layer(viewer, viewer.add_image(blurred), psf, **endless)
+    images, announced = [], []
+    run.workbench.drawn.connect(lambda: images.append(1))
+    qtbot.waitUntil(lambda: bool(images), timeout=SLOW)
+    images.clear()
+    run.workbench.ticked.connect(lambda: announced.append(1))
+    qtbot.waitUntil(lambda: len(images) >= 3, timeout=SLOW)
+    assert len(announced) == len(images)
+    run.stop()
+    run.wait()
 
 
 def test_two_runs_at_once(model, blurred, psf):

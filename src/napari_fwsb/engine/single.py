@@ -109,6 +109,8 @@ class SingleJob(Job):
         # A crop would be no picture of the image.
         if trial.problem is self._problem:
             self._run, self.trying = trial, True
+            # Such a search takes about a hundred iterations, and most of the time.
+            self.fraction += 0.01 * (0.7 - self.fraction)
 
     def preview(self) -> Array | None:
         return None if self._run is None else self._run.image()

@@ -21,6 +21,8 @@ TICK = 0.025
 SHARE = 0.06
 #: Yet it starts at least and at most this often, in seconds.
 LONGEST_GAP, SHORTEST_GAP = 0.85, 0.1
+#: While no image comes, the progress is still shown this often.
+LABEL_DELAY = 0.5
 
 _benches: "weakref.WeakKeyDictionary[Any, Workbench]" = weakref.WeakKeyDictionary()
 
@@ -38,7 +40,7 @@ class Workbench:
     changed = Signal()
     #: Layers have new images, and curves new points.
     drawn = Signal()
-    #: The clock has ticked.
+    #: It is time to show the runs' progress.
     ticked = Signal()
 
     def __init__(self, viewer: Any) -> None:
@@ -50,6 +52,7 @@ class Workbench:
         #: When to ask for previews, and when the last drawing began if its cost is not yet known.
         self._next_draw = 0.0
         self._drawing_since: float | None = None
+        self._told = 0.0
         self._grid: list[Any] = []
         self._hidden: list[Any] = []
         viewer.layers.events.removed.connect(self._removed)
@@ -200,7 +203,10 @@ class Workbench:
             elif drawn:
                 self._drawing_since = now
                 self.drawn.emit()
-            self.ticked.emit()
+            # Any label that changes repaints the whole window, so labels go with the images.
+            if drawn or ended or now > max(self._next_draw, self._told) + LABEL_DELAY:
+                self._told = now
+                self.ticked.emit()
         finally:
             self._ticking = False
 
