@@ -1,6 +1,6 @@
 """A run in the viewer: a recipe, the worker that computes it and the layer that shows it."""
 
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import TYPE_CHECKING, Any
 
 from napari.utils.notifications import show_error
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 #: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
 LEAST_TURN = 0.15
+#: Seconds that the window gets for drawing before a solver's clock starts in a race.
+SETTLING = 0.5
 ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
 
 
@@ -228,8 +230,9 @@ class Run:
 
         def make() -> Job:
             if racing:
-                # Loading its kernels must not count against a solver.
+                # Neither loading its kernels nor drawing the layers must count against a solver.
                 recipe.changed(max_iter=1, callback=None).job().run()
+                sleep(SETTLING)
             return checked or recipe.job()
 
         wanted = [extras.RECORDED[name] for name in self._show if name in extras.RECORDED]
