@@ -60,20 +60,23 @@ class Passes:
     def __call__(self, *common: Any) -> None:
         if self._launch is None:
             self._pack(common)
-        launch, entry, places = self._launch, self._addresses, self._places
         if self._pooled:
-            for calls in places:
+            for calls in self._places:
                 parts = zip(self._boards, calls.reshape(-1, 1, 1), strict=False)
-                spread(launch, [(board, entry, one, common) for board, one in parts if one[0, 0]])
+                # The method keeps the packed arrays alive, should Ctrl+C end the caller's wait.
+                spread(self._run, [(board, one, common) for board, one in parts if one[0, 0]])
         elif self._width == 2 and (partner := partner_of(os.getpid())).lock.acquire(False):
             try:
                 partner.wake()
-                launch(partner.board, entry, places, common)
+                self._run(partner.board, self._places, common)
             finally:
                 partner.lock.release()
         else:
             # Nobody watches this board. If another run has the partner, it has the other core too.
-            launch(self._boards[0], entry, places, common)
+            self._run(self._boards[0], self._places, common)
+
+    def _run(self, board: Array, places: Array, common: tuple[Any, ...]) -> None:
+        self._launch(board, self._addresses, places, common)
 
     def _pack(self, common: tuple[Any, ...]) -> None:
         # Of two copies compiled at once, one would be freed while its address is in use.
