@@ -160,12 +160,12 @@ def _kernel(precision: str) -> Any:
     return separable_step
 
 
-def factorise(psf: Array, most_taps: int) -> tuple[Array, ...] | None:
+def factorise(psf: Array) -> tuple[Array, ...] | None:
     """A 3-D PSF as a sum of outer products, one row per term, exact to its precision.
 
-    None if applying it would take more than `most_taps` multiplications per pixel.
+    None if applying it would take more than `MOST_TAPS` multiplications per pixel.
     """
-    if sum(psf.shape) > most_taps:
+    if sum(psf.shape) > MOST_TAPS:
         return None
     floor = 2 * np.finfo(psf.dtype).eps * float(np.linalg.norm(psf))
     terms: list[tuple[Array, Array, Array]] = []
@@ -176,7 +176,7 @@ def factorise(psf: Array, most_taps: int) -> tuple[Array, ...] | None:
         sign = down[0, 0] if len(down) == 1 else 1
         for j in np.flatnonzero(sizes > floor):
             terms.append((sign * sizes[j] * left[:, i], sign * down[:, j], across[j]))
-        if len(terms) * sum(psf.shape) > most_taps:
+        if len(terms) * sum(psf.shape) > MOST_TAPS:
             return None
     return tuple(np.array(factor, psf.dtype) for factor in zip(*terms, strict=True))
 
@@ -215,7 +215,7 @@ class Separable:
         psf, unknown, data = psf.reshape(lead + psf.shape), lead + unknown, lead + data
         # The longer axis runs across planes, since small planes stay in cache.
         self.order = (0, 1, 2) if unknown[0] >= unknown[1] else (1, 0, 2)
-        self.factors = factorise(psf.transpose(self.order), MOST_TAPS)
+        self.factors = factorise(psf.transpose(self.order))
         self.shapes, self.wrap, self.real = (unknown, data), wrap, psf.dtype
         self.reach, self.before = self._turned(psf.shape), self._turned([0] * len(lead) + [*before])
 

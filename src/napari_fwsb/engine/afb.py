@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 #: The most sweeps in one backward step of the adaptive schedule.
 MOST_SWEEPS = 32
-#: Below this βλ, as a part of the image's range, most of e sits at its bound from step to step.
-SMALL_LAM = 6e-4
 
 
 class Step(NamedTuple):
@@ -70,9 +68,8 @@ def adaptive(run: "Run") -> Iterator[Step]:
         s, s_old = (aligned(u.shape, u.dtype, np.empty) for _ in range(2))
         run.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
-    n, before, last_change, sweeps = 0, np.inf, 0.0, 8 if run.direct else rounds.sweeps
-    if not (run.direct or sweeps):
-        sweeps = run.problem.operator.fewest_sweeps if run.lam * run.beta < SMALL_LAM else 2
+    n, before, last_change = 0, np.inf, 0.0
+    sweeps = 8 if run.direct else rounds.first_sweeps(run)
     while True:
         alpha = momentum(min(n, rounds.most_momentum), options.a)
         moved, size, wtv = run.backward.sweep(s, s_old if n else s, alpha, u, run.radius, sweeps)

@@ -50,16 +50,19 @@ def checked(array: Any, name: str) -> Any:
     return array
 
 
+def missing_words(count: int, size: int, name: str) -> str:
+    return (
+        f"{count} of the {size} values of {name} are NaN or infinite. "
+        "They count as not measured, and are filled in."
+    )
+
+
 def report_missing(count: int, size: int, name: str, stacklevel: int) -> None:
     """Warn of `count` NaN or infinite values among `size`, and refuse if that is all of them."""
     if count == size:
         raise ValueError(f"Every value of {name} is NaN or infinite. There is nothing to fit.")
     if count:
-        warnings.warn(
-            f"{count} of the {size} values of {name} are NaN or infinite. "
-            "They count as not measured, and are filled in.",
-            stacklevel=stacklevel + 1,
-        )
+        warnings.warn(missing_words(count, size, name), stacklevel=stacklevel + 1)
 
 
 def loaded(array: Any) -> Array:

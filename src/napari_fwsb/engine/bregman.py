@@ -77,8 +77,9 @@ class SplitBregman:
         v = s + alpha * (s - s_old)
         # A single CG step is steepest descent, which would not be a fair CG.
         steps = 2 if self.solver == "cg" else 1
+        period = stretch(u.shape, sweeps)
         for n in range(sweeps):
-            if n % stretch(u.shape, sweeps) == 0:
+            if n % period == 0:
                 new = self.system.primal(v, self.e)
             *_, new = islice(self._solutions(v, new, radius), steps)
         new = clip(new, bounds)

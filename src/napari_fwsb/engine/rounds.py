@@ -17,9 +17,14 @@ class Fixed:
     settled = True
     #: Whether a rising objective restarts the momentum.
     restarts = True
-    #: The cap on the momentum's counter, and the sweeps that the adaptive schedule starts with.
-    #: 0 leaves those to it.
-    most_momentum, sweeps = 1 << 30, 0
+    #: The cap on the momentum's counter.
+    most_momentum = 1 << 30
+    #: Below this βλ, as a part of the image's range, most of e stays at its bound.
+    SMALL_LAM = 6e-4
+
+    def first_sweeps(self, run: "Run") -> int:
+        """The sweeps that the adaptive schedule starts with."""
+        return run.problem.operator.fewest_sweeps if run.lam * run.beta < self.SMALL_LAM else 2
 
     def refresh(self) -> bool:
         """Called after each iteration. True if it changed the problem."""
@@ -30,12 +35,15 @@ class Rounds(Fixed):
     """Calls `turn` every `period` iterations."""
 
     settled = False
-    period = 10
+    period, sweeps = 10, 2
 
     def __init__(self, run: "Run") -> None:
         self.run, self.age, self.last = run, 0, run.u.copy()
         if run.direct:
             self.period = 2
+
+    def first_sweeps(self, run: "Run") -> int:
+        return self.sweeps
 
     def refresh(self) -> bool:
         self.age += 1
@@ -56,7 +64,7 @@ class Rounds(Fixed):
 class Reweighting(Rounds):
     """Log-exp weights from the iterate. μ starts high, so that false edges do not set in."""
 
-    period, most_momentum, sweeps = 15, 60, 2
+    period, most_momentum = 15, 60
     START, FALL = 4.0, 0.7
 
     def __init__(self, run: "Run", mu: float) -> None:

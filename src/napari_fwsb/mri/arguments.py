@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, checked_axes
+from ..engine.arrays import Array, Shape, checked_axes, missing_words
 from . import calibration, plausibility
 from .acquisition import Acquisition
 from .roles import Roles, array_of
@@ -101,7 +101,7 @@ def inspect(scan: Acquisition) -> None:
     if lost == scan.data.size:
         raise ValueError("Every value of the k-space is NaN or infinite. There is nothing to fit.")
     if lost:
-        warnings.warn(plausibility.missing(lost, scan.data.size), stacklevel=4)
+        warnings.warn(missing_words(lost, scan.data.size, "the k-space"), stacklevel=4)
     if scan.trajectory is not None or strongest is None:
         return
     data = scan.data_of(strongest)

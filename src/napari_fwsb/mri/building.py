@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, flat
+from ..engine.arrays import Array, Shape, flat, missing_words
 from ..engine.blas import one_blas_thread
 from ..engine.problem import Problem
 from . import calibration, noise, plausibility
@@ -60,7 +60,8 @@ class Builder:
             finite = np.isfinite(data)
             if self.scan.lazy:
                 warnings.warn(
-                    plausibility.missing(finite.size - finite.sum(), data.size), stacklevel=1
+                    missing_words(finite.size - finite.sum(), data.size, "the k-space"),
+                    stacklevel=1,
                 )
             measured = measured & finite.all(axis=0)
             data = np.where(measured, data, 0)

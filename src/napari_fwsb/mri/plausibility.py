@@ -11,13 +11,6 @@ SMALLEST, SHORTEST = 64, 8
 TRANSFORM = "np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm='ortho'))"
 
 
-def missing(count: int, size: int) -> str:
-    return (
-        f"{count} of the {size} values of the k-space are NaN or infinite. "
-        "They count as not measured, and are filled in."
-    )
-
-
 def check(coils: Array, grid: Shape) -> None:
     """Refuse Cartesian data (coils, *grid) that are an image, or have DC in the corner."""
     if coils[0].size < SMALLEST:
