@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import napari_fwsb as fwsb
-from napari_fwsb.engine.arrays import aligned
-from napari_fwsb.engine.fused import FusedSweeps
+from napari_fwsb.compute.arrays import aligned
+from napari_fwsb.engine.compiled.fused import FusedSweeps
 from napari_fwsb.engine.tv import WTV
 
 from . import scenes

@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 
-from napari_fwsb.engine.threads import cores
+from napari_fwsb.compute.threads import cores
 
 
 def machine():

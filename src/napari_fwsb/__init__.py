@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from .blur.deblur import deblur, denoise
     from .blur.optics import microscope_psf
     from .blur.psf import disc_psf, gaussian_psf, motion_psf
-    from .engine.result import Result
-    from .engine.scores import psnr
-    from .engine.solve import iterate, solve
+    from .jobs.result import Result
+    from .jobs.scores import psnr
+    from .jobs.solve import iterate, solve
     from .mri.formats import read_kspace, save
     from .mri.masks import density_mask, line_mask, radial_mask
     from .mri.phantom import shepp_logan
@@ -52,9 +52,9 @@ _HOMES = {
     "blur.deblur": ["deblur", "denoise"],
     "blur.optics": ["microscope_psf"],
     "blur.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
-    "engine.result": ["Result"],
-    "engine.scores": ["psnr"],
-    "engine.solve": ["iterate", "solve"],
+    "jobs.result": ["Result"],
+    "jobs.scores": ["psnr"],
+    "jobs.solve": ["iterate", "solve"],
     "mri.formats": ["read_kspace", "save"],
     "mri.masks": ["density_mask", "line_mask", "radial_mask"],
     "mri.phantom": ["shepp_logan"],

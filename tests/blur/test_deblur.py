@@ -6,7 +6,7 @@ from scipy import ndimage
 
 import napari_fwsb as fwsb
 from napari_fwsb.blur.deblur import deblur_job, default_axes
-from napari_fwsb.engine import memory
+from napari_fwsb.compute import memory
 
 PSF = fwsb.gaussian_psf(1.0)
 LOPSIDED = np.array([[0, 1, 0, 0], [1, 2, 3, 0], [0, 2, 9, 3]], float)

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 import napari_fwsb as fwsb
 from napari_fwsb.blur.extent import padding
 from napari_fwsb.blur.operator import Blur
-from napari_fwsb.engine import threads
+from napari_fwsb.compute import threads
 from napari_fwsb.engine.operators import Identity
 
 SIZES = [

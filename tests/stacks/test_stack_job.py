@@ -8,7 +8,7 @@ import pytest
 from napari_fwsb.engine.operators import Identity
 from napari_fwsb.engine.options import Options
 from napari_fwsb.engine.problem import Problem
-from napari_fwsb.engine.single import SingleJob
+from napari_fwsb.jobs.single import SingleJob
 from napari_fwsb.stacks import canvas, solving
 from napari_fwsb.stacks import job as stack_module
 from napari_fwsb.stacks.job import stack_job

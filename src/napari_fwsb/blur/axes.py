@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..engine.arrays import Shape, checked_axes
+from ..compute.arrays import Shape, checked_axes
 from ..stacks.channels import channel_axis_for
 from ..stacks.layout import Layout
 

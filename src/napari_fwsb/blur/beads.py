@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
-from napari_fwsb.blur.psf import offsets, per_axis, psf_shape
-from napari_fwsb.engine.arrays import Array, checked, working_dtype
+from ..compute.arrays import Array, checked, working_dtype
+from .psf import offsets, per_axis, psf_shape
 
 _REACH = 64  # Pixels read on each side of a bead, unless `size` asks for more.
 _MAX_SEARCHED = 2**28

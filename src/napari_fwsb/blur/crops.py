@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 COUNT = 4
 #: Pixels in all crops together, for a 2-D image and for one of more axes.

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..engine import memory
-from ..engine.arrays import is_lazy, loaded, working_dtype
-from ..engine.job import Job
+from ..compute import memory
+from ..compute.arrays import is_lazy, loaded, working_dtype
 from ..engine.options import Options
-from ..engine.result import Result
-from ..engine.single import SingleJob
+from ..jobs.job import Job
+from ..jobs.result import Result
+from ..jobs.single import SingleJob
 from ..stacks.channels import counts
 from ..stacks.job import StackJob
 from ..stacks.sources import Windows

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, checked
+from ..compute.arrays import Array, Shape, checked
 
 #: Padding may take the unknown to this multiple of the image, or to FREE_SIZE if that is more.
 MOST_GROWTH = 1.7

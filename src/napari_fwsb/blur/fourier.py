@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, aligned, flat
-from ..engine.compiling import inlined, kernel
-from ..engine.fft import plan, transform
+from ..compute.arrays import Array, Shape, aligned, flat
+from ..compute.compiling import inlined, kernel
+from ..compute.fft import plan, transform
+from ..compute.passes import Passes, parts_for
+from ..compute.radices import frequencies
+from ..compute.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
+from ..compute.threads import bands
 from ..engine.operators import ForwardStep
-from ..engine.passes import Passes, parts_for
-from ..engine.radices import frequencies
-from ..engine.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
-from ..engine.threads import bands
 
 #: Passes across planes: from u, through the residual, and into the result. Then across rows, there
 #: and back, and along rows, with the PSF and with its mirror image.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, checked, is_lazy, report_missing
+from ..compute.arrays import Array, checked, is_lazy, report_missing
 from ..stacks.sources import missing
 from .extent import normalised
 

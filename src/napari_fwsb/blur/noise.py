@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 
 MOST_PATCHES = 16_000
 _PATCH_SIDE = {1: 16, 2: 7, 3: 4}

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
+from ..compute.radices import LARGEST_RADIX, radices
+from ..compute.threads import threads_for
 from ..engine.operators import ForwardStep, Operator
-from ..engine.radices import LARGEST_RADIX, radices
-from ..engine.threads import threads_for
 
 
 class Blur(Operator):

@@ -15,8 +15,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_fwsb.blur.psf import MAX_SAMPLES, number, offsets, per_axis, psf_shape
-from napari_fwsb.engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
+from .psf import MAX_SAMPLES, number, offsets, per_axis, psf_shape
 
 
 def microscope_psf(

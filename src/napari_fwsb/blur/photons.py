@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 
 LEVELS, FEWEST_PATCHES = 10, 12
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, flat, mapped
+from ..compute.arrays import Array, Shape, flat, mapped
+from ..compute.threads import in_slabs
 from ..engine.operators import Identity, Operator
 from ..engine.problem import Problem
-from ..engine.threads import in_slabs
 from .crops import crop_shape, representative
 from .extent import padding, trimmed
 from .noise import image_noise, patches_of

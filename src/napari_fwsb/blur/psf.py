@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fwsb.engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 # 1 GiB of float64: far above any real PSF, and a slip of units still fails at once.
 MAX_SAMPLES = 2**27

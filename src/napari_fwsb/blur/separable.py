@@ -14,12 +14,22 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, aligned, flat
-from ..engine.compiling import inlined, kernel
+from ..compute.arrays import Array, Shape, aligned, flat
+from ..compute.compiling import inlined, kernel
+from ..compute.passes import Passes, parts_for
+from ..compute.simd import (
+    first,
+    lanes,
+    load,
+    load_first,
+    prefetch,
+    splat,
+    store,
+    store_first,
+    total,
+)
+from ..compute.threads import bands
 from ..engine.operators import ForwardStep
-from ..engine.passes import Passes, parts_for
-from ..engine.simd import first, lanes, load, load_first, prefetch, splat, store, store_first, total
-from ..engine.threads import bands
 
 #: Up to this many multiplications per pixel, direct convolution beats the FFT.
 MOST_TAPS = 100

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import memory
-from ..engine.arrays import Array, Shape
+from ..compute import memory
+from ..compute.arrays import Array, Shape
 from ..engine.options import Options
 from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size

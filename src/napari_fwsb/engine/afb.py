@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .arrays import aligned, squared_norm
+from ..compute.arrays import aligned, squared_norm
 
 if TYPE_CHECKING:
     from .run import Run

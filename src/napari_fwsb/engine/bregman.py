@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Shape, squared_norm
+from ..compute.arrays import Array, Shape, squared_norm
 from .linear import System, clip
 from .tv import WTV
 

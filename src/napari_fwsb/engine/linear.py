@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, squared_norm
+from ..compute.arrays import Array, squared_norm
 from .tv import WTV
 
 Bounds = tuple[float, float] | None

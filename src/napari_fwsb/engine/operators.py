@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape, squared_norm
-from .threads import in_slabs
+from ..compute.arrays import Array, Shape, squared_norm
+from ..compute.threads import in_slabs
 
 #: Called as step(u, out): writes u − βΦᵀ(Φu − z) into `out` and returns ½‖Φu − z‖².
 ForwardStep = Callable[[Array, Array], float]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import checked
+from ..compute.arrays import checked
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 from .operators import Operator
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .arrays import Array, squared_norm
+from ..compute.arrays import Array, squared_norm
 
 if TYPE_CHECKING:
     from .run import Run

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..compute.arrays import Array, mapped, squared_norm
 from . import afb
-from .arrays import Array, mapped, squared_norm
 from .bregman import SplitBregman
 from .linear import Bounds, System
 from .operators import ForwardStep, Identity
@@ -150,8 +150,8 @@ class Run:
     def _backward(self) -> Any:
         options, gamma, system = self.options, self.beta * self.theta, System
         if options.backend == "numba":
-            from .fused import FusedSweeps, fits
-            from .stencils import CompiledSystem
+            from .compiled.fused import FusedSweeps, fits
+            from .compiled.stencils import CompiledSystem
 
             if fits(self.u.shape):
                 if (options.solver, options.schedule) == ("fwsb", "adaptive"):

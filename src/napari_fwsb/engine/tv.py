@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 
 def ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:

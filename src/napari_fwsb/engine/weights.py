@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Array
-from .threads import in_slabs
+from ..compute.arrays import Array
+from ..compute.threads import in_slabs
 from .tv import difference
 
 #: The weights underflow without a floor, and must stay positive.

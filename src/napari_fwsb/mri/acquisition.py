@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, is_lazy, working_dtype
+from ..compute.arrays import Array, Shape, is_lazy, working_dtype
 
 Index = tuple[int, ...]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, checked_axes, missing_words
+from ..compute.arrays import Array, Shape, checked_axes, missing_words
 from . import calibration, plausibility
 from .acquisition import Acquisition
 from .roles import Roles, array_of

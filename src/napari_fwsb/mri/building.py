@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, flat, missing_words
-from ..engine.blas import one_blas_thread
+from ..compute.arrays import Array, Shape, flat, missing_words
+from ..compute.blas import one_blas_thread
 from ..engine.problem import Problem
 from . import calibration, noise, plausibility
 from .acquisition import Acquisition, Index

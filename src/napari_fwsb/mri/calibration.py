@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 #: Samples used along each axis. Coil maps are smooth, so more adds time and little else.
 WIDEST = 24

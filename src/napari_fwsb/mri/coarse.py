@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 
 def positions(count: int) -> Array:

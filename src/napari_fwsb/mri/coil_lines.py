@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.compiling import kernel
-from ..engine.fft import transform
-from ..engine.simd import lanes, load, splat, store, swap, total
+from ..compute.compiling import kernel
+from ..compute.fft import transform
+from ..compute.simd import lanes, load, splat, store, swap, total
 
 #: What a pass does to each line, in this order.
 EXPAND, FORWARD, FILTER, INVERSE, COMBINE = 1, 2, 4, 8, 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 
 #: The compiled path takes coils eight at a time, so fewer within a group save nothing.
 GROUP = 8

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape, aligned, flat
-from ..engine.radices import LARGEST_RADIX, frequencies, radices
-from ..engine.threads import bands, threads_for
+from ..compute.arrays import Array, Shape, aligned, flat
+from ..compute.radices import LARGEST_RADIX, frequencies, radices
+from ..compute.threads import bands, threads_for
 
 #: Called as add(u, out): adds ΦᵀΦu to `out`. Both are contiguous and shaped (sets, *shape).
 Accumulate = Callable[[Array, Array], None]
@@ -62,7 +62,7 @@ class CoilConvolution:
     @cached_property
     def _groups(self) -> list[Array]:
         """The maps with coils last, as many to a group as fill a vector."""
-        from ..engine.simd import BYTES
+        from ..compute.simd import BYTES
 
         size, groups = BYTES // self.maps.itemsize, []
         for start in range(0, self.maps.shape[1], size):
@@ -73,7 +73,7 @@ class CoilConvolution:
         return groups
 
     def _compiled(self) -> Accumulate:
-        from ..engine.passes import Passes
+        from ..compute.passes import Passes
         from .coil_lines import line_pass
 
         real, sets, groups = self.gains.dtype, len(self.maps), self._groups
@@ -92,8 +92,8 @@ class CoilConvolution:
 
 def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]]:
     """The kernel's arguments for each pass and thread: in along the axes, filter, and back out."""
-    from ..engine.fft import plan
-    from ..engine.simd import lanes
+    from ..compute.fft import plan
+    from ..compute.simd import lanes
     from .coil_lines import COMBINE, EXPAND, FILTER, FORWARD, INVERSE
 
     real, width = gains.dtype, lanes(gains.dtype)

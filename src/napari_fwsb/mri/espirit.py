@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 from .calibration import gram, kernel_shape, noise_bulk, patches
 from .coarse import along_axes, blurred, interpolated, orthonormalise, positions, unit
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape, squared_norm
+from ..compute.arrays import Array, Shape, squared_norm
+from ..compute.threads import threads_for
 from ..engine.operators import ForwardStep, Operator
-from ..engine.threads import threads_for
 
 
 def to_kspace(image: Any, axes: Sequence[int] | None = None) -> Array:

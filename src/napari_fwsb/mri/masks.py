@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_fwsb.engine.arrays import Array, Shape, checked_axes
+from ..compute.arrays import Array, Shape, checked_axes
 
 _MAX_SAMPLES = 2**27
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape, squared_norm
+from ..compute.arrays import Array, Shape, squared_norm
 from .coarse import along_axes, orthonormalise, positions, power, unit
 from .convolution import filtered
 from .nufft import Trajectory

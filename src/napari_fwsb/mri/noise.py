@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 from . import calibration
 
 #: Short runs fit into the quiet outer part of k-space, and long ones resolve a thin background.

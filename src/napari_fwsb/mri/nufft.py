@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape, squared_norm
-from ..engine.threads import bands, spread, threads_for
+from ..compute.arrays import Array, Shape, squared_norm
+from ..compute.threads import bands, spread, threads_for
 from .convolution import filtered
 
 #: finufft's relative error, by the bytes of a real number.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_fwsb.engine.arrays import Array
+from ..compute.arrays import Array
 
 # Shepp and Logan's (1974) ellipses with Toft's (1996) contrast. Brightness is in tenths, so
 # that overlaps cancel exactly. Then: the half-axes, the centre (x, y) and the turn in degrees.

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 #: Arrays with fewer values, and shorter axes, show too little to judge.
 SMALLEST, SHORTEST = 64, 8

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, flat
+from ..compute.arrays import Array, Shape, flat
 from ..engine.operators import Operator
 from ..engine.problem import Problem
 from .coarse import unit

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..engine import memory
-from ..engine.job import Job
+from ..compute import memory
 from ..engine.options import Options
-from ..engine.result import Result
-from ..engine.single import SingleJob
+from ..jobs.job import Job
+from ..jobs.result import Result
+from ..jobs.single import SingleJob
 from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition

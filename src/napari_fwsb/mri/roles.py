@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Shape, checked, checked_axes, is_lazy
+from ..compute.arrays import Shape, checked, checked_axes, is_lazy
 
 #: Stands for the axis over sets of maps, which the data do not have.
 SETS = -1

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

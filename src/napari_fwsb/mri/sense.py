@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import fft
 
-from ..engine.arrays import Array, Shape, aligned, flat, squared_norm
+from ..compute.arrays import Array, Shape, aligned, flat, squared_norm
 from ..engine.operators import ForwardStep, Operator
 from .coarse import power
 from .convolution import CoilConvolution

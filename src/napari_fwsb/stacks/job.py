@@ -34,14 +34,14 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import memory
-from ..engine.arrays import Array, Shape, is_lazy
-from ..engine.job import Job
+from ..compute import memory
+from ..compute.arrays import Array, Shape, is_lazy
+from ..compute.threads import cores
 from ..engine.options import Options
 from ..engine.problem import Problem
-from ..engine.result import Result, table
-from ..engine.single import check_fit
-from ..engine.threads import cores
+from ..jobs.job import Job
+from ..jobs.result import Result, table
+from ..jobs.single import check_fit
 from . import lazy as graphs
 from .canvas import LARGE, Canvas
 from .channels import channel_axis_for, counts

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape
+from ..compute.arrays import Array, Shape
 
 Index = tuple[int, ...]
 Spans = tuple[tuple[int, int], ...]

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from ..engine.arrays import Array, Shape, loaded
+from ..compute.arrays import Array, Shape, loaded
 from .layout import Index, Layout, Piece, wrapped
 from .solving import Solver
 from .sources import Windows, is_dask

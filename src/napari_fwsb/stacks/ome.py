@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Shape
+from ..compute.arrays import Shape
 from .layout import Layout, Piece
 
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.job import Job
 from ..engine.options import Options
 from ..engine.problem import Problem
-from ..engine.tuning import choose
+from ..jobs.job import Job
+from ..jobs.tuning import choose
 from .channels import merged, of_channel
 from .layout import Layout, Piece
 from .sources import Source, Windows

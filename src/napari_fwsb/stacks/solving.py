@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
+from ..compute.threads import single_threaded
 from ..engine.options import Options
 from ..engine.problem import Problem
-from ..engine.result import Row, Snapshot
-from ..engine.single import SingleJob, check_steps
-from ..engine.threads import single_threaded
 from ..engine.weights import FLOOR
+from ..jobs.result import Row, Snapshot
+from ..jobs.single import SingleJob, check_steps
 from .channels import of_channel
 from .fingerprints import digest
 from .layout import Layout, Piece

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, loaded
+from ..compute.arrays import Array, loaded
 from ..engine.problem import Problem
 from .layout import Index, Layout, Piece
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 from ..engine.options import SPECS, Options
 from .fingerprints import described, digest
 from .layout import Layout, Piece

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ..engine.arrays import Shape
+from ..compute.arrays import Shape
 
 #: Tiles grow to this many overlaps a side, as long as ENOUGH of them remain to share out.
 ROOMY, ENOUGH = 8, 16

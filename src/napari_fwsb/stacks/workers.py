@@ -11,8 +11,8 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..engine.arrays import loaded
-from ..engine.result import Snapshot
+from ..compute.arrays import loaded
+from ..jobs.result import Snapshot
 from .layout import Piece
 from .sources import Windows, is_dask
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from ..engine import memory
-from ..engine.arrays import checked_axes
+from ..compute import memory
+from ..compute.arrays import checked_axes
 from . import extras, regions, simulation
 from .arguments import layer_arguments, value_of
 from .comparison import Comparison

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels
 
 import napari_fwsb
 
-from ..engine.arrays import is_lazy
+from ..compute.arrays import is_lazy
 from .layers import find, is_layer, pixels
 
 

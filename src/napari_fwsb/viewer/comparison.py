@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import memory
+from ..compute import memory
 from ..engine.options import SPECS
-from ..engine.result import Result
+from ..jobs.result import Result
 from .display import Display, look_of
 from .layers import MADE
 from .run import Run

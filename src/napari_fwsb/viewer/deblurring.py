@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..blur.deblur import deblur_job
-from ..engine.job import Job
+from ..jobs.job import Job
 from .arguments import value_of
 from .display import look_of
 from .layers import Placement

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array
-from ..engine.result import Result
+from ..compute.arrays import Array
+from ..jobs.result import Result
 from .layers import holds, value_range
 from .script import RECORD, RESULT
 

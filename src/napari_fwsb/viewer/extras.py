@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.utils.notifications import show_warning
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 from .display import look_of
 from .layers import MADE, holds, value_range
 from .recipe import Recipe

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, checked, is_lazy
+from ..compute.arrays import Array, checked, is_lazy
 from ..mri.scan import Scan
 from .layers import value_range
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 from ..stacks.sources import is_dask
 from ..stacks.workers import active_client
 

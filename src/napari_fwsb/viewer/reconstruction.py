@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.job import Job
+from ..jobs.job import Job
 from ..mri.reconstruct import reconstruct_job
 from ..mri.scan import Scan
 from .arguments import value_of

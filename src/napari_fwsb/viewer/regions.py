@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from ..engine.arrays import Array
+from ..compute.arrays import Array
 from .layers import find, is_layer
 
 Region = tuple[slice, ...]

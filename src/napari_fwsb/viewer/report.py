@@ -8,7 +8,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..engine.result import Row
+from ..jobs.result import Row
 from . import script
 from .arguments import Call, Taken
 

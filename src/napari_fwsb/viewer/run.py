@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from napari.utils.notifications import show_error
 
-from ..engine.job import Job
-from ..engine.result import Result, Row
+from ..jobs.job import Job
+from ..jobs.result import Result, Row
 from . import extras, script
 from .arguments import Taken, layer_arguments
 from .display import Display

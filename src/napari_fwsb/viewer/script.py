@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.options import DEFAULTS, SPECS
-from ..engine.result import Result
+from ..jobs.result import Result
 from . import kspace
 from .arguments import Call, Taken
 from .layers import PLUGIN, holds

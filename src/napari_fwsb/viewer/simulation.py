@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import Array, loaded
+from ..compute.arrays import Array, loaded
 from ..mri.fourier import to_kspace
 from ..mri.scan import Scan
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pint
 
-from ..engine.result import Result
+from ..jobs.result import Result
 from ..mri.formats import save
 from .kspace import KEY as KSPACE
 from .script import RESULT

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from ..scan import Scan
 from ..trajectory_units import cycles_per_pixel
 from . import companions, guessing, limits

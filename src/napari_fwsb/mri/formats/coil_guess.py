@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...compute.arrays import Array
 from .guessing import middle, tamed
 
 MOST_COILS = 128

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from ..trajectory_units import LONGEST_SIDE, cycles_per_pixel
 from . import guessing
 from .stored import Stored

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...compute.arrays import Array
 from . import limits
 from .guessing import middle
 

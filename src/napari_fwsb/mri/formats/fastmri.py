@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape, working_dtype
+from ...compute.arrays import Array, Shape, working_dtype
 from ..scan import Scan
 from . import companions, encoding, guessing, hdf5
 from .encoding import Axis

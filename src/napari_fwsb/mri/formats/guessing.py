@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...compute.arrays import Array
 
 SHORTEST_SIDE = 8
 

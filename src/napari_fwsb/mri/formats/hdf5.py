@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...compute.arrays import Array
 from . import hdf5_lists, limits
 from .stored import Region, Stored
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine.arrays import Array
+from ...compute.arrays import Array
 
 REFERENCE = np.dtype([("count", "<u4"), ("heap", "<u8"), ("index", "<u4")])
 BATCH = 256

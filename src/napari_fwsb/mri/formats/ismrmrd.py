@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from ..scan import Scan
 from . import encoding, hdf5, limits, readouts
 from .errors import naming

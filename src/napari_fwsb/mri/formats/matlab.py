@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from . import hdf5, limits
 from .stored import Region, Stored
 

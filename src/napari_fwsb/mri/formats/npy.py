@@ -8,7 +8,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from . import limits
 from .stored import Region, Stored, raw
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape
+from ...compute.arrays import Array, Shape
 from ..trajectory_units import EDGE, RADIANS, cycles_per_pixel
 from . import encoding, limits
 from .encoding import Axis, Encoding

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...engine.arrays import checked, checked_axes, is_lazy
+from ...compute.arrays import checked, checked_axes, is_lazy
 from . import bart
 
 NIFTI_AXES = 7

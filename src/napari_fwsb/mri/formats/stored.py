@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...engine.arrays import Array, Shape, loaded, working_dtype
+from ...compute.arrays import Array, Shape, loaded, working_dtype
 from . import limits
 from .errors import naming
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...engine.arrays import Shape
+from ...compute.arrays import Shape
 from ..scan import Scan
 from . import coil_guess, companions, guessing
 from .errors import UnreadableFile

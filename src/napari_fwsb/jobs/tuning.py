@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .blas import one_blas_thread
+from ..compute.blas import one_blas_thread
+from ..engine.options import Options
+from ..engine.problem import Problem
 from .job import Job
-from .options import Options
-from .problem import Problem
 from .risk import Score, Trials
 
 #: No model is exact, so noise counts as at least this part of the image's range.

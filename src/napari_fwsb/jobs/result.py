@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from ..compute.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, slots=True)

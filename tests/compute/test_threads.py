@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from napari_fwsb.engine.arrays import mapped
-from napari_fwsb.engine.blas import one_blas_thread
-from napari_fwsb.engine.compiling import kernel
-from napari_fwsb.engine.passes import Passes
-from napari_fwsb.engine.threads import bands
+from napari_fwsb.compute.arrays import mapped
+from napari_fwsb.compute.blas import one_blas_thread
+from napari_fwsb.compute.compiling import kernel
+from napari_fwsb.compute.passes import Passes
+from napari_fwsb.compute.threads import bands
 
 
 @kernel()

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
-from .options import DEFAULTS, Options
-from .problem import Problem
-from .run import Run
+from ..compute.arrays import Array
+from ..engine.options import DEFAULTS, Options
+from ..engine.problem import Problem
+from ..engine.run import Run
 
 #: The nudge, in noise levels: large against the solver's error, small against the noise.
 NUDGE = 0.3

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import checked
+from ..compute.arrays import checked
 
 
 def psnr(image: Any, reference: Any) -> float:

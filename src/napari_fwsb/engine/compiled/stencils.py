@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, flat
-from .compiling import kernel
-from .linear import Bounds, System
-from .simd import (
+from ...compute.arrays import Array, flat
+from ...compute.compiling import kernel
+from ...compute.simd import (
     lanes,
     least,
     load,
@@ -29,7 +28,8 @@ from .simd import (
     store_first,
     swap,
 )
-from .tv import WTV, ends
+from ..linear import Bounds, System
+from ..tv import WTV, ends
 
 
 @cache

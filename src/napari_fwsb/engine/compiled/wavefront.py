@@ -16,9 +16,9 @@ with the directions in the order across planes, along a row, across rows. Withou
 from functools import cache
 from typing import Any
 
-from .arrays import Array
-from .compiling import kernel
-from .simd import (
+from ...compute.arrays import Array
+from ...compute.compiling import kernel
+from ...compute.simd import (
     behind,
     first,
     lanes,

@@ -6,14 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from .afb import MOST_SWEEPS
-from .arrays import Array, Shape, aligned, flat
-from .bregman import Progress, stretch
-from .linear import Bounds
-from .passes import Passes, parts_for
-from .simd import lanes
-from .threads import bands, in_slabs
-from .tv import WTV
+from ...compute.arrays import Array, Shape, aligned, flat
+from ...compute.passes import Passes, parts_for
+from ...compute.simd import lanes
+from ...compute.threads import bands, in_slabs
+from ..afb import MOST_SWEEPS
+from ..bregman import Progress, stretch
+from ..linear import Bounds
+from ..tv import WTV
 from .wavefront import wavefront
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape
-from .options import Options
+from ..compute.arrays import Array, Shape
+from ..engine.options import Options
 from .result import Result, Row
 
 
@@ -43,7 +43,7 @@ class Job(ABC):
     @property
     def message(self) -> str:
         """What is going on, in the user's words. Any thread may read it, also during a step."""
-        compiling = sys.modules.get("napari_fwsb.engine.compiling")
+        compiling = sys.modules.get("napari_fwsb.compute.compiling")
         if getattr(compiling, "is_compiling", bool)():
             return "Compiling for this computer (first time only)"
         return self._message

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.engine import threads
+from napari_fwsb.compute import threads
 from napari_fwsb.engine.bregman import SplitBregman
-from napari_fwsb.engine.fused import FusedSweeps
+from napari_fwsb.engine.compiled.fused import FusedSweeps
 from napari_fwsb.engine.linear import System
 from napari_fwsb.engine.tv import WTV
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape
+from ..compute.arrays import Array, Shape
+from ..engine.options import Options
+from ..engine.problem import Problem
+from ..engine.run import Run, given_weights, weighted_tv
+from ..engine.stability import penalty, step_size
 from .job import Job
-from .options import Options
-from .problem import Problem
 from .result import Result, Row, Snapshot, table
-from .run import Run, given_weights, weighted_tv
 from .scores import psnr
-from .stability import penalty, step_size
 from .tuning import choose
 
 

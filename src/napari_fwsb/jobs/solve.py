@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from . import memory
-from .arrays import Array, checked, loaded, report_missing, working_dtype
-from .operators import Flat, Operator
-from .options import Options
-from .problem import Problem
+from ..compute import memory
+from ..compute.arrays import Array, checked, loaded, report_missing, working_dtype
+from ..engine.operators import Flat, Operator
+from ..engine.options import Options
+from ..engine.problem import Problem
 from .result import Result, Snapshot
 from .single import SingleJob, check_steps
 

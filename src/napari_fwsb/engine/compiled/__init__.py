@@ -1,0 +1,1 @@
+"""The backward steps as compiled kernels. Tests hold them equal to the NumPy reference."""
