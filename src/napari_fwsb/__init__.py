@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .blur.beads import bead_psf
     from .blur.deblur import deblur, denoise
-    from .blur.optics import microscope_psf
-    from .blur.psf import disc_psf, gaussian_psf, motion_psf
+    from .blur.psfs.beads import bead_psf
+    from .blur.psfs.optics import microscope_psf
+    from .blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
     from .jobs.result import Result
     from .jobs.scores import psnr
     from .jobs.solve import iterate, solve
     from .mri.formats import read_kspace, save
-    from .mri.masks import density_mask, line_mask, radial_mask
-    from .mri.phantom import shepp_logan
     from .mri.reconstruct import reconstruct
     from .mri.scan import Scan
+    from .mri.simulation.masks import density_mask, line_mask, radial_mask
+    from .mri.simulation.phantom import shepp_logan
     from .viewer.api import add_kspace, compare, deblur_layer, reconstruct_layer
 
 __all__ = [
@@ -48,16 +48,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "blur.beads": ["bead_psf"],
+    "blur.psfs.beads": ["bead_psf"],
     "blur.deblur": ["deblur", "denoise"],
-    "blur.optics": ["microscope_psf"],
-    "blur.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
+    "blur.psfs.optics": ["microscope_psf"],
+    "blur.psfs.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
     "jobs.result": ["Result"],
     "jobs.scores": ["psnr"],
     "jobs.solve": ["iterate", "solve"],
     "mri.formats": ["read_kspace", "save"],
-    "mri.masks": ["density_mask", "line_mask", "radial_mask"],
-    "mri.phantom": ["shepp_logan"],
+    "mri.simulation.masks": ["density_mask", "line_mask", "radial_mask"],
+    "mri.simulation.phantom": ["shepp_logan"],
     "mri.reconstruct": ["reconstruct"],
     "mri.scan": ["Scan"],
     "viewer.api": ["add_kspace", "compare", "deblur_layer", "reconstruct_layer"],

@@ -99,7 +99,7 @@ def test_a_mask_cannot_add_samples_that_were_never_measured(model, kspace):
 
 
 def test_a_scan_with_coils_last_is_shown_like_its_image(model, truth):
-    from napari_fwsb.viewer.simulation import simulated
+    from napari_fwsb.mri.simulation.scanner import simulated
 
     scan = simulated(truth[:, 4:44], coils=4)
     scan = replace(scan, data=np.moveaxis(scan.data, 0, -1), coil_axis=2, axes=(0, 1))
@@ -112,7 +112,7 @@ def test_a_scan_with_coils_last_is_shown_like_its_image(model, truth):
 
 
 def test_simulated_spokes_match_the_direct_sum(truth):
-    from napari_fwsb.viewer.simulation import simulated
+    from napari_fwsb.mri.simulation.scanner import simulated
 
     scan = simulated(truth, spokes=3)
     y, x = np.indices(truth.shape) - 24
@@ -188,7 +188,7 @@ def test_missing_pixels_are_counted_once(model, blurred, psf):
 @pytest.mark.parametrize("spokes", [None, 40])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_the_slices_of_a_scan_go_on_a_slider(model, truth, spokes, lazy):
-    from napari_fwsb.viewer.simulation import simulated
+    from napari_fwsb.mri.simulation.scanner import simulated
 
     slices = np.stack([truth, truth.T])
     scan = replace(simulated(slices, spokes=spokes), stack_spacing={0: 5.0})

@@ -137,7 +137,7 @@ def test_the_visible_region_is_what_the_canvas_shows(viewer, dock, click, qtbot,
 
 
 def test_the_role_of_an_axis_can_be_changed(viewer, dock, click, truth, errors):
-    from napari_fwsb.viewer.simulation import simulated
+    from napari_fwsb.mri.simulation.scanner import simulated
 
     layer = fwsb.add_kspace(viewer, simulated(truth, coils=4).data)
     widget = dock("MRI reconstruction")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compute.arrays import Array, checked, is_lazy, report_missing
 from ..stacks.sources import missing
-from .extent import normalised
+from .operators.extent import normalised
 
 
 def image_array(image: Any) -> Any:

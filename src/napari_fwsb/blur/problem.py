@@ -11,11 +11,11 @@ from ..compute.arrays import Array, Shape, flat, mapped
 from ..compute.threads import in_slabs
 from ..engine.operators import Identity, Operator
 from ..engine.problem import Problem
+from .camera.noise import image_noise, patches_of
+from .camera.photons import Law, photon_law
 from .crops import crop_shape, representative
-from .extent import padding, trimmed
-from .noise import image_noise, patches_of
-from .operator import Blur
-from .photons import Law, photon_law
+from .operators.extent import padding, trimmed
+from .operators.operator import Blur
 
 
 class BlurProblem(Problem):

@@ -12,7 +12,7 @@ from ..compute.arrays import Array, Shape
 from ..engine.options import Options
 from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size
-from .extent import padding, trimmed
+from .operators.extent import padding, trimmed
 from .problem import BlurProblem
 
 #: The most memory, in bytes, that solving a tile with uniform weights should take.

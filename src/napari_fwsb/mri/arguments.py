@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, Shape, checked_axes, missing_words
-from . import calibration, plausibility
+from . import plausibility
 from .acquisition import Acquisition
+from .coils import calibration
 from .roles import Roles, array_of
 from .scan import Scan
 from .trajectory_units import cycles_per_pixel

@@ -10,16 +10,17 @@ import numpy as np
 from ..compute.arrays import Array, Shape, flat, missing_words
 from ..compute.blas import one_blas_thread
 from ..engine.problem import Problem
-from . import calibration, noise, plausibility
+from . import noise, plausibility
 from .acquisition import Acquisition, Index
-from .coarse import power, unit
-from .compression import mixed, virtual_coils
-from .espirit import espirit
-from .fourier import MaskedFourier, cropped, resized, slim
-from .nlinv import central, nlinv
-from .nufft import Trajectory
+from .coils import calibration
+from .coils.compression import mixed, virtual_coils
+from .coils.espirit import espirit
+from .coils.nlinv import central, nlinv
+from .operators.coarse import power, unit
+from .operators.fourier import MaskedFourier, cropped, resized, slim
+from .operators.nufft import Trajectory
+from .operators.sense import Grid, Sense
 from .problem import CoilProblem, OneCoilProblem
-from .sense import Grid, Sense
 
 
 class Builder:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from ..compute.arrays import Array
-from . import calibration
+from .coils import calibration
 
 #: Short runs fit into the quiet outer part of k-space, and long ones resolve a thin background.
 SEGMENTS = (32, 96)

@@ -11,11 +11,11 @@ import numpy as np
 from ..compute.arrays import Array, Shape, flat
 from ..engine.operators import Operator
 from ..engine.problem import Problem
-from .coarse import unit
-from .compression import mixed
-from .fourier import MaskedFourier, centre, cropped, resized
+from .coils.compression import mixed
 from .noise import is_filtered
-from .sense import Grid, Sense
+from .operators.coarse import unit
+from .operators.fourier import MaskedFourier, centre, cropped, resized
+from .operators.sense import Grid, Sense
 
 #: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
 SAMPLE_PIXELS, THINNEST = 100_000, 8

@@ -14,8 +14,8 @@ from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition
 from .building import Builder
-from .compression import GROUP, MOST_COILS
-from .fourier import to_image, to_kspace
+from .coils.compression import GROUP, MOST_COILS
+from .operators.fourier import to_image, to_kspace
 from .roles import Roles
 from .scan import Scan
 

@@ -8,7 +8,8 @@ from napari.layers import Image, Labels
 
 from ..compute import memory
 from ..compute.arrays import checked_axes
-from . import extras, regions, simulation
+from ..mri.simulation import scanner
+from . import extras, regions
 from .arguments import layer_arguments, value_of
 from .comparison import Comparison
 from .deblurring import Deblurring
@@ -130,10 +131,10 @@ def reconstruct_layer(
             )
         if layer.rgb:
             raise ValueError(f"{layer.name!r} is in colour. Split it, and take one channel.")
-        settings, image = simulation.check(simulate), pixels(layer)
+        settings, image = scanner.check(simulate), pixels(layer)
         size = 64 * math.prod(image.shape) * settings.get("coils", 1)
         memory.require(size, f"The k-space of {layer.name!r}", "Take a smaller image.")
-        scan = simulation.simulated(image, **settings)
+        scan = scanner.simulated(image, **settings)
         given = {"simulate": settings or True, "reference": layer, **options}
     painted = find(viewer, given.get("mask"), Labels) if follow else None
     run = _start(bench, Reconstruction(layer, scan, layer_arguments(viewer, given)), show)

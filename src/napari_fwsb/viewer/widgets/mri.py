@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ...mri.simulation.scanner import MOST_COILS, MOST_SPOKES
 from .. import kspace
 from ..api import reconstruct_layer
 from ..arguments import Call, value_of
 from ..layers import MADE, Placement
 from ..run import Run
 from ..settings import settings_of
-from ..simulation import MOST_COILS, MOST_SPOKES
 from .axes import AxisRoles
 from .controls import LayerBox, Spin, button, choice, column, note, tick
 from .form import Form

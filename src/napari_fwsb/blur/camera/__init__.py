@@ -1,0 +1,1 @@
+"""What an image tells of the camera that took it."""

@@ -1,0 +1,1 @@
+"""Blur as an operator, and its compiled forward steps."""

@@ -1,0 +1,198 @@
+"""The forward step of any real PSF through the compiled FFT, in five passes for a 2-D image.
+
+The image is seen as planes of rows, and a 2-D image has one row per plane. Across planes, two
+neighbouring columns make one complex line, and its symmetry splits their spectra again. So `work`
+holds half the frequencies of that axis, and in each block of columns first the even ones, then the
+odd ones. Along rows the lanes hold several rows, and the PSF applies while they are in cache.
+"""
+
+# numba's intrinsics take a first argument that callers leave out.
+# mypy: disable-error-code="call-arg, var-annotated"
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...compute.arrays import Array, Shape, aligned, flat
+from ...compute.compiling import inlined, kernel
+from ...compute.fft import plan, transform
+from ...compute.passes import Passes, parts_for
+from ...compute.radices import frequencies
+from ...compute.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
+from ...compute.threads import bands
+from ...engine.operators import ForwardStep
+
+#: Passes across planes: from u, through the residual, and into the result. Then across rows, there
+#: and back, and along rows, with the PSF and with its mirror image.
+ENTER, RESIDUAL, LEAVE, DOWN, UP, BLUR, SPREAD = range(7)
+
+
+@inlined
+def _split(work: Any, at: int, stride: int, line: Any, places: Any, signs: Any) -> None:
+    """Store twice the half spectra A and B of the real columns in the line's A + iB."""
+    count, turn = signs.size, load(signs, 0)
+    for k in range(places.size // 2 + 1):
+        x, minus_conjugate = load(line, places[k]), load(line, places[-k]) * turn
+        store(work, at + k * stride, x - minus_conjugate)
+        store(work, at + k * stride + count, swap((x + minus_conjugate) * turn))
+
+
+@inlined
+def _join(work: Any, at: int, stride: int, line: Any, places: Any, signs: Any) -> None:
+    """Fill the line with the whole spectrum of A + iB."""
+    count, turn = signs.size, load(signs, 0)
+    for k in range(places.size // 2 + 1):
+        a, ib = load(work, at + k * stride), swap(load(work, at + k * stride + count)) * turn
+        store(line, places[-k], (ib - a) * turn)
+        store(line, places[k], a + ib)
+
+
+@cache
+def _passes(precision: str) -> Any:
+    count = lanes(precision)
+    half = count // 2
+
+    @kernel(precision)
+    def fourier_pass(
+        u: Array, out: Array, buffers: Any, fft: Any, layout: tuple[int, ...], beta: float
+    ) -> None:
+        """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
+        z, mask, work, work_pairs, line, line_pairs, gains, places, energy = buffers
+        task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
+        signs, length = fft[2], fft[1].size // 2
+        zero, blocks = splat(line, 0), -(-width // count)
+        if task == RESIDUAL:
+            energy[0] = 0.0
+        for number in range(start, stop):
+            row, x = number // blocks, number % blocks * count
+            at, stride = row * pitch + 2 * x, grid_rows * pitch
+            pixel, area, left = row * width + x, rows * width, width - x
+            if task == ENTER:
+                for i in range(fill):
+                    store(line, i * count, load_first(u, pixel + i * area, left))
+            elif task <= LEAVE:
+                _join(work, at, stride, line, places, signs)
+                transform(line, fft, task > 0)
+                if task == LEAVE:
+                    for i in range(keep):
+                        value = load_first(u, pixel + i * area, left)
+                        value -= splat(line, beta) * load(line, i * count)
+                        store_first(out, pixel + i * area, value, left)
+                    continue
+                square = zero
+                for i in range(keep):
+                    r = first(load(line, i * count), left) - load_first(z, pixel + i * area, left)
+                    if mask.size:
+                        r *= load_first(mask, pixel + i * area, left)
+                    square += r * r
+                    store(line, i * count, r)
+                energy[0] += total(square)
+            elif task <= UP:
+                # Here `width` counts the reals of `work` in a row, and `row` is a plane.
+                at = row * stride + x
+                for i in range(fill):
+                    store(line, i * count, load(work, at + i * pitch))
+            else:
+                at = number * half * (pitch // 2)
+                for i in range(np.uintp(fill)):
+                    for j in range(half):
+                        pair = work_pairs[np.uintp(at + j * (pitch // 2) + places[i])]
+                        line_pairs[np.uintp(np.intp(i) * half + j)] = pair
+
+            for i in range(fill, length):
+                store(line, i * count, zero)
+            transform(line, fft, task == UP)
+
+            if task <= RESIDUAL:
+                _split(work, at, stride, line, places, signs)
+            elif task <= UP:
+                for i in range(keep):
+                    store(work, at + i * pitch, load(line, i * count))
+            else:
+                odd = splat(line, 0.5) * load(signs, 0) + splat(line, 0.5)
+                sense = splat(line, 1.0 if task == BLUR else -1.0)
+                for i in range(length):
+                    h, value = load(gains, (number * length + i) * count), load(line, i * count)
+                    re, im = h - h * odd, h * odd * sense
+                    store(line, i * count, value * (re + swap(re)) + swap(value) * (im - swap(im)))
+                transform(line, fft, task > 0)
+                for i in range(np.uintp(keep)):
+                    for j in range(half):
+                        pair = line_pairs[np.uintp(np.intp(i) * half + j)]
+                        work_pairs[np.uintp(at + j * (pitch // 2) + places[i])] = pair
+
+    return fourier_pass
+
+
+def arranged(wrapped: Array) -> Array:
+    """The spectrum of a PSF wrapped onto a 3-D grid, in the order in which the kernel reads it."""
+    from scipy import fft
+
+    half, (_, rows, length) = lanes(wrapped.dtype) // 2, wrapped.shape
+    spectrum = fft.rfftn(wrapped, axes=(1, 2, 0))
+    spectrum *= 0.5 / wrapped.size
+    lines = (np.arange(len(spectrum))[:, None] * rows + frequencies(rows)).reshape(-1)
+    groups = np.resize(lines, (-(-len(lines) // half), 1, half))
+    out = aligned((len(groups), length, half), spectrum.dtype)
+    out[...] = spectrum.reshape(-1, length)[groups, frequencies(length)[:, None]]
+    return out
+
+
+def fourier_step(
+    gains: Array, grid: Shape, shape: Shape, z: Array, mask: Array | None, beta: float
+) -> ForwardStep:
+    """The step for an unknown of `shape`, where `gains` come from `arranged`. All are 3-D."""
+    real, size, count = z.dtype, math.prod(grid), lanes(z.dtype)
+    half, planes, function = count // 2, grid[0] // 2 + 1, _passes(z.dtype.name)
+    # An odd number of vectors per row keeps the rows out of each other's cache sets.
+    pitch = (2 * -(-shape[2] // count) + 1) * count
+    work = aligned((len(gains) * half * pitch,), real)
+    work[...] = 0
+    pair, x = np.float64 if real == np.float32 else np.complex128, np.arange(shape[2])
+    places = [
+        np.argsort(frequencies(grid[0])) * count,
+        x,
+        x - x % count + x % 2 * half + x % count // 2,
+    ]
+    threads = [
+        (aligned((max(grid) * count,), real), aligned((8,), float)) for _ in range(parts_for(size))
+    ]
+    plans = [[plan(n, real) for n in grid] for _ in threads]
+    weights = np.zeros(0, real) if mask is None else flat(mask.astype(real))
+    fixed = (flat(z), weights, work, work.view(pair))
+
+    def calls(task: int, seen: Shape, fill: int, keep: int) -> list[tuple[Any, ...]]:
+        axis = (task >= DOWN) + (task >= BLUR)
+        blocks = -(-seen[2] // count)
+        lines = (seen[1] * blocks, planes * 2 * blocks, len(gains))[axis]
+        sizes = (fill, keep, seen[1], 2 * blocks * count if axis else seen[2], grid[1], pitch)
+        return [
+            (
+                (*fixed, line, line.view(pair), flat(gains), places[axis], energy),
+                own[axis],
+                (task, *band, *sizes),
+                float(beta),
+            )
+            for (line, energy), own, band in zip(
+                threads, plans, bands(lines, len(threads)), strict=False
+            )
+        ]
+
+    def filtering(task: int, before: Shape, after: Shape) -> list[list[tuple[Any, ...]]]:
+        along = calls(task, before, before[2], after[2])
+        if grid[1] == 1:
+            return [along]
+        return [calls(DOWN, before, before[1], grid[1]), along, calls(UP, after, grid[1], after[1])]
+
+    there = [calls(ENTER, shape, shape[0], 0), *filtering(BLUR, shape, z.shape)]
+    middle = calls(RESIDUAL, z.shape, len(z), len(z))
+    back = [*filtering(SPREAD, z.shape, shape), calls(LEAVE, shape, 0, shape[0])]
+    passes = Passes(function, [*there, middle, *back], size)
+
+    def step(u: Array, out: Array) -> float:
+        passes(flat(u), flat(out))
+        return 0.5 * float(sum(energy[0] for _, energy in threads))
+
+    return step

@@ -1,0 +1,160 @@
+"""Blur as a linear operator."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...compute.arrays import Array, Shape
+from ...compute.radices import LARGEST_RADIX, radices
+from ...compute.threads import threads_for
+from ...engine.operators import ForwardStep, Operator
+
+
+class Blur(Operator):
+    """Convolution with `psf`, centred at ``n // 2``, seen through a window of shape `observed`.
+
+    Parameters
+    ----------
+    psf : array
+        Real, in the precision of `dtype`.
+    padding : pair of numbers per axis, or None
+        How far the unknown reaches past the window, before and after. None means that the image
+        wraps around. With less padding than the PSF's reach, the padding wraps around.
+    measured : array of bool or None
+        The pixels of the window that count.
+    """
+
+    # λmax is known exactly, and only the lowest frequencies come near it.
+    stride, fewest_sweeps = 1.25, 1
+
+    def __init__(
+        self,
+        psf: Array,
+        observed: Shape,
+        dtype: Any,
+        padding: list[tuple[int, int]] | None,
+        measured: Array | None = None,
+    ) -> None:
+        self.psf, self.observed, self.dtype, self.measured = (
+            psf,
+            observed,
+            np.dtype(dtype),
+            measured,
+        )
+        self.padding = padding or [(0, 0)] * psf.ndim
+        self.shape = tuple(n + sum(pad) for n, pad in zip(observed, self.padding, strict=True))
+        self.window = tuple(
+            slice(a, a + n) for n, (a, _) in zip(observed, self.padding, strict=True)
+        )
+        self.wraps = [sum(pad) < k - 1 for pad, k in zip(self.padding, psf.shape, strict=True)]
+        self.periodic = padding is None
+
+    @cached_property
+    def largest_eigenvalue(self) -> float:
+        # For a PSF with no negative value, the gain is largest at zero frequency.
+        return 1.0 if self.psf.min() >= 0 else float(np.abs(self.transfer).max()) ** 2
+
+    @cached_property
+    def grid(self) -> Shape:
+        """The FFT's size: the unknown's, with zeros added where that changes nothing."""
+        from scipy.fft import next_fast_len
+
+        return tuple(
+            n if wraps or self.periodic else next_fast_len(n, real=True)
+            for n, wraps in zip(self.shape, self.wraps, strict=True)
+        )
+
+    @cached_property
+    def transfer(self) -> Array:
+        """The PSF's spectrum on the grid, shifted so that the window starts at the origin."""
+        return self.spectrum(self._wrapped())
+
+    def _wrapped(self) -> Array:
+        wrapped = np.zeros(self.grid, self.dtype)
+        where = [
+            (np.arange(k) - k // 2 - before) % n
+            for k, n, (before, _) in zip(self.psf.shape, self.grid, self.padding, strict=True)
+        ]
+        if all(k <= n for k, n in zip(self.psf.shape, self.grid, strict=True)):
+            wrapped[np.ix_(*where)] = self.psf
+        else:
+            np.add.at(wrapped, np.ix_(*where), self.psf)
+        return wrapped
+
+    def spectrum(self, image: Array) -> Array:
+        """The FFT of `image` padded to the grid, axis by axis so as to skip the empty lines."""
+        from scipy import fft
+
+        workers = threads_for(math.prod(self.grid))
+        out = (fft.fft if self.dtype.kind == "c" else fft.rfft)(
+            image, self.grid[-1], workers=workers
+        )
+        for axis in reversed(range(image.ndim - 1)):
+            out = fft.fft(out, self.grid[axis], axis, overwrite_x=True, workers=workers)
+        return out
+
+    def image(self, spectrum: Array, shape: Shape) -> Array:
+        """The inverse of `spectrum`, cropped to `shape`. It overwrites its argument."""
+        from scipy import fft
+
+        workers = threads_for(math.prod(self.grid))
+        for axis, n in enumerate(shape[:-1]):
+            spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True, workers=workers)
+            spectrum = spectrum[(slice(None),) * axis + (slice(n),)]
+        last = fft.ifft if self.dtype.kind == "c" else fft.irfft
+        return last(spectrum, self.grid[-1], overwrite_x=True, workers=workers)[..., : shape[-1]]
+
+    def forward(self, u: Array) -> Array:
+        spectrum = self.spectrum(u)
+        spectrum *= self.transfer
+        data = self.image(spectrum, self.observed)
+        return np.ascontiguousarray(data) if self.measured is None else data * self.measured
+
+    def adjoint(self, data: Array) -> Array:
+        spectrum = self.spectrum(data if self.measured is None else data * self.measured)
+        # conj(H)·X without keeping a conjugated copy of H.
+        np.conjugate(spectrum, out=spectrum)
+        spectrum *= self.transfer
+        np.conjugate(spectrum, out=spectrum)
+        return np.ascontiguousarray(self.image(spectrum, self.shape))
+
+    def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
+        if backend == "numba" and (step := self._direct_step(z, beta) or self._fft_step(z, beta)):
+            return step
+        return super().forward_step(z, beta, backend)
+
+    def _fft_step(self, z: Array, beta: float) -> ForwardStep | None:
+        from .fourier import fourier_step
+
+        largest = max(max(radices(n), default=0) for n in self.grid)
+        if self.psf.ndim not in (2, 3) or self.dtype.kind == "c" or largest > LARGEST_RADIX:
+            return None
+        grid, shape, z = _solid(self.grid), _solid(self.shape), z.reshape(_solid(z.shape))
+        return fourier_step(self._gains, grid, shape, z, self.measured, beta)
+
+    @cached_property
+    def _gains(self) -> Array:
+        from .fourier import arranged
+
+        return arranged(self._wrapped().reshape(_solid(self.grid)))
+
+    @cached_property
+    def _separable(self) -> Any:
+        """The PSF laid out for direct convolution, or None where the FFT is the faster way."""
+        from .separable import Separable
+
+        if self.psf.ndim > 3 or self.dtype.kind == "c" or (any(self.wraps) and not self.periodic):
+            return None
+        before = [pad[0] for pad in self.padding]
+        separable = Separable(self.psf, self.shape, self.observed, before, self.periodic)
+        return separable if separable.factors else None
+
+    def _direct_step(self, z: Array, beta: float) -> ForwardStep | None:
+        return self._separable and self._separable.step(z, self.measured, beta)
+
+
+def _solid(shape: Shape) -> Shape:
+    """A 2-D shape as planes of one row."""
+    return shape if len(shape) == 3 else (shape[0], 1, shape[1])

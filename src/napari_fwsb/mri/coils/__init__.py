@@ -1,0 +1,1 @@
+"""Coil maps, and coil compression."""

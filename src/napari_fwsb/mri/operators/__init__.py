@@ -1,0 +1,1 @@
+"""From an image to its samples, on a grid or along a trajectory."""

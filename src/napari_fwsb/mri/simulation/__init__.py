@@ -1,0 +1,1 @@
+"""Made-up scans: sampling patterns, the phantom and its k-space."""
