@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from .blur.psfs.beads import bead_psf
     from .blur.psfs.optics import microscope_psf
     from .blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
+    from .files import read_kspace, save
     from .jobs.result import Result
     from .jobs.scores import psnr
     from .jobs.solve import iterate, solve
-    from .mri.formats import read_kspace, save
     from .mri.reconstruct import reconstruct
     from .mri.scan import Scan
     from .mri.simulation.masks import density_mask, line_mask, radial_mask
@@ -55,7 +55,7 @@ _HOMES = {
     "jobs.result": ["Result"],
     "jobs.scores": ["psnr"],
     "jobs.solve": ["iterate", "solve"],
-    "mri.formats": ["read_kspace", "save"],
+    "files": ["read_kspace", "save"],
     "mri.simulation.masks": ["density_mask", "line_mask", "radial_mask"],
     "mri.simulation.phantom": ["shepp_logan"],
     "mri.reconstruct": ["reconstruct"],

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..mri.formats import SeveralVariables, looks_like_kspace, read_kspace
+from ..files import SeveralVariables, looks_like_kspace, read_kspace
 from .kspace import layer_data
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pint
 
+from ..files import save
 from ..jobs.result import Result
-from ..mri.formats import save
 from .kspace import KEY as KSPACE
 from .script import RESULT
 

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ..scan import Scan
-from ..trajectory_units import cycles_per_pixel
-from . import companions, guessing, limits
-from .errors import naming
-from .stored import Stored, as_data, raw
+from ...mri.scan import Scan
+from ...mri.trajectory_units import cycles_per_pixel
+from ..containers import limits
+from ..containers.errors import naming
+from ..containers.stored import Stored, as_data, raw
+from . import companions, guessing
 from .variables import several
 
 LABELS = (

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from napari_fwsb.mri.formats import read_kspace
+from napari_fwsb.files import read_kspace
 
 pytestmark = pytest.mark.usefixtures("all_large")
 

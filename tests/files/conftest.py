@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from napari_fwsb.mri.formats import limits
+from napari_fwsb.files.containers import limits
 
 
 def to_kspace(image, axes=(-2, -1)):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_fwsb.mri.formats import read_kspace
+from napari_fwsb.files import read_kspace
 
 
 def test_the_header_crops(tmp_path, make):

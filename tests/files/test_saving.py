@@ -6,7 +6,8 @@ import nibabel
 import numpy as np
 import pytest
 
-from napari_fwsb.mri.formats import bart, save
+from napari_fwsb.files import save
+from napari_fwsb.files.scans import bart
 
 
 @pytest.fixture

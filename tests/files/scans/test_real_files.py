@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from napari_fwsb.mri.formats import SeveralVariables, looks_like_kspace, read_kspace
+from napari_fwsb.files import SeveralVariables, looks_like_kspace, read_kspace
 
 
 @pytest.mark.parametrize(

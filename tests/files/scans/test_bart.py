@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from napari_fwsb.mri.formats import SeveralVariables, bart, looks_like_kspace, read_kspace
+from napari_fwsb.files import SeveralVariables, looks_like_kspace, read_kspace
+from napari_fwsb.files.scans import bart
 
 
 @pytest.mark.parametrize("name", ["a.b.cfl", "a.b.hdr", "a.b"])

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.arrays import Array, Shape, working_dtype
-from ..scan import Scan
-from . import companions, encoding, guessing, hdf5
-from .encoding import Axis
-from .stored import Region, Stored, as_data
+from ...mri.scan import Scan
+from ..containers import hdf5
+from ..containers.stored import Region, Stored, as_data
+from . import companions, guessing
+from .ismrmrd import encoding
+from .ismrmrd.encoding import Axis
 
 
 def recognised(path: Path, arrays: dict[str, Stored]) -> bool:

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape
-from ..scan import Scan
-from . import encoding, hdf5, limits, readouts
-from .errors import naming
+from ....compute.arrays import Array, Shape
+from ....mri.scan import Scan
+from ...containers import hdf5, limits
+from ...containers.errors import naming
+from ...containers.stored import Region, by_slices
+from ..variables import several
+from . import encoding, readouts
 from .placement import Grid, Spokes
 from .readouts import COUNTERS, Readouts, flagged
-from .stored import Region, by_slices
-from .variables import several
 from .whitening import whitener
 
 

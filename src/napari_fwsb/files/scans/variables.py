@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ...compute.arrays import Shape
-from ..scan import Scan
+from ...mri.scan import Scan
+from ..containers.errors import UnreadableFile
+from ..containers.stored import Stored, as_data
 from . import coil_guess, companions, guessing
-from .errors import UnreadableFile
-from .stored import Stored, as_data
 
 KSPACE_NAME = re.compile(r"k_?sp|k_?dat|raw", re.IGNORECASE)
 HELPER_NAME = re.compile(r"noise|calib|acs|sens|maps?$|csm|mask|dcf|weight", re.IGNORECASE)

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from napari_fwsb.mri.formats import SeveralVariables, looks_like_kspace, read_kspace
+from napari_fwsb.files import SeveralVariables, looks_like_kspace, read_kspace
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ....compute.arrays import Array
 from .readouts import Readouts
 
 ENOUGH_READOUTS = 1024

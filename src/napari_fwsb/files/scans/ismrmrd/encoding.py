@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...compute.arrays import Array
-from . import limits
-from .guessing import middle
+from ....compute.arrays import Array
+from ...containers import limits
+from ..guessing import middle
 
 
 class Axis(NamedTuple):

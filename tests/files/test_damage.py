@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from napari_fwsb.mri.formats import looks_like_kspace, read_kspace
+from napari_fwsb.files import looks_like_kspace, read_kspace
 
 NAMES = "k.cfl k.hdr k.npy k.npz z.npz 4.mat 5.mat z.mat 7.mat fast.h5 raw.h5".split()  # noqa: SIM905
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)

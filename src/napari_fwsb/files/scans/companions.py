@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ..trajectory_units import LONGEST_SIDE, cycles_per_pixel
+from ...mri.trajectory_units import LONGEST_SIDE, cycles_per_pixel
+from ..containers.stored import Stored
 from . import guessing
-from .stored import Stored
 
 MASK_NAME = re.compile(r"mask|sampl|pattern|omega", re.IGNORECASE)
 TRAJECTORY_NAME = re.compile(r"traj|coord|kloc|(^|[./])k$", re.IGNORECASE)

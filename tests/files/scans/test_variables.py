@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from napari_fwsb.mri.formats import SeveralVariables, looks_like_kspace, read_kspace
+from napari_fwsb.files import SeveralVariables, looks_like_kspace, read_kspace
 
 
 @pytest.fixture(params=["v5", "v5 compressed", "v7.3", "npz", "npz compressed"])

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..scan import Scan
-from . import bart, fastmri, hdf5, ismrmrd, matlab, npy, variables
-from .errors import DAMAGE, naming
+from ...mri.scan import Scan
+from ..containers import hdf5, matlab, npy
+from ..containers.errors import DAMAGE, naming
+from . import bart, fastmri, variables
+from .ismrmrd import dataset
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
 
@@ -113,9 +115,9 @@ def _kind(path: Path) -> str | None:
 
 
 def _read_hdf5(path: Path, variable: str | None) -> Scan:
-    groups = ismrmrd.tables(path)
+    groups = dataset.tables(path)
     if groups:
-        return ismrmrd.read(path, groups, variable)
+        return dataset.read(path, groups, variable)
     arrays = hdf5.variables(path)
     if variable in (None, "kspace") and fastmri.recognised(path, arrays):
         return fastmri.read(path, arrays)
@@ -129,7 +131,7 @@ def _shows_kspace(path: Path, kind: str) -> bool:
                 return npy.header(file)[2].kind == "c"
         if kind == "matlab":
             return any(variables.could_be_kspace(item) for _, item in matlab.variables(path))
-        if kind == "hdf5" and ismrmrd.tables(path):
+        if kind == "hdf5" and dataset.tables(path):
             return True
         arrays = npy.archive(path) if kind == "npz" else hdf5.variables(path)
         return any(map(variables.could_be_kspace, arrays.values()))

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...compute.arrays import checked, checked_axes, is_lazy
-from . import bart
+from ..compute.arrays import checked, checked_axes, is_lazy
+from .scans import bart
 
 NIFTI_AXES = 7
 NIFTI_1_SIDE = 32767

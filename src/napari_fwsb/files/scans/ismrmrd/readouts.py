@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array
-from . import hdf5, hdf5_lists, limits
+from ....compute.arrays import Array
+from ...containers import hdf5, hdf5_lists, limits
 
 NOISE, CALIBRATION, CALIBRATION_AND_IMAGE, REVERSED = 19, 20, 21, 22
 NOT_IMAGE = (NOISE, 23, 24, 26, 27, 28, 29, 30, 31)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape
-from ..trajectory_units import EDGE, RADIANS, cycles_per_pixel
-from . import encoding, limits
+from ....compute.arrays import Array, Shape
+from ....mri.trajectory_units import EDGE, RADIANS, cycles_per_pixel
+from ...containers import limits
+from . import encoding
 from .encoding import Axis, Encoding
 from .readouts import REVERSED, Readouts, flagged
 

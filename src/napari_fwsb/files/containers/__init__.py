@@ -1,0 +1,1 @@
+"""Files of arrays, whatever these hold: HDF5, MATLAB and NumPy."""

@@ -1,0 +1,1 @@
+"""Raw k-space files, as a `Scan`."""

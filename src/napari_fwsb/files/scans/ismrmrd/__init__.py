@@ -1,0 +1,1 @@
+"""ISMRMRD files, and the header that fastMRI shares with them."""
