@@ -15,25 +15,25 @@ contributions:
       python_name: napari_fwsb.viewer.widgets.convergence:ConvergenceWidget
     - id: napari-fwsb.read
       title: Open k-space
-      python_name: napari_fwsb.viewer.reader:get_reader
+      python_name: napari_fwsb.viewer.hooks.reader:get_reader
     - id: napari-fwsb.write
       title: Save as NIfTI or cfl
-      python_name: napari_fwsb.viewer.writer:write
+      python_name: napari_fwsb.viewer.hooks.writer:write
     - id: napari-fwsb.sample_t1
       title: Blurred phantom
-      python_name: napari_fwsb.viewer.samples:blurred_phantom
+      python_name: napari_fwsb.viewer.hooks.samples:blurred_phantom
     - id: napari-fwsb.sample_clock
       title: Clock photo
-      python_name: napari_fwsb.viewer.samples:clock
+      python_name: napari_fwsb.viewer.hooks.samples:clock
     - id: napari-fwsb.sample_t2
       title: Phantom on radial lines
-      python_name: napari_fwsb.viewer.samples:radial_phantom
+      python_name: napari_fwsb.viewer.hooks.samples:radial_phantom
     - id: napari-fwsb.sample_coils
       title: Phantom with 8 coils
-      python_name: napari_fwsb.viewer.samples:coils
+      python_name: napari_fwsb.viewer.hooks.samples:coils
     - id: napari-fwsb.sample_spokes
       title: Phantom on golden-angle spokes
-      python_name: napari_fwsb.viewer.samples:spokes
+      python_name: napari_fwsb.viewer.hooks.samples:spokes
   widgets:
     - command: napari-fwsb.deblur
       display_name: Deblur

@@ -9,18 +9,19 @@ from napari.layers import Image, Labels
 from ..compute import memory
 from ..compute.arrays import checked_axes
 from ..mri.simulation import scanner
-from . import extras, regions
-from .arguments import layer_arguments, value_of
-from .comparison import Comparison
-from .deblurring import Deblurring
-from .display import Display
-from .kspace import layer_data, scan_of
-from .layers import MADE, find, pixels, spacing
-from .recipe import Recipe
-from .reconstruction import Reconstruction
-from .run import Run
-from .settings import options_of
-from .workbench import Workbench
+from .layers import regions
+from .layers.access import MADE, find, pixels, spacing
+from .layers.kspace import layer_data, scan_of
+from .recipes.arguments import layer_arguments, value_of
+from .recipes.deblurring import Deblurring
+from .recipes.recipe import Recipe
+from .recipes.reconstruction import Reconstruction
+from .recipes.settings import options_of
+from .runs import extras
+from .runs.comparison import Comparison
+from .runs.display import Display
+from .runs.run import Run
+from .runs.workbench import Workbench
 
 
 def deblur_layer(

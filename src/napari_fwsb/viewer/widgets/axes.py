@@ -7,7 +7,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
 from ...mri.scan import Scan
-from ..kspace import coil_axis, image_axes
+from ..layers.kspace import coil_axis, image_axes
 from .controls import choice, note
 from .form import Form
 

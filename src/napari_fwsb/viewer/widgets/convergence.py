@@ -21,10 +21,10 @@ from qtpy.QtWidgets import (
 
 from ...engine.options import SPECS
 from ..api import compare
-from ..extras import TITLES
-from ..layers import plain
-from ..run import Run
-from ..workbench import Workbench
+from ..layers.access import plain
+from ..runs.extras import TITLES
+from ..runs.run import Run
+from ..runs.workbench import Workbench
 from .controls import button, choice, column, note, notifying, row
 from .plot import AGAINST, QUANTITIES, Plot
 from .table import RunTable

@@ -10,11 +10,11 @@ from napari.qt.threading import create_worker
 from napari.utils.notifications import show_error
 
 from ..api import deblur_layer
-from ..arguments import is_slow, value_of
-from ..kspace import scan_of
-from ..layers import MADE, Placement, axis_names, holds, micrometres
-from ..run import Run
-from ..settings import settings_of
+from ..layers.access import MADE, Placement, axis_names, holds, micrometres
+from ..layers.kspace import scan_of
+from ..recipes.arguments import is_slow, value_of
+from ..recipes.settings import settings_of
+from ..runs.run import Run
 from .axes import AxisTicks
 from .controls import LayerBox, button, choice
 from .form import Form

@@ -7,12 +7,12 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from ...mri.simulation.scanner import MOST_COILS, MOST_SPOKES
-from .. import kspace
 from ..api import reconstruct_layer
-from ..arguments import Call, value_of
-from ..layers import MADE, Placement
-from ..run import Run
-from ..settings import settings_of
+from ..layers import kspace
+from ..layers.access import MADE, Placement
+from ..recipes.arguments import Call, value_of
+from ..recipes.settings import settings_of
+from ..runs.run import Run
 from .axes import AxisRoles
 from .controls import LayerBox, Spin, button, choice, column, note, tick
 from .form import Form

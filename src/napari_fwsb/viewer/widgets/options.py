@@ -11,7 +11,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
 from ...engine.options import DEFAULTS, SPECS
-from ..kspace import scan_of
+from ..layers.kspace import scan_of
 from .controls import LayerBox, choice, note, row, text, tick
 from .form import Form, numbers
 

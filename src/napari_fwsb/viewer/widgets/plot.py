@@ -14,7 +14,7 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QApplication, QSizePolicy
 
-from ..run import Run
+from ..runs.run import Run
 
 #: Each column of the history that can be plotted, and whether on a logarithmic axis.
 QUANTITIES = {

@@ -7,9 +7,9 @@ from typing import Any
 from napari.layers import Image, Points
 from psygnal import Signal
 
-from ..arguments import Call, Taken
-from ..kspace import scan_of
-from ..layers import micrometres, spacing
+from ..layers.access import micrometres, spacing
+from ..layers.kspace import scan_of
+from ..recipes.arguments import Call, Taken
 from .controls import LayerBox, Spin, choice, text
 from .form import Form
 

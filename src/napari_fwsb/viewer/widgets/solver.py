@@ -14,11 +14,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .. import report
-from ..layers import MADE, PLUGIN, plain
-from ..run import Run
-from ..settings import options_of, settings_of
-from ..workbench import Workbench
+from ..layers.access import MADE, PLUGIN, plain
+from ..recipes.settings import options_of, settings_of
+from ..runs import report
+from ..runs.run import Run
+from ..runs.workbench import Workbench
 from .controls import LayerBox, button, column, folded, note, notifying, row
 from .options import OptionsPanel
 

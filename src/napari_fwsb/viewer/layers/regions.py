@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from ..compute.arrays import Array
-from .layers import find, is_layer
+from ...compute.arrays import Array
+from .access import find, is_layer
 
 Region = tuple[slice, ...]
 #: A trial should take seconds, so it has at most this many pixels across the view,

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, checked, is_lazy
-from ..mri.scan import Scan
-from .layers import value_range
+from ...compute.arrays import Array, checked, is_lazy
+from ...mri.scan import Scan
+from .access import value_range
 
 KEY = "fwsb_kspace"
 VERSION = 1

@@ -112,7 +112,7 @@ def test_the_script_keeps_a_mask_that_was_painted_over(model, monkeypatch):
 
 
 def test_the_script_opens_its_file_in_a_new_viewer(model, kspace, tmp_path, monkeypatch):
-    from napari_fwsb.viewer.reader import read
+    from napari_fwsb.viewer.hooks.reader import read
 
     np.save(tmp_path / "scan.npy", kspace * fwsb.radial_mask(48, 20))
     ((data, keywords, _),) = read(str(tmp_path / "scan.npy"))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.viewer import workbench, worker
+from napari_fwsb.viewer.runs import workbench, worker
 
 SLOW = 60_000
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..files import SeveralVariables, looks_like_kspace, read_kspace
-from .kspace import layer_data
+from ...files import SeveralVariables, looks_like_kspace, read_kspace
+from ..layers.kspace import layer_data
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:

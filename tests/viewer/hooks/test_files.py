@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QInputDialog
 from scipy.io import savemat
 
 import napari_fwsb as fwsb
-from napari_fwsb.viewer.kspace import scan_of
-from napari_fwsb.viewer.reader import get_reader
+from napari_fwsb.viewer.hooks.reader import get_reader
+from napari_fwsb.viewer.layers.kspace import scan_of
 
 
 def test_only_kspace_is_claimed(tmp_path, kspace, truth):

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.utils.notifications import show_warning
 
-from ..compute.arrays import Array
+from ...compute.arrays import Array
+from ..layers.access import MADE, holds, value_range
+from ..recipes.recipe import Recipe
 from .display import look_of
-from .layers import MADE, holds, value_range
-from .recipe import Recipe
 from .worker import Worker
 
 if TYPE_CHECKING:

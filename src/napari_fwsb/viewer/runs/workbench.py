@@ -10,9 +10,9 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
+from ..layers.access import holds, plain
+from ..layers.kspace import scan_of
 from . import report
-from .kspace import scan_of
-from .layers import holds, plain
 from .run import Run
 
 #: Seconds between two looks at the workers.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..stacks.sources import is_dask
-from ..stacks.workers import active_client
+from ...compute.arrays import Array
+from ...stacks.sources import is_dask
+from ...stacks.workers import active_client
 
 
 class Uncached:

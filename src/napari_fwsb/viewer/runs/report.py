@@ -8,9 +8,9 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..jobs.result import Row
-from . import script
-from .arguments import Call, Taken
+from ...jobs.result import Row
+from ..recipes import script
+from ..recipes.arguments import Call, Taken
 
 if TYPE_CHECKING:
     from .run import Run

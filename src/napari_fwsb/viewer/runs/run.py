@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from napari.utils.notifications import show_error
 
-from ..jobs.job import Job
-from ..jobs.result import Result, Row
-from . import extras, script
-from .arguments import Taken, layer_arguments
+from ...jobs.job import Job
+from ...jobs.result import Result, Row
+from ..layers.access import Placement
+from ..recipes import script
+from ..recipes.arguments import Taken, layer_arguments
+from ..recipes.recipe import Recipe, stronger
+from . import extras
 from .display import Display
-from .layers import Placement
-from .recipe import Recipe, stronger
 from .worker import Worker
 
 if TYPE_CHECKING:

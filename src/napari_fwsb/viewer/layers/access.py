@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 
-from ..compute.arrays import Array
+from ...compute.arrays import Array
 
 PLUGIN = "napari-fwsb"
 #: In the metadata of a layer that was computed here, and so is no likely input.

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..jobs.job import Job
-from ..mri.reconstruct import reconstruct_job
-from ..mri.scan import Scan
+from ...jobs.job import Job
+from ...mri.reconstruct import reconstruct_job
+from ...mri.scan import Scan
+from ..layers.access import Placement
+from ..layers.kspace import fitted_mask
 from .arguments import value_of
-from .kspace import fitted_mask
-from .layers import Placement
 from .recipe import Recipe
 
 

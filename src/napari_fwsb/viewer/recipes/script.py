@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.options import DEFAULTS, SPECS
-from ..jobs.result import Result
-from . import kspace
+from ...engine.options import DEFAULTS, SPECS
+from ...jobs.result import Result
+from ..layers import kspace
+from ..layers.access import PLUGIN, holds
 from .arguments import Call, Taken
-from .layers import PLUGIN, holds
 from .recipe import Recipe
 from .settings import KEY as SETTINGS
 

@@ -9,8 +9,8 @@ from napari.layers import Image, Labels
 
 import napari_fwsb
 
-from ..compute.arrays import is_lazy
-from .layers import find, is_layer, pixels
+from ...compute.arrays import is_lazy
+from ..layers.access import find, is_layer, pixels
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..blur.deblur import deblur_job
-from ..jobs.job import Job
+from ...blur.deblur import deblur_job
+from ...jobs.job import Job
+from ..layers.access import Placement
+from ..layers.reading import for_worker
+from ..runs.display import look_of
 from .arguments import value_of
-from .display import look_of
-from .layers import Placement
-from .reading import for_worker
 from .recipe import Recipe
 
 

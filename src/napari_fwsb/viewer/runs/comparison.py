@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..compute import memory
-from ..engine.options import SPECS
-from ..jobs.result import Result
+from ...compute import memory
+from ...engine.options import SPECS
+from ...jobs.result import Result
+from ..layers.access import MADE
 from .display import Display, look_of
-from .layers import MADE
 from .run import Run
 
 MOST_VALUES = 64

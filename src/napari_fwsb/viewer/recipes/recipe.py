@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..engine.options import Options
-from ..jobs.job import Job
-from ..jobs.result import Result
+from ...engine.options import Options
+from ...jobs.job import Job
+from ...jobs.result import Result
+from ..layers.access import Placement
 from .arguments import is_slow, value_of
-from .layers import Placement
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Recipe(ABC):
 
     def scores(self, result: Result) -> dict[str, float]:
         """PSNR and SSIM against the reference, if there is one."""
-        from ..jobs.scores import psnr
+        from ...jobs.scores import psnr
 
         reference = self.reference()
         if reference is None or not isinstance(result.image, np.ndarray):

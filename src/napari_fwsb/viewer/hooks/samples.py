@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..blur.psfs.psf import gaussian_psf, motion_psf
-from ..mri.scan import Scan
-from ..mri.simulation.masks import density_mask, radial_mask
-from ..mri.simulation.phantom import shepp_logan
-from ..mri.simulation.scanner import simulated
-from . import kspace
-from .settings import entry
+from ...blur.psfs.psf import gaussian_psf, motion_psf
+from ...mri.scan import Scan
+from ...mri.simulation.masks import density_mask, radial_mask
+from ...mri.simulation.phantom import shepp_logan
+from ...mri.simulation.scanner import simulated
+from ..layers import kspace
+from ..recipes.settings import entry
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..jobs.result import Result
-from .layers import holds, value_range
-from .script import RECORD, RESULT
+from ...compute.arrays import Array
+from ...jobs.result import Result
+from ..layers.access import holds, value_range
+from ..recipes.script import RECORD, RESULT
 
 #: The part of the pixels that may be brighter than white.
 BRIGHTEST = 1e-3

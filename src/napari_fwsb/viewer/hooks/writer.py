@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pint
 
-from ..files import save
-from ..jobs.result import Result
-from .kspace import KEY as KSPACE
-from .script import RESULT
+from ...files import save
+from ...jobs.result import Result
+from ..layers.kspace import KEY as KSPACE
+from ..recipes.script import RESULT
 
 
 def write(path: str, data: Any, meta: dict[str, Any]) -> list[str]:

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..jobs.job import Job
-from ..jobs.result import Result
+from ...compute.arrays import Array
+from ...jobs.job import Job
+from ...jobs.result import Result
 
 #: Bytes of iterates kept for the "iterations" layer.
 FILM_BUDGET = 256 << 20

@@ -1,0 +1,1 @@
+"""Reading layers and placing new ones."""

@@ -1,0 +1,1 @@
+"""What a run computes, and how to say that again as a script."""

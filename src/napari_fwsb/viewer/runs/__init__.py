@@ -1,0 +1,1 @@
+"""Runs in the viewer: their threads, their layers and the workbench that holds them."""
