@@ -9,7 +9,7 @@ from napari_fwsb.engine.operators import Identity
 from napari_fwsb.engine.options import Options
 from napari_fwsb.engine.problem import Problem
 from napari_fwsb.jobs.single import SingleJob
-from napari_fwsb.stacks import canvas, solving
+from napari_fwsb.stacks import canvas, piece_solver
 from napari_fwsb.stacks import job as stack_module
 from napari_fwsb.stacks.job import stack_job
 
@@ -120,7 +120,7 @@ def test_extras_and_weights_are_gathered(values):
 
 
 def test_history_and_weights_stay_bounded(values, monkeypatch):
-    monkeypatch.setattr(solving, "MOST_ROWS", 18)
+    monkeypatch.setattr(piece_solver, "MOST_ROWS", 18)
     monkeypatch.setattr(stack_module, "LARGE", 100)
     monkeypatch.setattr(canvas, "LARGE", 100)
     job = job_of(values, weights="logexp", mu=0.5, tol=0, max_iter=21)

@@ -13,14 +13,14 @@ import numpy as np
 from ..compute.arrays import aligned, squared_norm
 
 if TYPE_CHECKING:
-    from .run import Run
+    from .state import State
 
 #: The most sweeps in one backward step of the adaptive schedule.
 MOST_SWEEPS = 32
 
 
 class Step(NamedTuple):
-    """One iteration, in scaled units. The iterate itself is `run.u`."""
+    """One iteration, in scaled units. The iterate itself is `state.u`."""
 
     fit: float
     wtv: float
@@ -34,56 +34,58 @@ def momentum(n: int, a: float) -> float:
     return n / (n + a + 1)
 
 
-def printed(run: "Run") -> Iterator[Step]:
+def printed(state: "State") -> Iterator[Step]:
     """The paper's first algorithm."""
-    options, rounds = run.options, run.rounds
-    u, s = run.u.copy(), np.empty_like(run.u)
-    run.forward(u, s)
+    options, rounds = state.options, state.rounds
+    u, s = state.u.copy(), np.empty_like(state.u)
+    state.forward(u, s)
     v = s
     for n in count():
-        new, sweeps = run.backward.printed(v, run.radius, options.tau)
+        new, sweeps = state.backward.printed(v, state.radius, options.tau)
         s_old, s = s, np.empty_like(s)
-        fit = run.forward(new, s)
+        fit = state.forward(new, s)
         alpha = momentum(n, options.a)
-        u_old, u = u, new + alpha * (new - run.u)
+        u_old, u = u, new + alpha * (new - state.u)
         v = s + alpha * (s - s_old)
-        run.u[...] = new
+        state.u[...] = new
         change = _ratio(squared_norm(u - u_old), squared_norm(u))
         converged = change < options.tol and rounds.settled
-        yield Step(fit, run.wtv(new), change, sweeps, converged)
+        yield Step(fit, state.wtv(new), change, sweeps, converged)
         if rounds.refresh():
-            run.forward(u, v)
-            run.forward(new, s)
+            state.forward(u, v)
+            state.forward(new, s)
 
 
-def adaptive(run: "Run") -> Iterator[Step]:
+def adaptive(state: "State") -> Iterator[Step]:
     """AFB with a few sweeps per backward step.
 
     A fixed number of sweeps stalls under momentum. So when the objective rises, the momentum
     restarts and the sweeps double.
     """
-    options, rounds, u = run.options, run.rounds, run.u
-    s = s_old = run.target
-    if not run.direct:
+    options, rounds, u = state.options, state.rounds, state.u
+    s = s_old = state.target
+    if not state.direct:
         s, s_old = (aligned(u.shape, u.dtype, np.empty) for _ in range(2))
-        run.forward(u, s)
+        state.forward(u, s)
     rounding = 8 * float(np.finfo(u.dtype).eps)
     n, before, last_change = 0, np.inf, 0.0
-    sweeps = 8 if run.direct else rounds.first_sweeps(run)
+    sweeps = 8 if state.direct else rounds.first_sweeps(state)
     while True:
         alpha = momentum(min(n, rounds.most_momentum), options.a)
-        moved, size, wtv = run.backward.sweep(s, s_old if n else s, alpha, u, run.radius, sweeps)
+        moved, size, wtv = state.backward.sweep(
+            s, s_old if n else s, alpha, u, state.radius, sweeps
+        )
         s, s_old = s_old, s
-        fit = run.forward(u, s)
-        objective, change = fit + run.lam * wtv, _ratio(moved, size)
+        fit = state.forward(u, s)
+        objective, change = fit + state.lam * wtv, _ratio(moved, size)
         # Steps are short until momentum has built up, however far off the optimum is.
-        speed = 1 if run.direct else min(1, (n + 3) / 24)
+        speed = 1 if state.direct else min(1, (n + 3) / 24)
         slowing = change <= last_change and (n >= 5 or sweeps == MOST_SWEEPS or not change)
         small = slowing and change < options.tol * speed
         yield Step(fit, wtv, change, sweeps, small and rounds.settled)
 
         n += 1
-        if run.direct:
+        if state.direct:
             sweeps = min(2 * sweeps, MOST_SWEEPS)
         elif objective > before * (1 + rounding) and rounds.restarts:
             n, sweeps = 0, min(2 * sweeps, MOST_SWEEPS)
@@ -91,11 +93,11 @@ def adaptive(run: "Run") -> Iterator[Step]:
         if rounds.refresh():
             # New weights or data make a new objective. Both s move by the same amount.
             before = np.inf
-            if run.direct:
-                s = s_old = run.target
+            if state.direct:
+                s = s_old = state.target
                 continue
             s_old -= s
-            run.forward(u, s)
+            state.forward(u, s)
             s_old += s
 
 

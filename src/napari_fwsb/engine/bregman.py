@@ -18,7 +18,7 @@ from .tv import WTV
 MOST_STEPS = 2000
 
 
-def stretch(shape: Shape, sweeps: int) -> int:
+def restart_period(shape: Shape, sweeps: int) -> int:
     """After how many of the `sweeps` U starts again from e. More overflow a volume's cache."""
     return min(sweeps, 8) if sum(n > 1 for n in shape) > 2 else sweeps
 
@@ -77,7 +77,7 @@ class SplitBregman:
         v = s + alpha * (s - s_old)
         # A single CG step is steepest descent, which would not be a fair CG.
         steps = 2 if self.solver == "cg" else 1
-        period = stretch(u.shape, sweeps)
+        period = restart_period(u.shape, sweeps)
         for n in range(sweeps):
             if n % period == 0:
                 new = self.system.primal(v, self.e)

@@ -24,7 +24,7 @@ class Operator(ABC):
     shape: Shape
     dtype: np.dtype[Any]
     #: βλmax in the adaptive schedule. Under momentum, steps are stable below 4/3.
-    stride = 1.0
+    step_factor = 1.0
     #: The sweeps that it starts with at a small λ. One pays where the forward step costs as little.
     fewest_sweeps = 2
 

@@ -140,8 +140,8 @@ class Options:
 
     def keywords(self) -> dict[str, Any]:
         """The options that decide the result, as a caller passes them."""
-        aside = ("out", "reference", "callback", "progress")
-        return {name: getattr(self, name) for name in SPECS if name not in aside}
+        left_out = ("out", "reference", "callback", "progress")
+        return {name: getattr(self, name) for name in SPECS if name not in left_out}
 
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}

@@ -7,7 +7,7 @@ import numpy as np
 from ..compute.arrays import Array, squared_norm
 
 if TYPE_CHECKING:
-    from .run import Run
+    from .state import State
 
 
 class Fixed:
@@ -22,9 +22,11 @@ class Fixed:
     #: Below this βλ, as a part of the image's range, most of e stays at its bound.
     SMALL_LAM = 6e-4
 
-    def first_sweeps(self, run: "Run") -> int:
+    def first_sweeps(self, state: "State") -> int:
         """The sweeps that the adaptive schedule starts with."""
-        return run.problem.operator.fewest_sweeps if run.lam * run.beta < self.SMALL_LAM else 2
+        return (
+            state.problem.operator.fewest_sweeps if state.lam * state.beta < self.SMALL_LAM else 2
+        )
 
     def refresh(self) -> bool:
         """Called after each iteration. True if it changed the problem."""
@@ -37,19 +39,19 @@ class Rounds(Fixed):
     settled = False
     period, sweeps = 10, 2
 
-    def __init__(self, run: "Run") -> None:
-        self.run, self.age, self.last = run, 0, run.u.copy()
-        if run.direct:
+    def __init__(self, state: "State") -> None:
+        self.state, self.age, self.last = state, 0, state.u.copy()
+        if state.direct:
             self.period = 2
 
-    def first_sweeps(self, run: "Run") -> int:
+    def first_sweeps(self, state: "State") -> int:
         return self.sweeps
 
     def refresh(self) -> bool:
         self.age += 1
         if self.age % self.period:
             return False
-        u = self.run.u
+        u = self.state.u
         self.last -= u
         drift = (squared_norm(self.last) / (squared_norm(u) or 1)) ** 0.5
         self.last[...] = u
@@ -67,14 +69,14 @@ class Reweighting(Rounds):
     period, most_momentum = 15, 60
     START, FALL = 4.0, 0.7
 
-    def __init__(self, run: "Run", mu: float) -> None:
-        super().__init__(run)
+    def __init__(self, state: "State", mu: float) -> None:
+        super().__init__(state)
         self.mu, self.factor = mu, self.START
 
     def turn(self, drift: float) -> None:
-        self.settled = self.factor == 1 and drift < self.run.options.tol
+        self.settled = self.factor == 1 and drift < self.state.options.tol
         self.factor = max(1.0, self.factor * self.FALL)
-        self.run.reweigh(self.mu * self.factor)
+        self.state.reweigh(self.mu * self.factor)
 
 
 class Annealing(Rounds):
@@ -95,38 +97,38 @@ class Annealing(Rounds):
     #: Cooling takes λ down to this part, over a third of the time spent exploring or these rounds.
     COLD, FEWEST_ROUNDS = 0.02, 14
 
-    def __init__(self, run: "Run", mu: float | None) -> None:
-        super().__init__(run)
+    def __init__(self, state: "State", mu: float | None) -> None:
+        super().__init__(state)
         self.mu, self.factor, self.heat = mu, self.START, 1.0
-        self.budget = min(self.SHARE * run.options.max_iter, self.LONGEST) if mu else 0
-        self.restarts, self.added = False, np.zeros_like(run.z)
+        self.budget = min(self.SHARE * state.options.max_iter, self.LONGEST) if mu else 0
+        self.restarts, self.added = False, np.zeros_like(state.z)
         self.edges: Array | float = 0.0
         self.edges_before: Array | float = 0.0
 
     def turn(self, drift: float) -> None:
-        run = self.run
-        residual = run.z - run.problem.operator.forward(run.u)
+        state = self.state
+        residual = state.z - state.problem.operator.forward(state.u)
         if self.age < self.budget:
             self.factor = self.START * (self.END / self.START) ** (self.age / self.budget)
         elif self.heat > self.COLD:
             fall = self.COLD ** (1 / max(self.FEWEST_ROUNDS, self.budget / (3 * self.period)))
             # At the solution, what was added back is in proportion to λ.
-            self.heat, run.lam = self.heat * fall, run.lam * fall
+            self.heat, state.lam = self.heat * fall, state.lam * fall
             self.added *= fall
             self.factor = max(1.0, self.factor * fall**0.5)
         else:
-            fits = squared_norm(residual) <= run.options.tol**2 * squared_norm(run.z)
-            self.restarts, self.settled = True, fits and drift < run.options.tol
+            fits = squared_norm(residual) <= state.options.tol**2 * squared_norm(state.z)
+            self.restarts, self.settled = True, fits and drift < state.options.tol
             self.factor = 1.0
         self.added += self.PART * residual
-        run.aim(run.z + self.added)
+        state.fit_to(state.z + self.added)
         if self.mu:
-            run.reweigh(self.mu * self.factor)
+            state.reweigh(self.mu * self.factor)
             if self.age < self.budget and self._edges_are_still():
                 self.budget = self.age
 
     def _edges_are_still(self) -> bool:
-        self.edges += np.square(1 - self.run.weights)
+        self.edges += np.square(1 - self.state.weights)
         if self.age % self.WINDOW:
             return False
         now, before = np.asarray(self.edges), self.edges_before

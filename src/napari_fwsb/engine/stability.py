@@ -12,7 +12,7 @@ def step_size(options: Options, operator: Operator) -> float:
     """β."""
     bound = 1 / operator.largest_eigenvalue
     if options.beta is None:
-        return bound * (0.99 if options.schedule == "paper" else operator.stride)
+        return bound * (0.99 if options.schedule == "paper" else operator.step_factor)
     if options.beta >= bound:
         raise ValueError(
             f"beta={options.beta:g} is unstable: it must be below 1/λmax(ΦᵀΦ) = {bound:.6g}. "

@@ -53,7 +53,7 @@ class Job(ABC):
         self._message = text
 
     def watch(self, trial: Any) -> None:  # noqa: B027
-        """Hear of a `Run` of the search for λ, after each of its iterations."""
+        """Hear of a `State` of the search for λ, after each of its iterations."""
 
     @abstractmethod
     def steps(self) -> Generator[None, None, None]:

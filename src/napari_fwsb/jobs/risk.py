@@ -14,7 +14,7 @@ import numpy as np
 from ..compute.arrays import Array
 from ..engine.options import DEFAULTS, Options
 from ..engine.problem import Problem
-from ..engine.run import Run
+from ..engine.state import State
 
 #: The nudge, in noise levels: large against the solver's error, small against the noise.
 NUDGE = 0.3
@@ -50,9 +50,9 @@ class Trials:
         )
         rng = np.random.default_rng(0)
         self.probes = [_probe(sample, rng) for sample in samples]
-        self.pairs: list[list[Run]] = []
+        self.pairs: list[list[State]] = []
         #: Called after each iteration with the run of the first sample.
-        self.watch: Callable[[Run], object] = id
+        self.watch: Callable[[State], object] = id
 
     def score(self, lam: float, mu: float | None = None) -> Generator[None, None, Score]:
         """SURE at λ, with log-exp weights if `mu` is given."""
@@ -65,47 +65,47 @@ class Trials:
         if mu:
             # Reweighting remembers where it has been, so it works on copies.
             pairs = [
-                [Run(run.problem, self.options, lam, mu, run.z, run.u) for run in pair]
+                [State(state.problem, self.options, lam, mu, state.z, state.u) for state in pair]
                 for pair in pairs
             ]
-        runs = [run for pair in pairs for run in pair]
-        for run in runs:
-            run.lam = lam / run.scale
+        states = [state for pair in pairs for state in pair]
+        for state in states:
+            state.lam = lam / state.scale
         # All take the same number of steps, as many as the sample with the most contrast needs.
-        lead = max(range(0, len(runs), 2), key=lambda i: runs[i].scale)
+        lead = max(range(0, len(states), 2), key=lambda i: states[i].scale)
         most = min(MOST_ITERATIONS[bool(mu)], max(70, self.options.max_iter // 3))
-        for _, *steps in zip(range(most), *(run.steps() for run in runs), strict=False):
-            self.watch(runs[0])
+        for _, *steps in zip(range(most), *(state.steps() for state in states), strict=False):
+            self.watch(states[0])
             if steps[lead].converged:
                 break
             yield
 
         misfit = freedom = 0.0
-        for (run, twin), probe in zip(pairs, self.probes, strict=True):
-            sample = run.problem
-            fitted = sample.operator.forward(run.u)
-            moved, residual = sample.operator.forward(twin.u) - fitted, fitted - run.z
-            misfit += sample.share * _dot(residual, sample.emphasis(residual)) * run.scale**2
+        for (state, twin), probe in zip(pairs, self.probes, strict=True):
+            sample = state.problem
+            fitted = sample.operator.forward(state.u)
+            moved, residual = sample.operator.forward(twin.u) - fitted, fitted - state.z
+            misfit += sample.share * _dot(residual, sample.emphasis(residual)) * state.scale**2
             freedom += sample.share * _dot(probe, sample.emphasis(moved)) / self._nudge(sample)
         return Score(misfit, freedom)
 
     def sparsity(self) -> float:
         """About the part of the pixels that hold all the differences, in the last plain result."""
         size = first = second = 0.0
-        for run, _ in self.pairs:
-            sample = run.problem
-            lengths = sample.crop(np.sqrt((np.abs(run.wtv.gradient(run.u)) ** 2).sum(axis=0)))
+        for state, _ in self.pairs:
+            sample = state.problem
+            lengths = sample.crop(np.sqrt((np.abs(state.wtv.gradient(state.u)) ** 2).sum(axis=0)))
             size += sample.share * lengths.size
-            first += sample.share * float(lengths.sum()) * run.scale
-            second += sample.share * _dot(lengths, lengths) * run.scale**2
+            first += sample.share * float(lengths.sum()) * state.scale
+            second += sample.share * _dot(lengths, lengths) * state.scale**2
         return first**2 / (size * second) if second else 1.0
 
     def _nudge(self, sample: Problem) -> float:
         return NUDGE * self.noise / sample.units[1]
 
-    def _pair(self, sample: Problem, probe: Array, lam: float) -> list[Run]:
-        run = Run(sample, self.options, lam)
-        return [run, Run(sample, self.options, lam, z=run.z + self._nudge(sample) * probe)]
+    def _pair(self, sample: Problem, probe: Array, lam: float) -> list[State]:
+        state = State(sample, self.options, lam)
+        return [state, State(sample, self.options, lam, z=state.z + self._nudge(sample) * probe)]
 
 
 def _probe(sample: Problem, rng: np.random.Generator) -> Array:

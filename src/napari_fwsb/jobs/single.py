@@ -13,8 +13,8 @@ import numpy as np
 from ..compute.arrays import Array, Shape
 from ..engine.options import Options
 from ..engine.problem import Problem
-from ..engine.run import Run, given_weights, weighted_tv
 from ..engine.stability import penalty, step_size
+from ..engine.state import State, given_weights, weighted_tv
 from .job import Job
 from .result import Result, Row, Snapshot, table
 from .scores import psnr
@@ -64,7 +64,7 @@ class SingleJob(Job):
         check_fit(options, shape, dtype)
         self._build, self._reason = build, "stopped"
         self._problem: Problem | None = None
-        self._run: Run | None = None
+        self._state: State | None = None
 
     def steps(self) -> Generator[None, None, None]:
         self.message = "Preparing"
@@ -78,21 +78,21 @@ class SingleJob(Job):
             options.mu if isinstance(options.weights, str) and options.weights == "logexp" else None
         )
         lam = problem.exact_lam() if options.exact else options.lam
-        run = self._run = Run(problem, options, lam, mu)
+        state = self._state = State(problem, options, lam, mu)
         self.trying = False
         reference = None if options.reference is None else np.asarray(options.reference)
-        for n, step in enumerate(islice(run.steps(), options.max_iter), 1):
+        for n, step in enumerate(islice(state.steps(), options.max_iter), 1):
             seconds += perf_counter() - clock
             if not math.isfinite(step.fit + step.wtv):
                 raise ValueError(
                     f"The iteration diverged at step {n}. Check that the operator's adjoint is "
                     "right and its values are finite, or give a smaller beta."
                 )
-            fit = (run.misfit() if options.exact else step.fit) * run.scale**2
-            wtv = step.wtv * run.scale
-            image = run.image() if options.callback or reference is not None else None
+            fit = (state.misfit() if options.exact else step.fit) * state.scale**2
+            wtv = step.wtv * state.scale
+            image = state.image() if options.callback or reference is not None else None
             score = math.nan if reference is None else psnr(image, reference)
-            objective = fit + run.lam * run.scale * wtv
+            objective = fit + state.lam * state.scale * wtv
             row = Row(n, seconds, objective, fit, wtv, step.change, step.sweeps, score)
             self.rows.append(row)
             self._advance(row)
@@ -105,30 +105,34 @@ class SingleJob(Job):
             yield
             clock = perf_counter()
 
-    def watch(self, trial: Run) -> None:
+    def watch(self, trial: State) -> None:
         # A crop would be no picture of the image.
         if trial.problem is self._problem:
-            self._run, self.trying = trial, True
+            self._state, self.trying = trial, True
             # Such a search takes about a hundred iterations, and most of the time.
             self.fraction += 0.01 * (0.7 - self.fraction)
 
     def preview(self) -> Array | None:
-        return None if self._run is None else self._run.image()
+        return None if self._state is None else self._state.image()
 
     def result(self) -> Result:
-        run = self._run
-        if run is None:
+        state = self._state
+        if state is None:
             # Stopped before the first iteration, so the input is all there is to show.
             problem = self._problem or self._build()
-            run = Run(problem, replace(self.options, schedule="paper", backend="numpy"), 0.0)
+            state = State(problem, replace(self.options, schedule="paper", backend="numpy"), 0.0)
         for name in self.wanted:
-            if (extra := run.problem.extra(name, run.u, run.z)) is not None:
+            if (extra := state.problem.extra(name, state.u, state.z)) is not None:
                 self.extras[name] = extra
         lam = self.options.lam
         return Result(
-            image=run.image(),
-            lam=lam if not isinstance(lam, str) else run.lam * run.scale if self._run else math.nan,
-            weights=run.image_weights(),
+            image=state.image(),
+            lam=lam
+            if not isinstance(lam, str)
+            else state.lam * state.scale
+            if self._state
+            else math.nan,
+            weights=state.image_weights(),
             history=table(self.rows),
             stop_reason=self._reason,
             options={**self.options.keywords(), **self.keywords},

@@ -13,9 +13,9 @@ from ..jobs.single import SingleJob
 from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition
-from .building import Builder
 from .coils.compression import GROUP, MOST_COILS
 from .operators.fourier import to_image, to_kspace
+from .problem_builder import Builder
 from .roles import Roles
 from .scan import Scan
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compute.arrays import Array
 from .layout import Layout, Piece
-from .solving import Outcome
+from .piece_solver import Outcome
 from .sources import Source
 
 #: Bytes above which a preview is not copied, and computed weights are not kept.

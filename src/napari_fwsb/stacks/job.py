@@ -44,13 +44,13 @@ from ..jobs.result import Result, table
 from ..jobs.single import check_fit
 from . import lazy as graphs
 from .canvas import LARGE, Canvas
+from .channel_settings import guess_channel_axis, settle
 from .channels import channel_axis_for, counts
 from .layout import Index, Layout
-from .settling import guess_channel_axis, settle
-from .solving import Outcome, Solver
+from .piece_solver import Outcome, Solver
 from .sources import Slices, Source, Windows
 from .store import Store
-from .workers import Cluster, Threads, active_client, aside
+from .workers import Cluster, Threads, active_client, on_thread
 
 
 def stack_job(
@@ -149,14 +149,14 @@ class StackJob(Job):
         built: dict[int, Problem] = {}
         store, canvas = self._store, self._canvas
         asked = self._settings()
-        yield from aside(self._solver().check)
+        yield from on_thread(self._solver().check)
         if store and store.record:
             yield from self._resume(store, asked)
         else:
             yield from self._settle(built)
             if store:
                 self.message = "Creating the folder"
-                fingerprint = yield from aside(partial(store.fingerprint, self.source))
+                fingerprint = yield from on_thread(partial(store.fingerprint, self.source))
                 settings = {"asked": asked, "settled": self._settings()}
                 store.create(settings, fingerprint, self.channel_axis, self.geometry)
         solver = self._solver()
@@ -165,7 +165,7 @@ class StackJob(Job):
         else:
             self.message = "Reading"
             while canvas and canvas.primed < self.layout.count:
-                canvas.add_inputs((yield from aside(canvas.next_inputs)))
+                canvas.add_inputs((yield from on_thread(canvas.next_inputs)))
                 yield
             yield from self._solve(solver, {} if store else built)
         self.fraction = 1.0
@@ -215,7 +215,7 @@ class StackJob(Job):
     def _settle(self, built: dict[int, Problem]) -> Generator[None, None, None]:
         if self._guess and isinstance(self.options.lam, str) and not self.options.exact:
             guess = partial(guess_channel_axis, self.source, self.layout)
-            self._adopt_guess((yield from aside(guess)))
+            self._adopt_guess((yield from on_thread(guess)))
         self.options = yield from settle(
             self.source, self.layout, self.options, self.channel_axis, self, built
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compute.arrays import Array, Shape, loaded
 from .layout import Index, Layout, Piece, wrapped
-from .solving import Solver
+from .piece_solver import Solver
 from .sources import Windows, is_dask
 from .workers import detached
 

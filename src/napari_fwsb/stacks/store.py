@@ -21,10 +21,10 @@ from .fingerprints import described, digest
 from .layout import Layout, Piece
 from .ome import OmeAxes
 from .sources import Source
-from .workers import aside
+from .workers import on_thread
 
 if TYPE_CHECKING:
-    from .solving import Outcome
+    from .piece_solver import Outcome
 
 KEY, VERSION = "napari-fwsb", 1
 ELSEWHERE = "Choose another folder, or delete this one to start again."
@@ -109,12 +109,12 @@ class Store:
 
     def finished(self, source: Source) -> Generator[None, None, dict[int, str]]:
         """The stop reason of each piece in the folder, once its input is found unchanged."""
-        if (yield from aside(partial(self.fingerprint, source))) != self.record["input"]:
+        if (yield from on_thread(partial(self.fingerprint, source))) != self.record["input"]:
             raise self._other_data()
-        ledger = yield from aside(lambda: self._arrays["tiles"][...])
+        ledger = yield from on_thread(lambda: self._arrays["tiles"][...])
         reasons = {}
         for number in np.flatnonzero(ledger[:, 0]).tolist():
-            if (yield from aside(partial(self._digest, source, number))) != ledger[number, 0]:
+            if (yield from on_thread(partial(self._digest, source, number))) != ledger[number, 0]:
                 raise self._other_data()
             if self._present(self.layout.piece(number)):
                 reasons[number] = "converged" if ledger[number, 1] else "max_iter"

@@ -17,7 +17,7 @@ from .layout import Piece
 from .sources import Windows, is_dask
 
 if TYPE_CHECKING:
-    from .solving import Outcome, Solver
+    from .piece_solver import Outcome, Solver
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ T = TypeVar("T")
 TICK, GRACE = 0.05, 0.5
 
 
-def aside(function: Callable[[], T]) -> Generator[None, None, T]:
+def on_thread(function: Callable[[], T]) -> Generator[None, None, T]:
     """Call `function` on another thread, and yield until it returns."""
     pool = ThreadPoolExecutor(1, "fwsb-stack")
     future = pool.submit(function)

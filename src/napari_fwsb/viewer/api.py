@@ -17,7 +17,7 @@ from .recipes.deblurring import Deblurring
 from .recipes.recipe import Recipe
 from .recipes.reconstruction import Reconstruction
 from .recipes.settings import options_of
-from .runs import extras
+from .runs import by_products
 from .runs.comparison import Comparison
 from .runs.display import Display
 from .runs.run import Run
@@ -210,7 +210,7 @@ def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ..
 
 
 def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
-    show = extras.checked_names(recipe, show)
+    show = by_products.checked_names(recipe, show)
     recipe.check_options()
     job = None if recipe.slow else recipe.job()
     data, look, place = recipe.placeholder(job)

@@ -27,7 +27,7 @@ class Blur(Operator):
     """
 
     # λmax is known exactly, and only the lowest frequencies come near it.
-    stride, fewest_sweeps = 1.25, 1
+    step_factor, fewest_sweeps = 1.25, 1
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ from ...compute.passes import Passes, parts_for
 from ...compute.simd import lanes
 from ...compute.threads import bands, in_slabs
 from ..afb import MOST_SWEEPS
-from ..bregman import Progress, stretch
+from ..bregman import Progress, restart_period
 from ..linear import Bounds
 from ..tv import WTV
 from .wavefront import wavefront
@@ -62,8 +62,8 @@ class FusedSweeps:
         strides = (self.shape[1] * width, width)
         self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
 
-        self.bands, self.stretch = [], stretch(wtv.shape, MOST_SWEEPS)
-        halo = self.stretch + 1
+        self.bands, self.restart_period = [], restart_period(wtv.shape, MOST_SWEEPS)
+        halo = self.restart_period + 1
         parts = min(parts_for(planes * rows * width), planes // halo)
         for start, stop in bands(planes, parts):
             origin, end = max(0, start - halo), min(planes, stop + halo)
@@ -105,8 +105,8 @@ class FusedSweeps:
     def sweep(
         self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int
     ) -> Progress:
-        for left in range(sweeps, 0, -self.stretch):
-            count = min(left, self.stretch)
+        for left in range(sweeps, 0, -self.restart_period):
+            count = min(left, self.restart_period)
             for upper, lower in pairwise(self.bands):
                 a, b, n = upper.stop - upper.origin, lower.start - lower.origin, count + 1
                 upper.e[a : a + n] = lower.e[b : b + n]

@@ -28,8 +28,8 @@ def blurred_phantom() -> LayerData:
     image = (convolve(truth, psf, mode="constant") + noise).astype(np.float32)
     blur = {"kind": "Gaussian", "sigma": "1.5", "size": 9}
     return [
-        _aside("T1", "reference", truth),
-        _aside("T1", "psf", psf),
+        _hidden("T1", "reference", truth),
+        _hidden("T1", "psf", psf),
         _input("T1", image, blur=blur),
     ]
 
@@ -42,7 +42,7 @@ def clock() -> LayerData:
     blur, options = {"kind": "Straight motion", "length": 36.0, "angle": 2.0}, {"strength": 10.0}
     return [
         _input("clock", data.clock(), blur=blur, options=options),
-        _aside("clock", "psf", motion_psf(36, 2)),
+        _hidden("clock", "psf", motion_psf(36, 2)),
     ]
 
 
@@ -52,7 +52,7 @@ def radial_phantom() -> LayerData:
     # The whole of k-space stays with the scan, so that any other mask can be tried on it.
     scan = replace(simulated(truth), mask=radial_mask(256, 10))
     options = {"weights": "logexp", "tv": "anisotropic", "real": True, "bounds": (0, 1), "noise": 0}
-    return [_aside("T2", "reference", truth), _kspace("T2", scan, options)]
+    return [_hidden("T2", "reference", truth), _kspace("T2", scan, options)]
 
 
 def coils() -> LayerData:
@@ -60,7 +60,7 @@ def coils() -> LayerData:
     truth = shepp_logan(192).astype(np.float32)
     scan, mask = _noisy(simulated(truth, coils=8)), density_mask(192, 1 / 6)
     scan = replace(scan, data=scan.data * mask, axis_labels=("coil", "y", "x"))
-    return [_aside("8 coils", "reference", truth), _kspace("8 coils", scan)]
+    return [_hidden("8 coils", "reference", truth), _kspace("8 coils", scan)]
 
 
 def spokes() -> LayerData:
@@ -68,7 +68,7 @@ def spokes() -> LayerData:
     truth = shepp_logan(192).astype(np.float32)
     scan = _noisy(simulated(truth, coils=8, spokes=34))
     scan = replace(scan, axis_labels=("coil", "spoke", "sample"))
-    return [_aside("golden angle", "reference", truth), _kspace("golden angle", scan)]
+    return [_hidden("golden angle", "reference", truth), _kspace("golden angle", scan)]
 
 
 def _noisy(scan: Scan) -> Scan:
@@ -80,7 +80,7 @@ def _input(sample: str, image: Any, **settings: Any) -> tuple[Any, dict[str, Any
     return image, {"name": sample, "metadata": entry(sample, "input", **settings)}, "image"
 
 
-def _aside(sample: str, role: str, image: Any) -> tuple[Any, dict[str, Any], str]:
+def _hidden(sample: str, role: str, image: Any) -> tuple[Any, dict[str, Any], str]:
     name = f"{sample} {'PSF' if role == 'psf' else 'truth'}"
     return image, {"name": name, "visible": False, "metadata": entry(sample, role)}, "image"
 

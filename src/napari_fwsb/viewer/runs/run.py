@@ -11,7 +11,7 @@ from ..layers.access import Placement
 from ..recipes import script
 from ..recipes.arguments import Taken, layer_arguments
 from ..recipes.recipe import Recipe, stronger
-from . import extras
+from . import by_products
 from .display import Display
 from .worker import Worker
 
@@ -111,9 +111,11 @@ class Run:
         The names are "residual", "weights", "error" and "iterations", and for MRI also "phase",
         "zero-filled" and "maps". Returns this run.
         """
-        names = extras.checked_names(self.recipe, names)
+        names = by_products.checked_names(self.recipe, names)
         self._foreseen = tuple(name for name in self._foreseen if name not in names)
-        missing = [name for name in names if name in extras.RECORDED and name not in self._show]
+        missing = [
+            name for name in names if name in by_products.RECORDED and name not in self._show
+        ]
         self._show = tuple(dict.fromkeys((*self._show, *names)))
         if missing:
             self._warm = "iterations" not in missing and self.done
@@ -236,7 +238,7 @@ class Run:
                 sleep(SETTLING)
             return checked or recipe.job()
 
-        wanted = [extras.RECORDED[name] for name in self._show if name in extras.RECORDED]
+        wanted = [by_products.RECORDED[name] for name in self._show if name in by_products.RECORDED]
         self._strength = self.recipe.arguments.get("strength", 1)
         self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
         self.worker.start()
@@ -270,7 +272,7 @@ class Run:
     def _add_extras(self, names: tuple[str, ...]) -> None:
         if self.worker is not None and self.worker.result is not None:
             for name in names:
-                if not extras.add(self, name, behind=name in self._foreseen):
+                if not by_products.add(self, name, behind=name in self._foreseen):
                     self._show = tuple(one for one in self._show if one != name)
 
     def _painted(self, event: Any) -> None:

@@ -22,7 +22,7 @@ from qtpy.QtWidgets import (
 from ...engine.options import SPECS
 from ..api import compare
 from ..layers.access import plain
-from ..runs.extras import TITLES
+from ..runs.by_products import TITLES
 from ..runs.run import Run
 from ..runs.workbench import Workbench
 from .controls import button, choice, column, note, notifying, row

@@ -119,8 +119,8 @@ class SolverWidget(QWidget):
             window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
 
     def _new(self, layer: Any) -> bool:
-        aside = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
-        return self.accepts(layer) and self.wants(layer) and not aside
+        no_input = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
+        return self.accepts(layer) and self.wants(layer) and not no_input
 
     def _inserted(self, event: Any) -> None:
         if self._new(event.value):

@@ -14,7 +14,7 @@ from ..jobs.tuning import choose
 from .channels import merged, of_channel
 from .layout import Layout, Piece
 from .sources import Source, Windows
-from .workers import aside
+from .workers import on_thread
 
 #: The search sees this many pieces of a channel, picked from CANDIDATES where reading is cheap.
 SAMPLES, CANDIDATES = 3, 8
@@ -39,7 +39,9 @@ def settle(
         problems: dict[int, Problem] = {}
         if isinstance(own.lam, str) or (own.weights == "logexp" and own.mu is None):
             job.message = "Reading samples"
-            problems = yield from aside(partial(_samples, source, layout, channel_axis, channel))
+            problems = yield from on_thread(
+                partial(_samples, source, layout, channel_axis, channel)
+            )
             if not isinstance(source, Windows):
                 built.update(problems)
         settled.append((yield from choose(list(problems.values()), own, job)))

@@ -43,7 +43,7 @@ def weighted_tv(problem: Problem, options: Options, weights: Any) -> WTV:
     return WTV(problem.operator.shape, w, options.tv == "isotropic")
 
 
-class Run:
+class State:
     """The state that AFB works on. Its attributes are in scaled units.
 
     `lam` and `mu` are in the user's units. `z` replaces the problem's scaled data, and `start`
@@ -74,7 +74,7 @@ class Run:
         self.bounds = self._scaled_bounds()
         start = self._start() if start is None else start
         self.u = mapped(start.astype(operator.dtype, copy=False))
-        self.aim(self.z)
+        self.fit_to(self.z)
 
         self.weights: Any = given_weights(problem, options)
         mu = mu / self.scale if mu and self.weights is None else None
@@ -97,7 +97,7 @@ class Run:
         """Iterate without end from the present state. `lam` may change between calls."""
         return afb.printed(self) if self.options.schedule == "paper" else afb.adaptive(self)
 
-    def aim(self, z: Array) -> None:
+    def fit_to(self, z: Array) -> None:
         """Fit the data `z` from now on."""
         self.target = z
         self.forward = self.problem.operator.forward_step(z, self.beta, self.options.backend)
