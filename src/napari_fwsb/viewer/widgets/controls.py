@@ -8,7 +8,7 @@ from magicgui import widgets as mg
 from napari.utils.notifications import show_error
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
@@ -145,8 +145,10 @@ def column(*parts: Any) -> Any:
 
 def folded(title: str, content: QWidget) -> Any:
     kind: Any = QCollapsible
-    section = kind(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
-    # superqt draws its arrows in black, whatever the theme.
+    # superqt draws its arrows in black, whatever the theme. Under PySide6 it drops an empty icon.
+    blank = QPixmap(1, 1)
+    blank.fill(Qt.GlobalColor.transparent)
+    section = kind(f"▸ {title}", expandedIcon=QIcon(blank), collapsedIcon=QIcon(blank))
     section.toggleButton().toggled.connect(
         lambda on: section.setText(f"{'▾' if on else '▸'} {title}")
     )
