@@ -1,15 +1,13 @@
 """Memory and scaling on large volumes. Needs Linux."""
 
 import math
-import subprocess
-import sys
 import tempfile
 
 import numpy as np
 
 import napari_fwsb as fwsb
 
-from .meters import figure, seconds, status
+from .meters import best, figure, in_new_process, status
 
 CAP = 2 * 10**9
 FIXED = {"lam": 1e-3, "tol": 0}
@@ -30,11 +28,6 @@ def widefield(shape):
     z, y, x = np.ogrid[tuple(slice(-(n // 2), n - n // 2) for n in shape)]
     variance = 2 + (0.5 * z) ** 2
     return np.exp(-(y**2 + x**2) / (2 * variance)) / variance
-
-
-def in_new_process(function, *arguments):
-    call = f"from benchmarks import large; print(large.{function.__name__}(*{arguments!r}))"
-    return float(subprocess.check_output([sys.executable, "-c", call]))
 
 
 def copies(shape, separable, weights):
@@ -81,11 +74,6 @@ def tiled_peak(shape):
 def seconds_per_iteration(shape):
     result = fwsb.deblur(volume(shape), fwsb.gaussian_psf(1.5, ndim=3), max_iter=12, **FIXED)
     return float(np.median(np.diff(result.history["seconds"])))
-
-
-def best(function, repeats):
-    """The shortest of several runs, after one that compiles."""
-    return min(seconds(function, repeats + 1)[1:])
 
 
 def cluster_seconds(workers, shape, repeats):

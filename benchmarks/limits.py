@@ -13,7 +13,7 @@ from napari_fwsb.engine.tv import WTV
 
 from . import scenes
 from .deblurring import LEVELS, Case
-from .meters import figure, fresh_process, seconds
+from .meters import busy_cores, figure, fresh_process, in_new_process, seconds
 
 PSF = fwsb.gaussian_psf(1.5, 9)
 
@@ -55,6 +55,25 @@ def against_the_printed_schedule(noise, lam):
                 break
         times.append(min(tried, default=spent))
     return times[1] / times[0]
+
+
+def small_deblur_seconds():
+    image = scenes.degraded(scenes.square(256), PSF, 0.005)[0]
+    return statistics.mean(seconds(lambda: fwsb.deblur(image, PSF, lam=2e-4), 41)[1:])
+
+
+def cost_of_sharing(turns):
+    """The time of a small deblur against one on a single thread, with every core busy."""
+    with busy_cores():
+        times = [
+            [
+                in_new_process(small_deblur_seconds, **limit)
+                for limit in ({}, {"OMP_NUM_THREADS": "1"})
+            ]
+            for _ in range(turns)
+        ]
+    free, single = np.mean(times, axis=0)
+    return free / single
 
 
 def search_cost(solve):
@@ -107,6 +126,8 @@ def measure(quick=False):
         what = f"Speed against the printed schedule in NumPy, 256², noise {noise}"
         rows.append(figure(what, against_the_printed_schedule(noise, lam), "×", "≥ 10"))
     rows += _searches(quick)
+    what = "256² deblur with every core busy, against the same on one thread"
+    rows.append(figure(what, cost_of_sharing(1 if quick else 8), "×", "≤ 1.1"))
 
     rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s", "< 0.3"))
     return rows + list(_first_results())

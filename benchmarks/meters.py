@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
 
@@ -24,6 +25,11 @@ def seconds(function, repeats):
 
 def once(function):
     return seconds(function, 1)[0]
+
+
+def best(function, repeats):
+    """The shortest of several runs, after one that compiles."""
+    return min(seconds(function, repeats + 1)[1:])
 
 
 def in_turns(rows, repeats):
@@ -69,14 +75,39 @@ def peak_mb(function):
     return (status("VmHWM") - before) / 1e6
 
 
+def printed_by(script, **environment):
+    """The number that `script` prints in a new interpreter."""
+    env = {**os.environ, **environment}
+    return float(subprocess.check_output([sys.executable, "-c", script], env=env))
+
+
+def in_new_process(function, *arguments, **environment):
+    """The number that a function of these benchmarks returns in a new interpreter."""
+    module, name = function.__module__, function.__name__
+    return printed_by(f"import {module}; print({module}.{name}(*{arguments!r}))", **environment)
+
+
 def fresh_process(code, cold=False):
     """Seconds for `code` in a new interpreter; if `cold`, with an empty kernel cache."""
     script = f"import time\nstart = time.perf_counter()\n{code}\nprint(time.perf_counter() - start)"
     with tempfile.TemporaryDirectory() as cache:
         # An installed package has its bytecode.
-        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
-        env |= {"NUMBA_CACHE_DIR": cache} if cold else {}
-        return float(subprocess.check_output([sys.executable, "-c", script], env=env))
+        return printed_by(
+            script, PYTHONDONTWRITEBYTECODE="", **({"NUMBA_CACHE_DIR": cache} if cold else {})
+        )
+
+
+@contextmanager
+def busy_cores():
+    """Another process spins on each core."""
+    spin = [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(spin) for _ in os.sched_getaffinity(0)]
+    try:
+        yield
+    finally:
+        for other in others:
+            other.kill()
+            other.wait()
 
 
 def figure(what, value, unit, target=""):

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import napari_fwsb as fwsb
 from napari_fwsb.compute.arrays import mapped
 from napari_fwsb.compute.blas import one_blas_thread
 from napari_fwsb.compute.compiling import kernel
-from napari_fwsb.compute.passes import Passes
+from napari_fwsb.compute.partner import Pace
+from napari_fwsb.compute.passes import Passes, calls_by_address
 from napari_fwsb.compute.threads import bands
 
 
@@ -33,6 +35,24 @@ def two_passes(parts, size):
     return c
 
 
+@pytest.fixture(params=["by address", "ordinary"])
+def calling(request, monkeypatch):
+    if request.param == "ordinary":
+        monkeypatch.setattr("numba.__version__", "0.999.0")
+        monkeypatch.setattr(Passes, "_pack", None)
+    elif not calls_by_address():
+        pytest.skip("this numba is not known to work with calls by address")
+
+
+@pytest.mark.usefixtures("calling")
+@pytest.mark.parametrize("psf", [fwsb.gaussian_psf(1.0), fwsb.motion_psf(15, 30)])
+def test_a_deblur_equals_the_reference_either_way(psf, rng):
+    image = rng.random((200, 1100), np.float32)
+    a, b = (fwsb.deblur(image, psf, lam=0.01, max_iter=4, backend=b) for b in ("numba", "numpy"))
+    np.testing.assert_allclose(a.image, b.image, atol=1e-4)
+
+
+@pytest.mark.usefixtures("calling")
 @pytest.mark.parametrize(("parts", "size"), [(1, 1), (2, 1), (2, 10**9), (5, 1)])
 def test_passes_run_in_order_also_from_several_threads(parts, size):
     with ThreadPoolExecutor(3) as pool:
@@ -40,6 +60,7 @@ def test_passes_run_in_order_also_from_several_threads(parts, size):
             np.testing.assert_array_equal(found, 200 * 9 * np.arange(1000))
 
 
+@pytest.mark.skipif(not calls_by_address(), reason="ordinary calls take any type")
 def test_passes_refuse_other_types():
     two_passes(1, 1)
     single = np.zeros(4, np.float32)
@@ -70,3 +91,22 @@ def test_blas_gets_its_threads_back_after_the_last_holder():
         second.__exit__(None, None, None)
         assert counts() == before
     assert 1 in during or not before
+
+
+def share_of_time_with_the_partner(stall_every):
+    """Calls of 0.1 ms for 10 s, on a made-up clock. Some lose 3 ms to another process."""
+    pace, now, shared, calls = Pace(), 0.0, 0.0, 0
+    while now < 10:
+        if now < pace.resting_until:
+            now += 2e-4
+            continue
+        calls += 1
+        took = 1e-4 + 3e-3 * (calls % stall_every == 0)
+        pace.record(now, now + took, 1e-4)
+        now, shared = now + took, shared + took
+    return shared / now
+
+
+def test_the_partner_rests_on_a_busy_machine_only():
+    assert share_of_time_with_the_partner(stall_every=30) < 0.02
+    assert share_of_time_with_the_partner(stall_every=2000) > 0.9

@@ -4,6 +4,9 @@ Between calls the partner spins in compiled code for a moment, watching a shared
 posts half of the work there, as the addresses of a function and of its arguments, and does the
 other half. If the partner has not taken its half by then, because it sleeps or has no core, the
 caller does.
+
+Spinning pays only while both threads have a core to themselves. `Pace` notices when they do not,
+and the partner then rests.
 """
 
 # numba's intrinsics take a first argument that callers leave out.
@@ -36,12 +39,39 @@ def new_board() -> Array:
     return aligned((BOARD,), np.int64)
 
 
+class Pace:
+    """Decides from the calls' own times whether the partner may work.
+
+    A thread that loses its core holds up a call for a whole time slice. Calls that run smoothly
+    earn credit, and such stalls spend it. Without credit the partner rests, each time for longer.
+    """
+
+    #: In seconds: the least delay that is a stall, the most credit, and the range of a rest.
+    STALL, MOST_CREDIT, SHORTEST_REST, LONGEST_REST = 7e-4, 3e-3, 0.02, 1.3
+    #: The part of the time that stalls may take.
+    TOLERATED = 0.15
+
+    def __init__(self) -> None:
+        self.resting_until, self._credit, self._rest = 0.0, self.MOST_CREDIT, self.SHORTEST_REST
+
+    def record(self, began: float, ended: float, usual: float) -> None:
+        """Hear of a shared call, which takes `usual` seconds at best."""
+        # A call takes twice as long if the partner was asleep.
+        delay = ended - began - 2.5 * usual
+        self._credit += -delay if delay > self.STALL else self.TOLERATED * (ended - began)
+        if self._credit >= self.MOST_CREDIT:
+            self._credit, self._rest = self.MOST_CREDIT, self.SHORTEST_REST
+        elif self._credit < 0:
+            self._credit, self.resting_until = 0.0, ended + self._rest
+            self._rest = min(4 * self._rest, self.LONGEST_REST)
+
+
 class Partner(threading.Thread):
     """Whoever holds its `lock` may post on its `board`."""
 
     def __init__(self) -> None:
         super().__init__(name="fwsb-partner", daemon=True)
-        self.board, self.lock = new_board(), threading.Lock()
+        self.board, self.lock, self.pace = new_board(), threading.Lock(), Pace()
         self._alarm, self._asleep = threading.Semaphore(0), True
         # Compiled here, so that the interpreter never exits while this thread compiles.
         _serve(self.board, 0)

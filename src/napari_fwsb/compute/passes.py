@@ -2,16 +2,21 @@
 
 Handing a few dozen arrays to compiled code takes as long as a pass over a small image. So the
 arguments that stay are packed once, and each iteration hands over only those that change.
+
+That rests on numba's calling convention, where a wrong guess is a crash. With a numba release that
+is not known to work, the calls are ordinary ones.
 """
 
 # numba's intrinsics take a first argument that callers leave out.
 # mypy: disable-error-code="call-arg"
 
+import math
 import os
 import threading
 import zlib
 from collections.abc import Sequence
 from functools import cache
+from time import perf_counter
 from typing import Any
 
 import numba
@@ -27,6 +32,8 @@ from .threads import LEAST_SHARE, spread, threads_for
 
 #: Images from SMALLEST to LARGEST values are shared with the partner. Larger ones go to the pool.
 SMALLEST, LARGEST = 20_000, 2**20
+#: Add a release only once tests/compute and tests/engine/compiled pass with it.
+KNOWN_NUMBA = {("0", str(minor)) for minor in range(61, 69)}
 #: The room for one call's packed arguments.
 WORDS = 256
 #: By name, the types of a kernel's common and of its own arguments.
@@ -35,8 +42,15 @@ _COMPILED: dict[Any, tuple[Any, Any, Any]] = {}
 _compiling = threading.Lock()
 
 
+def calls_by_address() -> bool:
+    """Whether this numba is known to lay out compiled functions as `_apply` expects."""
+    return tuple(numba.__version__.split(".")[:2]) in KNOWN_NUMBA
+
+
 def parts_for(size: int) -> int:
     """The number of calls in a pass that suits an image of `size` values."""
+    if not calls_by_address():
+        return threads_for(size)
     return max(threads_for(size), threads_for(2 * LEAST_SHARE * (size >= SMALLEST)))
 
 
@@ -56,24 +70,48 @@ class Passes:
         self._pooled = self._width > 2 or (self._width == 2 and size > LARGEST)
         self._boards = [new_board() for _ in range(self._width)]
         self._launch: Any = None
+        self._size, self._by_address = size, calls_by_address()
+        self._fastest: dict[int, float] = {}
 
-    def __call__(self, *common: Any) -> None:
+    def __call__(self, *common: Any, load: int = 1) -> None:
+        """Run all passes. Calls with the same `load` are expected to take equally long."""
+        if not self._by_address:
+            for calls in self._passes:
+                self._call_plainly([(*common, *call) for call in calls])
+            return
         if self._launch is None:
             self._pack(common)
         if self._pooled:
-            for calls in self._places:
-                parts = zip(self._boards, calls.reshape(-1, 1, 1), strict=False)
+            for places in self._places:
+                parts = zip(self._boards, places.reshape(-1, 1, 1), strict=False)
                 # The method keeps the packed arrays alive, should Ctrl+C end the caller's wait.
                 spread(self._run, [(board, one, common) for board, one in parts if one[0, 0]])
-        elif self._width == 2 and (partner := partner_of(os.getpid())).lock.acquire(False):
-            try:
-                partner.wake()
-                self._run(partner.board, self._places, common)
-            finally:
-                partner.lock.release()
-        else:
-            # Nobody watches this board. If another run has the partner, it has the other core too.
+        elif not (self._width == 2 and self._share(common, load)):
+            # Nobody watches this board.
             self._run(self._boards[0], self._places, common)
+
+    def _call_plainly(self, calls: list[tuple[Any, ...]]) -> None:
+        if self._size >= 2 * LEAST_SHARE:
+            spread(self._function, calls)
+        else:
+            for call in calls:
+                self._function(*call)
+
+    def _share(self, common: tuple[Any, ...], load: int) -> bool:
+        """Run with the partner, unless it rests, or serves another run on the other core."""
+        partner = partner_of(os.getpid())
+        began = perf_counter()
+        if began < partner.pace.resting_until or not partner.lock.acquire(False):
+            return False
+        try:
+            partner.wake()
+            self._run(partner.board, self._places, common)
+            ended = perf_counter()
+            usual = self._fastest[load] = min(self._fastest.get(load, math.inf), ended - began)
+            partner.pace.record(began, ended, usual)
+        finally:
+            partner.lock.release()
+        return True
 
     def _run(self, board: Array, places: Array, common: tuple[Any, ...]) -> None:
         self._launch(board, self._addresses, places, common)

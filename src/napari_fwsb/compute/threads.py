@@ -10,6 +10,8 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from .cores import cores
+
 T = TypeVar("T")
 
 #: With fewer values than this per thread, waking a thread costs more than it saves.
@@ -17,13 +19,6 @@ LEAST_SHARE = 100_000
 #: About this many values stay in cache from one NumPy operation to the next.
 SLAB = 262_144
 _local = threading.local()
-
-
-def cores() -> int:
-    """The number of cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def threads_for(size: int) -> int:

@@ -6,12 +6,12 @@ radius of Cut, and τ the tolerance of both loops.
 
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape, squared_norm
 from .linear import System, clip
+from .steps import Progress
 from .tv import WTV
 
 #: Either loop of the printed algorithm ends here if rounding keeps it from reaching τ.
@@ -21,14 +21,6 @@ MOST_STEPS = 2000
 def restart_period(shape: Shape, sweeps: int) -> int:
     """After how many of the `sweeps` U starts again from e. More overflow a volume's cache."""
     return min(sweeps, 8) if sum(n > 1 for n in shape) > 2 else sweeps
-
-
-class Progress(NamedTuple):
-    """What AFB needs to know of a new iterate: ‖ũ − ũ_old‖², ‖ũ‖² and WTV(ũ)."""
-
-    moved: float
-    size: float
-    wtv: float
 
 
 class SplitBregman:

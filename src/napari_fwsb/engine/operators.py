@@ -1,7 +1,6 @@
 """The linear operator Φ: what the engine asks of one, the identity, and a user's own."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Array, Shape, squared_norm
 from ..compute.threads import in_slabs
-
-#: Called as step(u, out): writes u − βΦᵀ(Φu − z) into `out` and returns ½‖Φu − z‖².
-ForwardStep = Callable[[Array, Array], float]
+from .steps import ForwardStep
 
 
 class Operator(ABC):

@@ -1,35 +1,24 @@
 """Schedules that change the problem every few iterations: new weights, and exact fitting."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..compute.arrays import Array, squared_norm
-
-if TYPE_CHECKING:
-    from .state import State
+from .state import State
 
 
 class Fixed:
     """The convex case: weights and data stay as they are."""
 
-    #: Whether a small change now means that the run is over.
-    settled = True
-    #: Whether a rising objective restarts the momentum.
-    restarts = True
-    #: The cap on the momentum's counter.
-    most_momentum = 1 << 30
+    settled = restarts = True
+    most_momentum, sweeps = 1 << 30, 2
     #: Below this βλ, as a part of the image's range, most of e stays at its bound.
     SMALL_LAM = 6e-4
 
-    def first_sweeps(self, state: "State") -> int:
-        """The sweeps that the adaptive schedule starts with."""
-        return (
-            state.problem.operator.fewest_sweeps if state.lam * state.beta < self.SMALL_LAM else 2
-        )
+    def __init__(self, state: State) -> None:
+        if state.lam * state.beta < self.SMALL_LAM:
+            self.sweeps = state.problem.operator.fewest_sweeps
 
     def refresh(self) -> bool:
-        """Called after each iteration. True if it changed the problem."""
         return False
 
 
@@ -37,15 +26,12 @@ class Rounds(Fixed):
     """Calls `turn` every `period` iterations."""
 
     settled = False
-    period, sweeps = 10, 2
+    period = 10
 
-    def __init__(self, state: "State") -> None:
+    def __init__(self, state: State) -> None:
         self.state, self.age, self.last = state, 0, state.u.copy()
         if state.direct:
             self.period = 2
-
-    def first_sweeps(self, state: "State") -> int:
-        return self.sweeps
 
     def refresh(self) -> bool:
         self.age += 1
@@ -69,14 +55,14 @@ class Reweighting(Rounds):
     period, most_momentum = 15, 60
     START, FALL = 4.0, 0.7
 
-    def __init__(self, state: "State", mu: float) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.mu, self.factor = mu, self.START
+        self.factor = self.START
 
     def turn(self, drift: float) -> None:
         self.settled = self.factor == 1 and drift < self.state.options.tol
         self.factor = max(1.0, self.factor * self.FALL)
-        self.state.reweigh(self.mu * self.factor)
+        self.state.reweigh(self.factor)
 
 
 class Annealing(Rounds):
@@ -97,10 +83,10 @@ class Annealing(Rounds):
     #: Cooling takes λ down to this part, over a third of the time spent exploring or these rounds.
     COLD, FEWEST_ROUNDS = 0.02, 14
 
-    def __init__(self, state: "State", mu: float | None) -> None:
+    def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.mu, self.factor, self.heat = mu, self.START, 1.0
-        self.budget = min(self.SHARE * state.options.max_iter, self.LONGEST) if mu else 0
+        self.factor, self.heat = self.START, 1.0
+        self.budget = min(self.SHARE * state.options.max_iter, self.LONGEST) if state.mu else 0
         self.restarts, self.added = False, np.zeros_like(state.z)
         self.edges: Array | float = 0.0
         self.edges_before: Array | float = 0.0
@@ -122,8 +108,8 @@ class Annealing(Rounds):
             self.factor = 1.0
         self.added += self.PART * residual
         state.fit_to(state.z + self.added)
-        if self.mu:
-            state.reweigh(self.mu * self.factor)
+        if state.mu:
+            state.reweigh(self.factor)
             if self.age < self.budget and self._edges_are_still():
                 self.budget = self.age
 

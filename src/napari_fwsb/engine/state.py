@@ -1,20 +1,18 @@
 """One problem at one λ, scaled to order one and wired to a backend."""
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Array, mapped, squared_norm
-from . import afb
 from .bregman import SplitBregman
 from .linear import Bounds, System
-from .operators import ForwardStep, Identity
+from .operators import Identity
 from .options import Options
 from .problem import Problem
-from .rounds import Annealing, Fixed, Reweighting
 from .stability import penalty, step_size
+from .steps import ForwardStep, WeightedStep
 from .tv import WTV
 from .weights import logexp
 
@@ -77,34 +75,28 @@ class State:
         self.fit_to(self.z)
 
         self.weights: Any = given_weights(problem, options)
-        mu = mu / self.scale if mu and self.weights is None else None
-        if mu and not options.reweight:
-            self.weights, mu = logexp(problem.degraded(self.z), mu), None
+        #: The final μ of weights that follow the iterate; 0 if they stay as they are.
+        self.mu = mu / self.scale if mu and self.weights is None else 0.0
+        if self.mu and not options.reweight:
+            self.weights, self.mu = logexp(problem.degraded(self.z), self.mu), 0.0
         self.wtv = weighted_tv(problem, options, self.weights)
         # Later weights are at most 1, so θ for uniform ones suits them all.
         self.theta = penalty(options, self.beta, self.wtv.laplacian_norm())
         self.backward = self._backward()
-        self.rounds = (
-            Annealing(self, mu) if options.exact else Reweighting(self, mu) if mu else Fixed()
-        )
 
     @property
     def radius(self) -> float:
         """Λ = λ/θ."""
         return self.lam / self.theta
 
-    def steps(self) -> Iterator[afb.Step]:
-        """Iterate without end from the present state. `lam` may change between calls."""
-        return afb.printed(self) if self.options.schedule == "paper" else afb.adaptive(self)
-
     def fit_to(self, z: Array) -> None:
         """Fit the data `z` from now on."""
         self.target = z
         self.forward = self.problem.operator.forward_step(z, self.beta, self.options.backend)
 
-    def reweigh(self, mu: float) -> None:
-        """Take log-exp weights from the iterate, in place of the last ones."""
-        self.weights = logexp(self.u, mu, self.weights)
+    def reweigh(self, factor: float) -> None:
+        """Take log-exp weights from the iterate, at `factor` times μ, in place of the last ones."""
+        self.weights = logexp(self.u, self.mu * factor, self.weights)
         self.wtv = weighted_tv(self.problem, self.options, self.weights)
         self.backward.reweigh(self.wtv)
 
@@ -147,7 +139,7 @@ class State:
         image = (image.astype(dtype) - self.offset) / self.scale
         return self.problem.embed(np.nan_to_num(image, posinf=0, neginf=0))
 
-    def _backward(self) -> Any:
+    def _backward(self) -> WeightedStep:
         options, gamma, system = self.options, self.beta * self.theta, System
         if options.backend == "numba":
             from .compiled.fused import FusedSweeps, fits

@@ -26,8 +26,8 @@ class Job(ABC):
         self.options = options
         #: The history so far. Rows are only ever appended.
         self.rows: list[Row] = []
-        #: Whether previews show the search for λ, and so change while `rows` does not.
-        self.trying = False
+        #: Counts up whenever `preview` has something new.
+        self.revision = 0
         #: Roughly how much is done, from 0 to 1.
         self.fraction = 0.0
         self._message = "Starting"
@@ -52,8 +52,8 @@ class Job(ABC):
     def message(self, text: str) -> None:
         self._message = text
 
-    def watch(self, trial: Any) -> None:  # noqa: B027
-        """Hear of a `State` of the search for λ, after each of its iterations."""
+    def show(self, state: Any) -> None:  # noqa: B027
+        """Hear of a state that has just iterated, also in a search. It may become the preview."""
 
     @abstractmethod
     def steps(self) -> Generator[None, None, None]:

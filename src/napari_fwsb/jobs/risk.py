@@ -5,16 +5,18 @@ For white noise of variance σ² and a fixed filter G, the error ‖Φû − Φu
 from a twin run whose data are nudged by a random probe b.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Array
+from ..engine.iteration import iterations
 from ..engine.options import DEFAULTS, Options
 from ..engine.problem import Problem
 from ..engine.state import State
+from .job import Job
 
 #: The nudge, in noise levels: large against the solver's error, small against the noise.
 NUDGE = 0.3
@@ -37,8 +39,10 @@ class Score(NamedTuple):
 class Trials:
     """Solves `samples` at one setting after another, each time from where the last one ended."""
 
-    def __init__(self, samples: Sequence[Problem], options: Options, noise: float) -> None:
-        self.samples, self.noise = samples, noise
+    def __init__(
+        self, samples: Sequence[Problem], options: Options, noise: float, job: Job
+    ) -> None:
+        self.samples, self.noise, self.job = samples, noise, job
         self.options = replace(
             options,
             solver="fwsb",
@@ -51,8 +55,6 @@ class Trials:
         rng = np.random.default_rng(0)
         self.probes = [_probe(sample, rng) for sample in samples]
         self.pairs: list[list[State]] = []
-        #: Called after each iteration with the run of the first sample.
-        self.watch: Callable[[State], object] = id
 
     def score(self, lam: float, mu: float | None = None) -> Generator[None, None, Score]:
         """SURE at λ, with log-exp weights if `mu` is given."""
@@ -74,8 +76,8 @@ class Trials:
         # All take the same number of steps, as many as the sample with the most contrast needs.
         lead = max(range(0, len(states), 2), key=lambda i: states[i].scale)
         most = min(MOST_ITERATIONS[bool(mu)], max(70, self.options.max_iter // 3))
-        for _, *steps in zip(range(most), *(state.steps() for state in states), strict=False):
-            self.watch(states[0])
+        for _, *steps in zip(range(most), *map(iterations, states), strict=False):
+            self.job.show(states[0])
             if steps[lead].converged:
                 break
             yield

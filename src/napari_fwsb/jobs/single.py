@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, Shape
+from ..engine.iteration import iterations
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..engine.stability import penalty, step_size
@@ -79,9 +80,8 @@ class SingleJob(Job):
         )
         lam = problem.exact_lam() if options.exact else options.lam
         state = self._state = State(problem, options, lam, mu)
-        self.trying = False
         reference = None if options.reference is None else np.asarray(options.reference)
-        for n, step in enumerate(islice(state.steps(), options.max_iter), 1):
+        for n, step in enumerate(islice(iterations(state), options.max_iter), 1):
             seconds += perf_counter() - clock
             if not math.isfinite(step.fit + step.wtv):
                 raise ValueError(
@@ -95,6 +95,7 @@ class SingleJob(Job):
             objective = fit + state.lam * state.scale * wtv
             row = Row(n, seconds, objective, fit, wtv, step.change, step.sweeps, score)
             self.rows.append(row)
+            self.show(state)
             self._advance(row)
             if step.converged or n == options.max_iter:
                 self._reason, self.fraction = "converged" if step.converged else "max_iter", 1.0
@@ -105,12 +106,14 @@ class SingleJob(Job):
             yield
             clock = perf_counter()
 
-    def watch(self, trial: State) -> None:
+    def show(self, state: State) -> None:
         # A crop would be no picture of the image.
-        if trial.problem is self._problem:
-            self._state, self.trying = trial, True
-            # Such a search takes about a hundred iterations, and most of the time.
-            self.fraction += 0.01 * (0.7 - self.fraction)
+        if state.problem is self._problem:
+            self._state = state
+            self.revision += 1
+            if not self.rows:
+                # A search takes about a hundred iterations, and most of the time.
+                self.fraction += 0.01 * (0.7 - self.fraction)
 
     def preview(self) -> Array | None:
         return None if self._state is None else self._state.image()

@@ -58,10 +58,11 @@ def _search(
     floor = LEAST_NOISE * spread * first.operator.largest_eigenvalue**0.5
     if noise is None:
         found = [level for level in levels if level is not None]
-        noise = float(np.median(found)) if found else (yield from _fit_noise(first, plain, floor))
-    trials = Trials(samples, plain, max(noise, floor))
-    trials.watch = job.watch
-    walk = _Walk(trials, job, floor if options.noise is None else None)
+        noise = (
+            float(np.median(found)) if found else (yield from _fit_noise(first, plain, floor, job))
+        )
+    trials = Trials(samples, plain, max(noise, floor), job)
+    walk = _Walk(trials, floor if options.noise is None else None)
 
     lam = yield from walk.minimise(first.first_lam(walk.noise, spread))
     settled = replace(options, strength=1.0, noise=options.noise or walk.noise)
@@ -82,8 +83,8 @@ class _Walk:
     With a `floor`, the noise level is an estimate that the trials may lower as far as that.
     """
 
-    def __init__(self, trials: Trials, job: Job, floor: float | None) -> None:
-        self.trials, self.job, self.floor, self.noise = trials, job, floor, trials.noise
+    def __init__(self, trials: Trials, floor: float | None) -> None:
+        self.trials, self.floor, self.noise = trials, floor, trials.noise
         self.scores: dict[int, Score] = {}
 
     def best(self) -> int:
@@ -110,7 +111,7 @@ class _Walk:
 
     def _try(self, start: float, step: int, mu: float | None) -> Generator[None, None, None]:
         lam, edges = start * 2.0**step, " with sharp edges" if mu else ""
-        self.job.message = f"Choosing the smoothing: trying λ = {lam:.2g}{edges}"
+        self.trials.job.message = f"Choosing the smoothing: trying λ = {lam:.2g}{edges}"
         self.scores[step] = score = yield from self.trials.score(lam, mu)
         if self.floor is not None and not mu:
             samples = self.trials.samples
@@ -129,11 +130,11 @@ class _Walk:
         return middle + (below - above) / (2 * bend) if abs(below - above) < 2 * bend else None
 
 
-def _fit_noise(problem: Problem, options: Options, floor: float) -> Search:
+def _fit_noise(problem: Problem, options: Options, floor: float, job: Job) -> Search:
     """For an operator that we know nothing about: σ² = ‖Φû − z‖²/(samples − df), iterated."""
     noise, spread, size = 100 * floor, problem.spread(), problem.data.size
     for _ in range(6):
-        trials = Trials([problem], options, noise)
+        trials = Trials([problem], options, noise, job)
         misfit, freedom = yield from trials.score(problem.first_lam(noise, spread))
         before, noise = noise, max(floor, (misfit / max(size - freedom, 0.02 * size)) ** 0.5)
         if 0.85 < noise / before < 1.15:

@@ -36,7 +36,7 @@ import numpy as np
 
 from ..compute import memory
 from ..compute.arrays import Array, Shape, is_lazy
-from ..compute.threads import cores
+from ..compute.cores import cores
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..jobs.job import Job
@@ -273,6 +273,7 @@ class StackJob(Job):
             self._store.write(outcome)
         self._reasons[outcome.piece.number] = outcome.reason
         self.rows.extend(outcome.rows)
+        self.revision += 1
         self._missing += outcome.missing
         self._lam = float(np.fmax(self._lam, outcome.lam))
 

@@ -22,7 +22,7 @@ from ...compute.passes import Passes, parts_for
 from ...compute.radices import frequencies
 from ...compute.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
 from ...compute.threads import bands
-from ...engine.operators import ForwardStep
+from ...engine.steps import ForwardStep
 
 #: Passes across planes: from u, through the residual, and into the result. Then across rows, there
 #: and back, and along rows, with the PSF and with its mirror image.

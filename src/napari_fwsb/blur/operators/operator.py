@@ -9,7 +9,8 @@ import numpy as np
 from ...compute.arrays import Array, Shape
 from ...compute.radices import LARGEST_RADIX, radices
 from ...compute.threads import threads_for
-from ...engine.operators import ForwardStep, Operator
+from ...engine.operators import Operator
+from ...engine.steps import ForwardStep
 
 
 class Blur(Operator):

@@ -17,6 +17,7 @@ import numpy as np
 from ...compute.arrays import Array, Shape, aligned, flat
 from ...compute.compiling import inlined, kernel
 from ...compute.passes import Passes, parts_for
+from ...compute.planes import Planes
 from ...compute.simd import (
     first,
     lanes,
@@ -29,7 +30,7 @@ from ...compute.simd import (
     total,
 )
 from ...compute.threads import bands
-from ...engine.operators import ForwardStep
+from ...engine.steps import ForwardStep
 
 #: Up to this many multiplications per pixel, direct convolution beats the FFT.
 MOST_TAPS = 100
@@ -223,14 +224,16 @@ class Separable:
     ) -> None:
         lead = (1,) * (3 - psf.ndim)
         psf, unknown, data = psf.reshape(lead + psf.shape), lead + unknown, lead + data
-        # The longer axis runs across planes, since small planes stay in cache.
-        self.order = (0, 1, 2) if unknown[0] >= unknown[1] else (1, 0, 2)
-        self.factors = factorise(psf.transpose(self.order))
+        self.planes = Planes(unknown)
+        self.factors = factorise(psf.transpose(self.planes.order))
         self.shapes, self.wrap, self.real = (unknown, data), wrap, psf.dtype
-        self.reach, self.before = self._turned(psf.shape), self._turned([0] * len(lead) + [*before])
+        self.reach, self.before = (
+            self.planes.turned(psf.shape),
+            self.planes.turned([0] * len(lead) + [*before]),
+        )
 
     def step(self, z: Array, measured: Array | None, beta: float) -> ForwardStep:
-        size, planes = math.prod(self.shapes[0]), self.shapes[0][self.order[0]]
+        size, planes = math.prod(self.shapes[0]), self.shapes[0][self.planes.order[0]]
         work, places, stages, layout = self._plan
         mask = np.zeros(0, self.real) if measured is None else flat(measured.astype(self.real))
         # A band also computes the residual next to it, so narrow bands gain nothing.
@@ -251,7 +254,7 @@ class Separable:
     @cached_property
     def _plan(self) -> tuple[_Shelf, Array, Array, Shape]:
         """Each stage gives out[i] = Σ factor[t]·source[i + t − lead] along each axis."""
-        (planes, rows, width), (depth, tall, wide) = self._turned(self.shapes[0]), self.reach
+        (planes, rows, width), (depth, tall, wide) = self.planes.turned(self.shapes[0]), self.reach
         work, places, count = _Shelf(self.real), _Shelf(np.intp), lanes(self.real)
         # An odd number of vectors per plane keeps the planes out of each other's cache sets.
         pitch = (-(-width // count) | 1) * count
@@ -259,17 +262,17 @@ class Separable:
         places.put(np.arange(2 * depth) % depth * area)
         stages, factors = [], self.factors or ()
         for stage, shape in enumerate(self.shapes):
-            source = self._turned(shape)
+            source = self.planes.turned(shape)
             lead = [
                 k // 2 + pad if stage else (k - 1) // 2 - pad
                 for k, pad in zip(self.reach, self.before, strict=True)
             ]
             entering = np.arange(planes + 2 * depth) - (lead[0] if stage else depth - 1)
             beyond = (entering < 0) | (entering >= source[0])
-            strides = self._turned((shape[1] * shape[2], shape[2], 1))
+            strides = self.planes.strides(shape)
             stages.append(
                 (
-                    *(*source[1:], *strides[:2], *lead[1:], self.wrap),
+                    *(*source[1:], *strides, *lead[1:], self.wrap),
                     work.zeros(depth * area),
                     work.zeros((rows + tall) * pitch * (tall > 1)),
                     work.zeros(pitch + 2 * margin) + margin,
@@ -285,6 +288,3 @@ class Separable:
         )
         layout = (pitch, area, len(factors[0]), *self.reach, *parts)
         return work, places.array(), np.array(stages, np.intp), layout
-
-    def _turned(self, sizes: Sequence[int]) -> Shape:
-        return tuple(int(sizes[q]) for q in self.order)

@@ -8,11 +8,12 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape, aligned, flat
 from ...compute.passes import Passes, parts_for
+from ...compute.planes import Planes
 from ...compute.simd import lanes
 from ...compute.threads import bands, in_slabs
-from ..afb import MOST_SWEEPS
-from ..bregman import Progress, restart_period
+from ..bregman import restart_period
 from ..linear import Bounds
+from ..steps import MOST_SWEEPS, Progress
 from ..tv import WTV
 from .wavefront import wavefront
 
@@ -54,13 +55,11 @@ class FusedSweeps:
         self.axes: list[int | None] = [*[None] * (3 - len(long)), *long]
         self.solid = len(long) == 3
         self.shape = tuple(1 if q is None else wtv.shape[q] for q in self.axes)
-        # The longer axis runs across planes, since small planes stay in cache.
-        self.order = (0, 1, 2) if self.shape[0] >= self.shape[1] else (1, 0, 2)
-        planes, rows, pixels = (self.shape[i] for i in self.order)
+        self.planes = Planes(self.shape)
+        planes, rows, pixels = self.planes.turned(self.shape)
         width, count = pixels * self.step, lanes(self.real)
         pitch = -(-width // count) * count + count
-        strides = (self.shape[1] * width, width)
-        self.layout = (planes, rows, width, strides[self.order[0]], strides[self.order[1]], pitch)
+        self.layout = (planes, rows, width, *self.planes.strides((*self.shape[:2], width)), pitch)
 
         self.bands, self.restart_period = [], restart_period(wtv.shape, MOST_SWEEPS)
         halo = self.restart_period + 1
@@ -76,7 +75,7 @@ class FusedSweeps:
 
     def reweigh(self, wtv: WTV) -> None:
         width, pitch = self.layout[2], self.layout[5]
-        across, between, along = (self.axes[i] for i in self.order)
+        across, between, along = self.planes.turned(self.axes)
         w = [0.0 if q is None else wtv.w[q] for q in (across, along, between)]
         weighted = any(isinstance(one, np.ndarray) for one in w)
         for band in self.bands:
@@ -88,7 +87,7 @@ class FusedSweeps:
                 continue
             for direction, one in enumerate(w[: 2 + self.solid]):
                 if isinstance(one, np.ndarray):
-                    one = one.reshape(self.shape).transpose(self.order)
+                    one = one.reshape(self.shape).transpose(self.planes.order)
                     one = one[band.origin : band.origin + len(band.e)]
                 for part in range(self.step):
                     band.w[:, :, direction, part : width : self.step] = one
@@ -112,5 +111,5 @@ class FusedSweeps:
                 upper.e[a : a + n] = lower.e[b : b + n]
                 lower.e[b - n : b] = upper.e[a - n : a]
             numbers = (float(alpha), float(radius), count, count == left)
-            self.passes(flat(s), flat(s_old), flat(u), numbers)
+            self.passes(flat(s), flat(s_old), flat(u), numbers, load=count)
         return Progress(*map(sum, zip(*self.sums.tolist(), strict=True)))

@@ -8,7 +8,8 @@ from scipy import fft
 
 from ...compute.arrays import Array, Shape, squared_norm
 from ...compute.threads import threads_for
-from ...engine.operators import ForwardStep, Operator
+from ...engine.operators import Operator
+from ...engine.steps import ForwardStep
 
 
 def to_kspace(image: Any, axes: Sequence[int] | None = None) -> Array:

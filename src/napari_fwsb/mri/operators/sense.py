@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ...compute.arrays import Array, Shape, aligned, flat, squared_norm
-from ...engine.operators import ForwardStep, Operator
+from ...engine.operators import Operator
+from ...engine.steps import ForwardStep
 from .coarse import power
 from .convolution import CoilConvolution
 from .fourier import slim, to_image, to_kspace

@@ -154,3 +154,13 @@ def value_range(image: Array, part: float = 0.0) -> tuple[float, float]:
     low, high = float(values.min()), float(np.quantile(values, 1 - part) if part else values.max())
     high = high if high > low else float(values.max())
     return low, high if high > low else low + (abs(low) or 1.0)
+
+
+def look_of(layer: Any) -> dict[str, Any]:
+    """Keywords that make a new layer look like `layer`."""
+    names = ("colormap", "contrast_limits", "gamma", "blending", "rendering", "interpolation2d")
+    look = {name: getattr(layer, name) for name in names}
+    if layer.rgb:
+        del look["colormap"]
+    # A lazy result changes as it is written.
+    return {**look, "rgb": layer.rgb, "cache": False}

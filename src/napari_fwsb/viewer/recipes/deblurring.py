@@ -7,9 +7,8 @@ import numpy as np
 
 from ...blur.deblur import deblur_job
 from ...jobs.job import Job
-from ..layers.access import Placement
+from ..layers.access import Placement, look_of
 from ..layers.uncached import for_worker
-from ..runs.display import look_of
 from .arguments import value_of
 from .recipe import Recipe
 

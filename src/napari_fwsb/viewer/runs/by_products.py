@@ -1,18 +1,15 @@
 """Layers of a run's by-products."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from napari.utils.notifications import show_warning
 
 from ...compute.arrays import Array
-from ..layers.access import MADE, holds, value_range
+from ..layers.access import MADE, Placement, holds, look_of, value_range
 from ..recipes.recipe import Recipe
-from .display import look_of
 from .worker import Worker
-
-if TYPE_CHECKING:
-    from .run import Run
 
 #: What each is called in a menu.
 TITLES = {
@@ -47,21 +44,47 @@ def checked_names(recipe: Recipe, names: Any) -> tuple[str, ...]:
     return names
 
 
-def add(run: "Run", name: str, behind: bool) -> bool:
-    """Add or update the layers of a by-product, and return whether the run has any."""
-    assert run.worker is not None
-    layers = run.workbench.viewer.layers
-    pictures, active = _pictures(name, run.recipe, run.worker, run.layer), layers.selection.active
-    if not pictures:
-        show_warning(f"This run has no {TITLES[name].lower()} to show.")
-    for key, picture in pictures.items():
-        old = run.extras.get(key)
-        new = run.extras[key] = _put(run, old, f"{run.name} {key}", picture)
-        if behind and new is not old:
-            # Asked for along with the image, which is what the user is waiting to see.
-            layers.move(layers.index(new), layers.index(run.layer))
-            layers.selection.active = active
-    return bool(pictures)
+class ByProducts:
+    """The layers that go with the result layer `image`. `viewer` returns its viewer."""
+
+    def __init__(self, viewer: Callable[[], Any], image: Any, place: Placement) -> None:
+        self._viewer, self._image, self._place = viewer, image, place
+        self.layers: dict[str, Any] = {}
+
+    def add(self, name: str, recipe: Recipe, worker: Worker, title: str, behind: bool) -> bool:
+        """Add or update the layers of a by-product, and return whether the run has any."""
+        layers = self._viewer().layers
+        pictures, active = _pictures(name, recipe, worker, self._image), layers.selection.active
+        if not pictures:
+            show_warning(f"This run has no {TITLES[name].lower()} to show.")
+        for key, picture in pictures.items():
+            old = self.layers.get(key)
+            new = self.layers[key] = self._put(old, f"{title} {key}", picture)
+            if behind and new is not old:
+                # Asked for along with the image, which is what the user is waiting to see.
+                layers.move(layers.index(new), layers.index(self._image))
+                layers.selection.active = active
+        return bool(pictures)
+
+    def _put(self, old: Any, title: str, picture: Picture) -> Any:
+        """Update the layer `old`, or add a new one, over the image."""
+        viewer, place = self._viewer(), self._place
+        ndim = len(place.scale) + self._image.rgb
+        array, look, label = picture
+        rgb = look.get("rgb", False)
+        if ndim > len(place.scale) and not rgb:
+            # A by-product of a colour image is no picture: its channels go on a slider.
+            array = np.moveaxis(array, -1, array.ndim - ndim)
+            place = place.behind("colour")
+        if array.ndim > ndim:
+            place = place.behind(label)
+        place = place.last(array.ndim - rgb)
+        if old is not None and holds(viewer, old) and old.data.ndim == array.ndim:
+            old.data = array
+            old.metadata.update(look.get("metadata", {}))
+            return old
+        look = {**look, "rgb": rgb, "metadata": {MADE: True, **look.get("metadata", {})}}
+        return viewer.add_image(array, name=title, **look, **place.keywords())
 
 
 def _pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str, Picture]:
@@ -100,27 +123,6 @@ def _pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str
         "coil phases": (phase, {**cyclic, "visible": False}, "coil"),
         "coil maps": (size, look, "coil"),
     }
-
-
-def _put(run: "Run", old: Any, title: str, picture: Picture) -> Any:
-    """Update the layer `old`, or add a new one, over the image of `run`."""
-    viewer, place = run.workbench.viewer, run.place
-    ndim = len(place.scale) + run.layer.rgb
-    array, look, label = picture
-    rgb = look.get("rgb", False)
-    if ndim > len(place.scale) and not rgb:
-        # A by-product of a colour image is no picture: its channels go on a slider.
-        array = np.moveaxis(array, -1, array.ndim - ndim)
-        place = place.behind("colour")
-    if array.ndim > ndim:
-        place = place.behind(label)
-    place = place.last(array.ndim - rgb)
-    if old is not None and holds(viewer, old) and old.data.ndim == array.ndim:
-        old.data = array
-        old.metadata.update(look.get("metadata", {}))
-        return old
-    look = {**look, "rgb": rgb, "metadata": {MADE: True, **look.get("metadata", {})}}
-    return viewer.add_image(array, name=title, **look, **place.keywords())
 
 
 def _phase(array: Array, label: str) -> Picture:

@@ -9,9 +9,10 @@ import numpy as np
 from ...compute import memory
 from ...engine.options import SPECS
 from ...jobs.result import Result
-from ..layers.access import MADE
-from .display import Display, look_of
+from ..layers.access import MADE, look_of
+from .display import Display
 from .run import Run
+from .workbench import Workbench
 
 MOST_VALUES = 64
 
@@ -29,7 +30,7 @@ class Comparison:
 
     def __init__(self, base: Run, option: str, values: Any) -> None:
         values = _checked(base, option, values)
-        bench, recipe = base.workbench, base.recipe
+        bench, recipe = Workbench.of(base.workbench.viewer), base.recipe
         viewer, model = bench.viewer, base.layer
         blank = model.data[0] if model.multiscale else model.data
         blank = blank if base.display.index is None else blank[base.display.index]

@@ -87,13 +87,3 @@ def _levels(image: Any, layer: Any) -> list[Any]:
         return [image, *list(layer.data)[1:]]
     steps = [2**level for level in range(len(layer.data))]
     return [image[..., ::n, ::n, :] if layer.rgb else image[..., ::n, ::n] for n in steps]
-
-
-def look_of(layer: Any) -> dict[str, Any]:
-    """Keywords that make a new layer look like `layer`."""
-    names = ("colormap", "contrast_limits", "gamma", "blending", "rendering", "interpolation2d")
-    look = {name: getattr(layer, name) for name in names}
-    if layer.rgb:
-        del look["colormap"]
-    # A lazy result changes as it is written.
-    return {**look, "rgb": layer.rgb, "cache": False}

@@ -6,20 +6,18 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...jobs.result import Row
 from ..recipes import script
 from ..recipes.arguments import Call, Taken
-
-if TYPE_CHECKING:
-    from .run import Run
+from .run import Run
 
 COLUMNS = ("run", "lam", "seconds", "iterations", "objective", "psnr", "ssim", "status", "settings")
 CURVE_COLUMNS = ("run", *(field.name for field in fields(Row)))
 
 
-def summary(run: "Run") -> dict[str, Any]:
+def summary(run: Run) -> dict[str, Any]:
     """For a stack, time and objective are sums over the slices, and iterations the most."""
     rows = run.rows
     last = list({row.slice: row for row in rows[:]}.values()) if _stacked(rows) else rows[-1:]
@@ -42,7 +40,7 @@ def summary(run: "Run") -> dict[str, Any]:
     }
 
 
-def sentence(run: "Run") -> str:
+def sentence(run: Run) -> str:
     """How a run is getting on, for the line under its progress bar."""
     if not run.done:
         steps = f": iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
@@ -57,7 +55,7 @@ def sentence(run: "Run") -> str:
     return f"{run.status} after {took:.1f} s\n{', '.join(figures)}"
 
 
-def curves(runs: Iterable["Run"]) -> Iterator[dict[str, Any]]:
+def curves(runs: Iterable[Run]) -> Iterator[dict[str, Any]]:
     for run in runs:
         for row in run.rows[:]:
             yield {"run": run.name, **asdict(row)}
@@ -86,7 +84,7 @@ def _stacked(rows: list[Row]) -> bool:
     return bool(rows) and rows[0].slice is not None
 
 
-def _lam_so_far(run: "Run") -> Any:
+def _lam_so_far(run: Run) -> Any:
     lam = run.worker.job.options.lam if run.worker and run.worker.job else "auto"
     return math.nan if isinstance(lam, str) else lam
 

@@ -1,7 +1,7 @@
 """A run in the viewer: a recipe, the worker that computes it and the layer that shows it."""
 
 from time import perf_counter, sleep
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from napari.utils.notifications import show_error
 
@@ -15,14 +15,22 @@ from . import by_products
 from .display import Display
 from .worker import Worker
 
-if TYPE_CHECKING:
-    from .workbench import Workbench
-
 #: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
 LEAST_TURN = 0.15
 #: Seconds that the window gets for drawing before a solver's clock starts in a race.
 SETTLING = 0.5
 ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
+
+
+class Host(Protocol):
+    """What a run needs of the `Workbench` that drives it."""
+
+    @property
+    def viewer(self) -> Any: ...
+    def shows(self, layer: Any) -> bool: ...
+    def uncover(self, layer: Any) -> None: ...
+    def wake(self, run: "Run", at_once: bool = True) -> None: ...
+    def wait_for(self, run: "Run") -> None: ...
 
 
 class Run:
@@ -40,7 +48,7 @@ class Run:
 
     def __init__(
         self,
-        workbench: "Workbench",
+        workbench: Host,
         recipe: Recipe,
         display: Display,
         place: Placement,
@@ -49,7 +57,8 @@ class Run:
     ) -> None:
         self.workbench, self.recipe, self.display, self.place = workbench, recipe, display, place
         self.layer, self.label = display.layer, ""
-        self.extras: dict[str, Any] = {}
+        self._by_products = by_products.ByProducts(lambda: workbench.viewer, self.layer, place)
+        self.extras = self._by_products.layers
         self.worker: Worker | None = None
         #: The newest result, and its scores against the reference.
         self.result: Result | None = None
@@ -121,7 +130,7 @@ class Run:
             self._warm = "iterations" not in missing and self.done
             self._requeue()
         elif self.done:
-            self._add_extras(names)
+            self._add_by_products(names)
             for key in self.extras.keys() & set(names):
                 self.workbench.uncover(self.extras[key])
         return self
@@ -261,7 +270,7 @@ class Run:
         if self.workbench.shows(self.layer) and self.result is not None:
             made = script.Script(self.workbench.viewer, self._solved, self.result, self.layer)
             self.display.record(script.record(made, self._solved, self.result), self.result)
-            self._add_extras(self._show)
+            self._add_by_products(self._show)
         self._notify()
 
     def _notify(self) -> None:
@@ -269,10 +278,11 @@ class Run:
             known = isinstance(self.error, ValueError)
             show_error(str(self.error) if known else f"{type(self.error).__name__}: {self.error}")
 
-    def _add_extras(self, names: tuple[str, ...]) -> None:
+    def _add_by_products(self, names: tuple[str, ...]) -> None:
         if self.worker is not None and self.worker.result is not None:
             for name in names:
-                if not by_products.add(self, name, behind=name in self._foreseen):
+                behind = name in self._foreseen
+                if not self._by_products.add(name, self.recipe, self.worker, self.name, behind):
                     self._show = tuple(one for one in self._show if one != name)
 
     def _painted(self, event: Any) -> None:

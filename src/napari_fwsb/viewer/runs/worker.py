@@ -93,11 +93,11 @@ class Worker(threading.Thread):
             for _ in steps:
                 if self.stopping:
                     return
-                if len(job.rows) == previewed and not job.trying:
+                if job.revision == previewed:
                     continue
                 film = self.film if self.film and self.film.due(len(job.rows)) else None
                 if (self.preview_wanted or film) and (image := job.preview()) is not None:
-                    image, previewed = self._shown(image), len(job.rows)
+                    image, previewed = self._shown(image), job.revision
                     if film and isinstance(image, np.ndarray):
                         film.add(len(job.rows), image)
                     if self.preview_wanted:

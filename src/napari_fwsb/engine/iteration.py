@@ -1,0 +1,23 @@
+"""Choosing the loop and the schedule that suit a state."""
+
+from collections.abc import Iterator
+
+from . import afb
+from .bregman import SplitBregman
+from .rounds import Annealing, Fixed, Reweighting
+from .state import State
+from .steps import Schedule
+
+
+def iterations(state: State) -> Iterator[afb.Step]:
+    """Iterate without end from where `state` is. Its `lam` may change between calls."""
+    options, backward = state.options, state.backward
+    schedule: Schedule = (
+        Annealing(state) if options.exact else Reweighting(state) if state.mu else Fixed(state)
+    )
+    if options.schedule == "paper":
+        assert isinstance(backward, SplitBregman)
+        return afb.printed(state, backward, schedule, options)
+    if state.direct:
+        return afb.denoising(state, lambda: state.target, schedule, options)
+    return afb.adaptive(state, schedule, options)
