@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 SET_UP := $(PYTHON) scripts/set_up.py
 ON_DISPLAY := sh scripts/on_display.sh
+# Takes the Qt binding. pytest ends with 5 if ARGS select none of the viewer's tests.
+PYTEST = QT_API=$(1) PYTEST_QT_API=$(1) $(ON_DISPLAY) $(BIN)/python -m pytest -n 2 --dist loadfile
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help setup demo test lint bench paper
+.PHONY: help setup demo test lint lowest bench paper
 
 help:
 	@echo "make demo    watch a blurred image sharpen in napari"
 	@echo "make test    run the static checks and the tests; ARGS='-k mask' goes to pytest"
 	@echo "make lint    run the static checks alone"
+	@echo "make lowest  run the tests with the lowest versions that pyproject.toml allows"
 	@echo "make bench   install the peers and run the benchmarks"
 	@echo "make paper   reproduce the paper's table and figures"
 	@echo "make setup   only install, into .venv; each of the above does so as needed"
@@ -18,22 +21,23 @@ setup:
 	@$(SET_UP)
 
 demo: setup
-	$(ON_DISPLAY) $(BIN)/python examples/demo.py $(ARGS)
+	@$(ON_DISPLAY) $(BIN)/python examples/demo.py $(ARGS)
 
 # The tests run even after a failed check, so that one run shows all that is wrong.
 test:
 	@$(SET_UP) test
-	@$(MAKE) lint; lint=$$?; \
-	$(ON_DISPLAY) $(BIN)/python -m pytest --doctest-modules src tests $(ARGS) || exit; \
-	[ $$lint = 0 ] || { echo "The static checks failed: see 'make lint'." >&2; exit 1; }
+	@failed=; $(MAKE) lint || failed="$$failed lint"; \
+	$(call PYTEST,pyside6) tests/viewer $(ARGS); \
+	case $$? in 0|5) ;; *) failed="$$failed PySide6";; esac; \
+	$(call PYTEST,pyqt6) --doctest-modules src tests $(ARGS) || failed="$$failed tests"; \
+	[ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
 
-lint:
-	@$(SET_UP) lint
-	$(BIN)/ruff check
-	$(BIN)/ruff format --check
-	$(BIN)/mypy
-	$(BIN)/lint-imports
-	$(BIN)/npe2 validate src/napari_fwsb/napari.yaml
+lowest:
+	@$(SET_UP) test
+	$(BIN)/python -m venv --clear --upgrade-deps .venv-lowest
+	.venv-lowest/bin/pip install -q -e ".[qt]" --group test \
+		$$(sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	$(MAKE) test BIN=.venv-lowest/bin
 
 bench:
 	@$(SET_UP) bench

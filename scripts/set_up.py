@@ -44,11 +44,14 @@ def say(message: str) -> None:
 
 
 def run(*command: str, quiet: bool = False) -> bool:
-    """Run `command` and tell whether it succeeded."""
+    """Run `command` and tell whether it succeeded. Its output shows only if it fails."""
     try:
-        return subprocess.run(command, cwd=ROOT, capture_output=quiet).returncode == 0
+        done = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     except OSError:
         return False
+    if done.returncode and not quiet:
+        sys.stderr.write(done.stdout.decode(errors="replace"))
+    return done.returncode == 0
 
 
 def missing_debian_packages(names: list[str]) -> list[str]:
@@ -106,18 +109,20 @@ def ensure_venv() -> None:
         sys.exit("This Python cannot put pip into .venv. Install python3-venv and run make again.")
 
 
-def install_group(group: str) -> None:
-    """Install the project and a dependency group, unless done since pyproject.toml changed."""
+def install(group: str | None) -> None:
+    """Install the project and any dependency group, unless done since pyproject.toml changed."""
     # The path counts too, since an editable install points at it.
     state = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
-    stamp = VENV / f".installed-{group}"
+    stamp = VENV / f".installed-{group or 'demo'}"
     if os.path.exists(PYTHON) and stamp.exists() and stamp.read_text() == state:
         return
     ensure_venv()
-    say(f"Installing napari-fwsb (editable), napari, Qt and the '{group}' group into {VENV}")
+    more = ["--group", group] if group else []
+    what = f"the '{group}' group" if group else "napari-fwsb (editable), napari and Qt"
+    say(f"Installing {what} into {VENV}, which may take a few minutes")
     pip = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile"]
     # Dependency groups came with pip 25.1.
-    if not (run(*pip, "-q", "pip>=25.1") and run(*pip, "-e", ".[qt]", "--group", group)):
+    if not (run(*pip, "-q", "pip>=25.1") and run(*pip, "-e", ".[qt]", *more)):
         sys.exit("pip failed: see its message above, then run make again.")
     stamp.write_text(state)
 
@@ -132,9 +137,11 @@ def main() -> None:
         libraries = QT_LIBRARIES if display else [*QT_LIBRARIES, "xauth", "xvfb"]
         install_debian_packages(libraries, "for napari's window")
     install_debian_packages(PEERS.get(target, []), "to check against (optional)", singly=True)
-    install_group("test")
+    install(None)
+    if target != "demo":
+        install("test")
     if target == "bench":
-        install_group("bench")
+        install("bench")
 
 
 if __name__ == "__main__":
