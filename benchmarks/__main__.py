@@ -22,6 +22,7 @@ TABLES = {
     "viewer": ["viewer.measure"],
     "quality": ["quality.measure"],
 }
+LAYOUTS = {"peers": report.race_table, "quality": report.score_table}
 
 
 def rows_of(part, quick):
@@ -49,7 +50,7 @@ def main():
     page = ROOT / "docs" / "benchmarks.md"
     for name in given.tables or TABLES:
         rows = [row for part in TABLES[name] for row in rows_of(part, given.quick)]
-        text = (report.race_table if name == "peers" else report.figure_table)(rows)
+        text = LAYOUTS.get(name, report.figure_table)(rows)
         print(text, flush=True)
         if not given.quick:
             report.fill(page, name, text)

@@ -109,7 +109,7 @@ def race(case, settings, repeats):
     """Rows for one problem, with the peers at their `settings`. The slower may run only once."""
     n = case.count(case.our_steps())[0]
     run = partial(case.ours, max_iter=n)
-    ours = {"problem": case.name, "solver": "fwsb", "settings": f"defaults; {n} iterations"}
+    ours = {"problem": case.name, "solver": "fwsb", "settings": f"given λ; {n} iterations"}
     rows = [
         {**ours, "peak_mb": peak_mb(run), "run": partial(once, run)},
         peer_row(case, "SCICO ADMM", scico_admm, settings[0]),

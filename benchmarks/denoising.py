@@ -62,7 +62,7 @@ def measure(quick=False):
         rows.append({"problem": problem, "solver": label, "settings": settings, "run": run})
         rows[-1]["peak_mb"] = peak_mb(partial(solver, data, min(n, 3)))
 
-    row(f"{name}, same PSNR", "fwsb", ours, sharp, 1, "defaults; ")
+    row(f"{name}, same PSNR", "fwsb", ours, sharp, 1, "given λ; ")
     for label, peer in (("Bregman", bregman), ("Chambolle", chambolle)):
         # Stopping early at a heavier weight can reach the PSNR sooner.
         n, factor = min(
@@ -74,7 +74,7 @@ def measure(quick=False):
         solver, text = partial(peer, factor=factor), f"λ × {factor:g}; "
         row(f"{name}, same PSNR", f"scikit-image {label}", solver, sharp, min(n, 64), text)
 
-    row(f"{name}, 1e-3 of the optimum", "fwsb", ours, optimal, 1, "defaults; ")
+    row(f"{name}, 1e-3 of the optimum", "fwsb", ours, optimal, 1, "given λ; ")
     guess = fewest(lambda n: small_optimal(chambolle(small, n)), within=0.1)
     row(f"{name}, 1e-3 of the optimum", "scikit-image Chambolle", chambolle, optimal, guess)
     return in_turns(rows[:3], 15) + in_turns(rows[3:], 3)

@@ -6,8 +6,9 @@ import tempfile
 import numpy as np
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur import specimens
 
-from .meters import best, figure, in_new_process, status
+from .meters import best, figure, in_new_process, peak_mb, status
 
 CAP = 2 * 10**9
 FIXED = {"lam": 1e-3, "tol": 0}
@@ -37,12 +38,23 @@ def copies(shape, separable, weights):
     fwsb.deblur(volume((16, 32, 32)), psf, **options)
     before = status("VmRSS")
     fwsb.deblur(volume(shape), psf, **options)
-    peak = status("VmHWM") - before
+    return in_copies(status("VmHWM") - before, shape, psf)
 
+
+def copies_at_the_defaults(shape):
+    """The same for cells under photon noise, through the examination and both stages."""
+    psf, part = widefield((15, 25, 25)), (32, 96, 96)
+    small = specimens.photographed(specimens.cells(part), psf, 200)[0]
+    fwsb.deblur(small, psf)
+    image = np.tile(small, np.floor_divide(shape, part))
+    return in_copies(1e6 * peak_mb(lambda: fwsb.deblur(image, psf)) + image.nbytes, shape, psf)
+
+
+def in_copies(size, shape, psf):
     from napari_fwsb.blur.problem import BlurProblem
 
     padded = BlurProblem(np.zeros(shape, np.float32), psf / psf.sum()).operator.shape
-    return peak / (4 * math.prod(padded))
+    return size / (4 * math.prod(padded))
 
 
 def capped(folder):
@@ -108,6 +120,10 @@ def memory_rows(quick):
         )
         for psf, weights in cases[: 1 if quick else None]
     ]
+    what = f"Peak memory of an untiled {shape} volume of cells, widefield PSF, defaults"
+    rows.append(
+        figure(what, in_new_process(copies_at_the_defaults, shape), "float32 copies", "< 16")
+    )
     shape = (64, 256, 256) if quick else (256, 1024, 1024)
     what = f"Peak memory of a {4e-9 * math.prod(shape):.2f} GB zarr volume, tiled, under a 2 GB cap"
     return [*rows, figure(what, tiled_peak(shape), "GB", "< 2")]

@@ -77,7 +77,7 @@ def cost_of_sharing(turns):
 
 
 def search_cost(solve):
-    """The time of the search for λ, in solves at the λ that it finds."""
+    """The time to examine the image and search for λ, in solves with the settings found."""
     first = solve()
     repeats = 1 if first.image.size > 1e6 else 5
     auto, fixed = (
@@ -95,13 +95,13 @@ def _searches(quick):
                 image = scenes.degraded(truth, psf, noise)[0]
                 solve = partial(fwsb.deblur, image, psf) if psf is not None else None
                 costs.append(search_cost(solve or partial(fwsb.denoise, image)))
-            what = f"Search for λ, {job} {side}², mean over three noise levels"
+            what = f"Choosing the settings, {job} {side}², mean over three noise levels"
             yield figure(what, np.mean(costs), "solves", "≤ 4")
     mask = fwsb.line_mask(256, 1 / 3)
     image = scenes.degraded(scenes.square(256), None, 0.03)[0]
     kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho")) * mask
     cost = search_cost(partial(fwsb.reconstruct, kspace))
-    yield figure("Search for λ, single-coil MRI 256²", cost, "solves", "≤ 4")
+    yield figure("Choosing the settings, single-coil MRI 256²", cost, "solves", "≤ 4")
 
 
 def measure(quick=False):
@@ -139,7 +139,7 @@ def _first_results():
             path = f"{folder}/input.npz"
             np.savez(path, image=scenes.degraded(scenes.square(512), psf, 0.01)[0], psf=psf)
             code = f"import numpy, napari_fwsb; napari_fwsb.deblur(**numpy.load({path!r}))"
-            what = f"First result in a new process, 512², {name} PSF, automatic λ"
+            what = f"First result in a new process, 512², {name} PSF, defaults"
             warm = statistics.median([fresh_process(code) for _ in range(6)][1:])
             yield figure(f"{what}, warm cache", warm, "s", "< 2")
             yield figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15")

@@ -1,12 +1,18 @@
-"""SCICO and PyProximal, set up for exactly our periodic deblurring problem.
+"""The solvers that ours is measured against, in single precision and on all cores.
 
-Each solver is a generator that yields after its set-up and then after every iteration. Both get an
-exact FFT solve of the data term, single precision and all cores. Their differences wrap around or
-end at the border as they like, and a mask makes the penalty equal to ours.
+SCICO and PyProximal are set up for exactly our periodic deblurring problem. Each is a generator
+that yields after its set-up and then after every iteration, and gets an exact FFT solve of the
+data term. Their differences wrap around or end at the border as they like, and a mask makes the
+penalty equal to ours.
+
+Richardson-Lucy and the Gaussian filter are the peers in quality. They get what no user has: the
+true camera, and a `score` against the truth with which to pick their best result.
 """
 
+from itertools import islice
+
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, optimize
 
 from .scenes import transfer
 
@@ -87,3 +93,71 @@ def pyproximal_primal_dual(data, psf, lam, tau):
     while True:
         yield lambda: state[0].reshape(data.shape)  # noqa: B023
         state = solver.step(*state)
+
+
+def richardson_lucy(image, psf, baseline=0.0, shift=0.0, dark_beyond=0):
+    """The iterates of Richardson-Lucy with Biggs and Andrews' momentum, from a flat start.
+
+    The scene reaches past the border by the PSF's radius, but along the first `dark_beyond` axes.
+    `shift` is added to the data and to their model. As the read noise's variance over the gain, it
+    makes that noise look like photon noise, so that values below the baseline need no clipping.
+    """
+    pads = [(0, 0) if q < dark_beyond else ((k - 1) // 2, k // 2) for q, k in enumerate(psf.shape)]
+    shape = [
+        fft.next_fast_len(n + (k // 2 if q < dark_beyond else k - 1), real=True)
+        for q, (n, k) in enumerate(zip(image.shape, psf.shape, strict=True))
+    ]
+    inside = tuple(slice(a, a + n) for (a, _), n in zip(pads, image.shape, strict=True))
+    spectrum = transfer(psf / psf.sum(), shape).astype(np.complex64)
+    mirrored, ratio = spectrum.conj(), np.zeros(shape, np.float32)
+
+    def blurred(x, spectrum):
+        return fft.irfftn(fft.rfftn(x, workers=-1) * spectrum, shape, workers=-1)
+
+    counts = np.maximum(image.astype(np.float32) - baseline + shift, 0)
+    ratio[inside] = 1
+    seen = blurred(ratio, mirrored)
+    free = seen > 1e-4
+    for q in range(dark_beyond):
+        np.moveaxis(free, q, 0)[image.shape[q] :] = False
+    share, tiny = free / np.maximum(seen, 1e-4), 1e-6 * counts.mean()
+    u = ahead = free * np.float32(max(image.mean() - baseline, tiny))
+    step = np.zeros_like(u)
+    while True:
+        ratio[inside] = counts / np.maximum(blurred(ahead, spectrum)[inside] + shift, tiny)
+        old, u = u, ahead * np.maximum(blurred(ratio, mirrored), 0) * share
+        last, step = step, u - ahead
+        momentum = np.clip(np.sum(step * last) / (np.sum(last * last) or np.inf), 0, 1)
+        # A pixel that reached zero could never leave it.
+        ahead = np.maximum(u + momentum * (u - old), 0.1 * u)
+        yield u[inside] + baseline
+
+
+def best_iterate(iterates, score, most=2000):
+    """The highest score, looking as far again as the best iterate so far, and 20 more."""
+    top, at = -np.inf, 0
+    for n, image in enumerate(islice(iterates, most), 1):
+        if (found := score(image)) > top:
+            top, at = found, n
+        elif n > 2 * at + 20:
+            break
+    return top
+
+
+def best_richardson_lucy(image, psf, score, baseline=0.0, shift=0.0):
+    """The best score with or without `shift`, and with or without light past a stack's ends."""
+    return max(
+        best_iterate(richardson_lucy(image, psf, baseline, added, dark), score)
+        for added in {0.0, shift}
+        for dark in range(1 + (image.ndim == 3))
+    )
+
+
+def best_gaussian_filter(image, score):
+    """The score of a Gaussian filter at its best width, from 0.2 to 13 pixels."""
+
+    def loss(octave):
+        return -score(ndimage.gaussian_filter(image.astype(np.float32), 2.0**octave))
+
+    start = min(np.arange(-2, 3.6, 0.25), key=loss)
+    return -optimize.minimize_scalar(loss, bounds=(start - 0.25, start + 0.25)).fun

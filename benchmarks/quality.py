@@ -1,6 +1,6 @@
-"""How close the defaults come to the best settings, which only the truth can tell.
+"""The defaults, with no option given, against peers that are tuned on the truth.
 
-None of these images was used in developing the search.
+Each case is a dict of PSNRs: under `INPUT`, `OURS` and the name of each peer.
 """
 
 from functools import partial
@@ -10,14 +10,45 @@ from pathlib import Path
 import numpy as np
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur import specimens
 
 from . import scenes
-from .meters import figure
+from .peers import best_gaussian_filter, best_richardson_lucy
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "deblur"
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NOISES = (0.002, 0.02, 0.1)
 PHOTOS = ("coffee", "chelsea", "rocket", "immunohistochemistry", "retina", "microaneurysms")
 PSFS = (fwsb.gaussian_psf(2), fwsb.disc_psf(2.5), fwsb.motion_psf(13, 35))
+#: The read noise is in photons.
+CAMERA = {"gain": 2.0, "baseline": 100.0, "read_noise": 1.5}
+#: The shape, the voxel size in µm, the optics, and the photons in the brightest pixel.
+MICROSCOPES = {
+    "Plane": ((256, 256), (0.1, 0.1), {}, (20, 500)),
+    "Confocal stack": ((24, 96, 96), (0.2, 0.07, 0.07), {"mode": "confocal"}, (15, 200)),
+    "Widefield stack": ((32, 96, 96), (0.25, 0.1, 0.1), {"size": (63, 65, 65)}, (200,)),
+}
+
+INPUT, OURS = "input", "ours"
+TV, GAUSSIAN, LUCY = "Plain TV", "Gaussian filter", "Richardson-Lucy"
+SHIFTED = "Richardson-Lucy, told the read noise"
+
+
+def compared(what, cases, goals=None):
+    """A row for each peer of `cases`. `goals` holds the text for some of them."""
+    scores = {name: np.array([case[name] for case in cases]) for name in cases[0]}
+    ours, before = scores.pop(OURS), scores.pop(INPUT, None)
+    return [
+        {
+            "what": what + f", {len(cases)} cases" * (len(cases) > 1),
+            "input": None if before is None else before.mean(),
+            "ours": ours.mean(),
+            "peer": peer,
+            "theirs": theirs.mean(),
+            "least": (ours - theirs).min() if len(cases) > 1 else None,
+            "target": (goals or {}).get(peer, ""),
+        }
+        for peer, theirs in scores.items()
+    ]
 
 
 def best(score, start):
@@ -36,11 +67,12 @@ def best(score, start):
 def _blurred(truth, noise, number):
     psf = PSFS[number % len(PSFS)]
     image, truth = scenes.degraded(truth, psf, noise, periodic=False)
-    return partial(fwsb.deblur, image, psf), truth
+    return partial(fwsb.deblur, image, psf), truth, image
 
 
 def _noisy(truth, noise, number):
-    return partial(fwsb.denoise, scenes.degraded(truth, None, noise)[0]), truth
+    image = scenes.degraded(truth, None, noise)[0]
+    return partial(fwsb.denoise, image), truth, image
 
 
 def _scanned(truth, noise, number):
@@ -67,52 +99,96 @@ def _scanned(truth, noise, number):
         samples = np.fft.fftshift(np.fft.fft2(shifted, norm="ortho"), (-2, -1))
         mask = fwsb.density_mask((n, m), 0.2) if kind else fwsb.line_mask((n, m), 1 / 3, 16)
     samples = samples + rng.normal(0, noise / 2**0.5, (*samples.shape, 2)) @ [1, 1j]
-    return partial(fwsb.reconstruct, (samples * mask).astype(np.complex64), **options), truth
+    kspace = (samples * mask).astype(np.complex64)
+    return partial(fwsb.reconstruct, kspace, **options), truth, None
 
 
-def _case(solve, truth):
-    """The loss of the automatic λ with plain TV, and what choosing the weights adds, in dB."""
-    plain = solve(weights="uniform")
-    found, auto = fwsb.psnr(plain, truth), fwsb.psnr(solve(), truth)
-    top = max(found, best(lambda lam: fwsb.psnr(solve(lam=lam), truth), plain.lam))
-    return top - found, auto - found
+def _against_tv(solve, score):
+    """A given λ asks for plain TV alone."""
+    default = solve()
+    return {
+        OURS: score(default.image),
+        TV: best(lambda lam: score(solve(lam=lam).image), default.lam),
+    }
+
+
+def _case(make, number, truth, noise):
+    solve, truth, image = make(truth, noise, number)
+    score = partial(fwsb.psnr, reference=truth)
+    scores = _against_tv(solve, score)
+    if make is _blurred:
+        scores[LUCY] = best_richardson_lucy(image, solve.args[1], score)
+    if make is _noisy:
+        scores[GAUSSIAN] = best_gaussian_filter(image, score)
+    return scores if image is None else {INPUT: score(image), **scores}
 
 
 def simulated(quick):
-    photos = [scenes.photo(name, 256) for name in PHOTOS[: 1 if quick else None]]
+    size, some = (96, slice(1)) if quick else (256, slice(None))
+    photos = [scenes.photo(name, size) for name in PHOTOS[some]]
     flat = [
-        scenes.shapes((256, 256), 12, 7),
-        scenes.photo("horse", 256),
-        scenes.shapes((256, 256), 40, 8),
+        scenes.shapes((size, size), 12, 7),
+        scenes.photo("horse", size),
+        scenes.shapes((size, size), 40, 8),
     ]
-    flat, rows, gains = flat[: 1 if quick else None], [], []
-    for job, make in (("Deblurring", _blurred), ("Denoising", _noisy), ("MRI", _scanned)):
-        cases = list(product(enumerate(photos + flat), NOISES[1:2] if quick else NOISES))
-        table = np.array([_case(*make(truth, noise, i)) for (i, truth), noise in cases])
-        gains.append(table[:, 1].reshape(len(photos + flat), -1))
-        lowest = np.array([noise == NOISES[0] and i < len(photos) for (i, _), noise in cases])
-        # The photos' own noise exceeds the lowest level added, and counts as part of their truth.
-        apart = lowest & (job == "Denoising")
-        for name, losses in ((job, table[~apart, 0]), (f"{job} photos at 0.2%", table[apart, 0])):
-            if losses.size:
-                what = f"{name}, {losses.size} cases: loss to the best λ"
-                rows.append(figure(f"{what}, mean", losses.mean(), "dB", "≤ 0.5"))
-                rows.append(figure(f"{what}, worst", losses.max(), "dB", "≤ 1"))
-    on_photos, on_flat = np.split(np.array(gains), [len(photos)], axis=1)
-    what = 'weights="auto" against plain TV'
-    return [
-        *rows,
-        figure(
-            f"{what}: mean gain in deblurring piecewise-constant images", on_flat[0].mean(), "dB"
-        ),
-        figure(f"{what}: mean gain on them over all three jobs", on_flat.mean(), "dB"),
-        figure(f"{what}: mean loss on photos", -on_photos.mean(), "dB", "≤ 0.2"),
-        figure(f"{what}: worst loss on photos", -on_photos.min(), "dB", "≤ 0.2"),
+    photos, flat = list(enumerate(photos)), list(enumerate(flat[some], len(photos)))
+    # A photo's own noise exceeds the lowest level added, so denoising is shown level by level.
+    groups = [
+        ("Deblurring photos", _blurred, photos, NOISES, "≥ 0.6"),
+        ("Deblurring flat shapes", _blurred, flat, NOISES, ""),
+        *((f"Denoising photos at {100 * n:g}%", _noisy, photos, (n,), "") for n in NOISES),
+        ("Denoising flat shapes", _noisy, flat, NOISES, ""),
+        ("MRI of photos", _scanned, photos, NOISES, ""),
+        ("MRI of flat shapes", _scanned, flat, NOISES, ""),
     ]
+    for what, make, images, noises, goal in groups:
+        picked = product(images, noises[-1:] if quick else noises)
+        cases = [_case(make, *image, noise) for image, noise in picked]
+        yield from compared(what, cases, {TV: goal})
+
+
+def _fluorescent(scene, psf, peak, seed):
+    image, truth = specimens.photographed(scene, psf, peak, seed=seed, **CAMERA)
+    baseline, shift = CAMERA["baseline"], CAMERA["gain"] * CAMERA["read_noise"] ** 2
+
+    def score(u):
+        return fwsb.psnr(u - baseline, truth - baseline)
+
+    lucy = partial(best_richardson_lucy, image, psf, score, baseline)
+    return {
+        INPUT: score(image),
+        OURS: score(fwsb.deblur(image, psf).image),
+        LUCY: lucy(),
+        SHIFTED: lucy(shift),
+    }
+
+
+def fluorescence(quick):
+    cases = []
+    for name, (shape, spacing, optics, peaks) in list(MICROSCOPES.items())[: 1 if quick else None]:
+        psf = fwsb.microscope_psf(1.3, 0.52, spacing, **optics)
+        for peak in peaks:
+            seed = 100 + len(cases)
+            cases.append(_fluorescent(specimens.cells(shape, seed, spacing), psf, peak, seed))
+            yield from compared(f"{name} of cells, {peak} photons", cases[-1:], {LUCY: "> 0"})
+    yield from compared("All simulated cells", cases, {LUCY: "≥ 1.5"})
+
+
+def _pair(path):
+    """Scored over the range of the long exposure, after a straight-line fit to it."""
+    with np.load(path) as stored:
+        low, high = stored["low"], stored["high"].astype(float).ravel()
+
+    def score(u):
+        unexplained = 1 - np.corrcoef(u.ravel(), high)[0, 1] ** 2
+        return 10 * np.log10(np.ptp(high) ** 2 / (unexplained * high.var()))
+
+    ours = score(fwsb.denoise(low).image)
+    return {INPUT: score(low), OURS: ours, GAUSSIAN: best_gaussian_filter(low, score)}
 
 
 def _shaken(path):
-    """Scores on one of Levin's photos: default, best λ, λ = 2e-4, Wiener, Richardson-Lucy."""
+    """One of Levin's photos, scored without its border and at the best shift."""
     from scipy.io import loadmat
     from skimage import restoration
 
@@ -124,49 +200,47 @@ def _shaken(path):
         errors = ((np.roll(u, s, (0, 1)) - stored["x"])[15:-15, 15:-15] for s in shifts)
         return -10 * np.log10(min(np.mean(error**2) for error in errors))
 
-    # The peers get a border that fades into the opposite one, without which they ring.
+    # Wiener's filter gets a border that fades into the opposite one, without which it rings.
     wide = np.pad(image, [(0, 128)] * 2)
     fade = np.linspace(0, 1, 130)[1:-1]
     wide[-128:] = np.outer(1 - fade, wide[-129]) + np.outer(fade, wide[0])
     wide[:, -128:] = np.outer(wide[:, -129], 1 - fade) + np.outer(wide[:, 0], fade)
     wide, inside = np.roll(wide, 64, (0, 1)), np.s_[64:-64, 64:-64]
-    default = fwsb.deblur(image, psf)
-    return [
-        score(default.image),
-        best(lambda lam: score(fwsb.deblur(image, psf, lam=lam).image), default.lam),
-        score(fwsb.deblur(image, psf, lam=2e-4).image),
-        best(lambda balance: score(restoration.wiener(wide, psf, balance)[inside]), 0.01),
-        max(
-            score(restoration.richardson_lucy(wide, psf, n)[inside]) for n in (15, 25, 40, 65, 100)
+    return {
+        INPUT: score(image),
+        **_against_tv(partial(fwsb.deblur, image, psf), score),
+        LUCY: best_richardson_lucy(image, psf, score),
+        "scikit-image's Wiener filter": best(
+            lambda balance: score(restoration.wiener(wide, psf, balance)[inside]), 0.01
         ),
-    ]
+    }
 
 
-def real():
+def _bars():
+    """EPFL's hollow bars, scored after a least-squares scale."""
     import tifffile
 
-    scores = np.array([_shaken(path) for path in sorted(DATA.glob("levin_*.mat"))])
-    what, means = f"Camera shake, {len(scores)} photos", scores.mean(axis=0)
-    blurred, psf, truth = (
-        tifffile.imread(DATA / f"bars_{name}.tif").astype("f4")
+    image, psf, truth = (
+        tifffile.imread(DATA / "deblur" / f"bars_{name}.tif").astype("f4")
         for name in ("data", "kernel", "actual")
     )
 
-    def bars(lam):
-        u = fwsb.deblur(blurred, psf, bounds=(0, None), lam=lam, max_iter=200).image
-        return fwsb.psnr(u * (np.vdot(u, truth) / np.vdot(u, u)), truth)
+    def score(u):
+        return fwsb.psnr(u * (np.sum(u * truth) / np.sum(u * u)), truth)
 
-    return [
-        figure(f"{what}: default", means[0], "dB"),
-        figure(f"{what}: best λ", means[1], "dB"),
-        figure(f"{what}: the lower score at λ = 2e-4", scores[:, 2].min(), "dB", "≥ 33.3"),
-        figure(f"{what}: scikit-image's Wiener at its best", means[3], "dB"),
-        figure(f"{what}: scikit-image's Richardson-Lucy at its best", means[4], "dB"),
-        figure("Hollow bars, 200 iterations: default λ", bars("auto"), "dB"),
-        figure("Hollow bars, 200 iterations: best λ", max(map(bars, (0.3, 3, 30))), "dB", "≥ 28"),
-    ]
+    ours = score(fwsb.deblur(image, psf).image)
+    return {INPUT: score(image), OURS: ours, LUCY: best_richardson_lucy(image, psf, score)}
+
+
+def real():
+    pairs = [_pair(path) for path in sorted(DATA.glob("microscopy/pair_*.npz"))]
+    yield from compared("Denoising real micrographs", pairs, {GAUSSIAN: "≥ 0; least ≥ −0.5"})
+    yield from compared("Hollow bars", [_bars()], {LUCY: "defaults ≥ 28.3"})
+    shaken = [_shaken(path) for path in sorted(DATA.glob("deblur/levin_*.mat"))]
+    yield from compared("Real camera shake", shaken)
 
 
 def measure(quick=False):
-    """Lines for the table of quality. Real data count where they are present."""
-    return simulated(quick) + (real() if DATA.is_dir() and not quick else [])
+    """Rows for the table of quality. Real data count where they are present."""
+    present = DATA.is_dir() and not quick
+    return [*fluorescence(quick), *(real() if present else ()), *simulated(quick)]

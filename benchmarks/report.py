@@ -55,13 +55,24 @@ def race_table(rows):
 
 def figure_table(rows):
     def value(row):
-        # Adding zero turns −0 into 0.
-        number = (
-            f"{round(row['value'], 2) + 0:.2f}" if row["unit"] == "dB" else f"{row['value']:.3g}"
-        )
-        return number + " " * (row["unit"] != "×") + row["unit"]
+        return f"{row['value']:.3g}" + " " * (row["unit"] != "×") + row["unit"]
 
     return _table(("What", "Measured", "Goal"), [(r["what"], value(r), r["target"]) for r in rows])
+
+
+def score_table(rows):
+    def decibels(value, sign=""):
+        # Adding zero turns −0 into 0.
+        return "" if value is None else f"{round(value, 2) + 0:{sign}.2f}".replace("-", "−")
+
+    lines = []
+    for what, group in groupby(rows, lambda row: row["what"]):
+        for i, row in enumerate(group):
+            case = ("",) * 3 if i else (what, decibels(row["input"]), decibels(row["ours"]))
+            leads = decibels(row["ours"] - row["theirs"], "+"), decibels(row["least"], "+")
+            lines.append((*case, row["peer"], decibels(row["theirs"]), *leads, row["target"]))
+    header = ("Case", "Input", "Defaults", "Peer", "At its best", "Lead", "Least lead", "Goal")
+    return _table(header, lines)
 
 
 def plot(rows, path):
