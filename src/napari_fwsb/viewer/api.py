@@ -211,7 +211,7 @@ def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ..
 
 def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
     show = by_products.checked_names(recipe, show)
-    recipe.check_options()
+    recipe.options()
     job = None if recipe.slow else recipe.job()
     data, look, place = recipe.placeholder(job)
     name = f"{recipe.source.name} {recipe.participle}"

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...engine.options import Options
+from ...engine.options import PAPERS, Options
 from ...jobs.job import Job
 from ...jobs.result import Result
 from ..layers.access import Placement
@@ -55,42 +55,24 @@ class Recipe(ABC):
     def changed(self, **changes: Any) -> Self:
         return replace(self, arguments={**self.arguments, **changes})
 
-    def check_options(self) -> None:
+    def options(self) -> Options:
+        """Raises a ValueError if one is not allowed."""
         given = {name: one for name, one in self.arguments.items() if name not in self.own}
-        Options.parse({name: value_of(one) for name, one in given.items()}, also=self.own)
+        return Options.parse({name: value_of(one) for name, one in given.items()}, also=self.own)
+
+    @property
+    def forgets_its_start(self) -> bool:
+        """Whether the result is a minimum, which any starting image leads to.
+
+        The second stage and the fits of light take a set course from a set start.
+        """
+        options = self.options()
+        parts = ("fit", "prior", "transfer")
+        return all(set(np.ravel(getattr(options, name))) == {PAPERS[name]} for name in parts)
 
     @property
     def slow(self) -> bool:
         return any(map(is_slow, self.arguments.values()))
-
-    def choices(self, result: Result) -> dict[str, Any]:
-        """What `result` chose by itself, as options that spare another run the search."""
-        found: dict[str, Any] = {
-            name: result.options.get(name) for name in ("lam", "weights", "mu", "noise")
-        }
-        weights = found["weights"]
-        if not isinstance(weights, str | tuple):
-            del found["weights"]
-        if not isinstance(found["lam"], str):
-            if not all(math.isfinite(one) for one in np.ravel(found["lam"])):
-                return {}
-            found["strength"] = 1.0
-        if isinstance(found["lam"], tuple) and isinstance(result.options.get("channel_axis"), int):
-            found["channel_axis"] = result.options["channel_axis"]
-        return {name: one for name, one in found.items() if one is not None}
-
-    def filled(self, found: dict[str, Any]) -> Self:
-        """This recipe with `found`, whose λ is for a strength of 1, where it leaves a choice."""
-        given = self.arguments
-        found = {
-            name: value
-            for name, value in found.items()
-            if given.get(name) is None or (isinstance(given[name], str) and given[name] == "auto")
-        }
-        if "lam" in found:
-            found = stronger(found, given.get("strength", 1))
-            found |= {} if isinstance(found["lam"], str) else {"strength": 1.0}
-        return self.changed(**found)
 
     def scores(self, result: Result) -> dict[str, float]:
         """PSNR and SSIM against the reference, if there is one."""
@@ -119,12 +101,3 @@ class Recipe(ABC):
             ]
             scores["ssim"] = float(np.mean(each))
         return scores
-
-
-def stronger(options: dict[str, Any], factor: float) -> dict[str, Any]:
-    """`options` with their λ, if it is known, times `factor`."""
-    lam = options.get("lam", "auto")
-    if isinstance(lam, str):
-        return options
-    times = tuple(one * factor for one in lam) if isinstance(lam, tuple) else lam * factor
-    return {**options, "lam": times}

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.options import DEFAULTS, SPECS
+from ...engine.options import DEFAULTS, PAPERS, SPECS, means_the_paper
 from ...jobs.result import Result
 from ..layers import kspace
 from ..layers.access import PLUGIN, holds
 from .arguments import Call, Taken
+from .findings import choices
 from .recipe import Recipe
 from .settings import KEY as SETTINGS
 
@@ -22,19 +23,26 @@ OWN_DEFAULTS = {"boundary": "unknown", "real": False, "channel_axis": "auto"}
 
 
 def settings(recipe: Recipe, result: Result | None) -> dict[str, Any]:
-    """The arguments that decide the result and are not at their defaults, with λ as found."""
-    given = {**recipe.arguments, **(recipe.choices(result) if result else {})}
+    """The arguments that decide the result and are not at their defaults, with all as found."""
+    given = {**recipe.arguments, **(choices(result) if result else {})}
     given.pop("callback", None)
-    if not isinstance(given.get("lam", "auto"), str):
-        given.pop("noise", None)
     preset = recipe.source.metadata.get(SETTINGS, {}).get("options", {})
+    defaults = {name: getattr(DEFAULTS, name) for name in SPECS} | OWN_DEFAULTS
+    if paper := means_the_paper(given):
+        defaults |= PAPERS | ({} if given.get("robust") is True else {"psf_scale": 1.0})
 
     def is_default(name: str, value: Any) -> bool:
-        default = getattr(DEFAULTS, name) if name in SPECS else OWN_DEFAULTS.get(name)
-        simple = value is None or isinstance(value, str | int | float)
-        return simple and value == default and name != "psf" and name not in preset
+        if name == "psf" or name in preset or not isinstance(value, str | int | float | None):
+            return False
+        return value in (defaults.get(name), "auto")
 
-    return {name: value for name, value in given.items() if not is_default(name, value)}
+    kept = {name: value for name, value in given.items() if not is_default(name, value)}
+    if not isinstance(given.get("lam", "auto"), str) and not kept.keys() & PAPERS.keys():
+        # In the paper's problem the noise serves only to choose λ.
+        kept.pop("noise", None)
+    if paper and not means_the_paper(kept):
+        kept |= {name: one for name, one in given.items() if means_the_paper({name: one})}
+    return kept
 
 
 class Script:

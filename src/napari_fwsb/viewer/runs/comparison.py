@@ -105,7 +105,7 @@ def _checked(base: Run, option: str, values: Any) -> list[Any]:
     if not isinstance(values, list | tuple | range) or not 0 < len(values) <= MOST_VALUES:
         raise ValueError(f"Give {option} as a list of 1 to {MOST_VALUES} values, not {values!r}.")
     for value in values:
-        base.recipe.changed(**{option: value}).check_options()
+        base.recipe.changed(**{option: value}).options()
     if option == "strength" and not base.tunable:
         raise ValueError("strength scales an automatic λ, and this run has none. Compare lam.")
     return list(values)

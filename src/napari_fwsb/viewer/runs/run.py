@@ -5,12 +5,14 @@ from typing import Any, Protocol
 
 from napari.utils.notifications import show_error
 
+from ...engine.notes import Note, merged, warn_of
 from ...jobs.job import Job
 from ...jobs.result import Result, Row
 from ..layers.access import Placement
 from ..recipes import script
 from ..recipes.arguments import Taken, layer_arguments
-from ..recipes.recipe import Recipe, stronger
+from ..recipes.findings import PREMISES, Findings
+from ..recipes.recipe import Recipe
 from . import by_products
 from .display import Display
 from .worker import Worker
@@ -42,6 +44,8 @@ class Run:
         Shows the image as it forms.
     extras : dict
         The layers that `show` has added, by name.
+    notes : list
+        What the run assumed and what looks wrong. `str` gives a sentence, and `wrong` its kind.
     workbench : Workbench
         All runs of this viewer.
     """
@@ -64,8 +68,11 @@ class Run:
         self.result: Result | None = None
         self.scores: dict[str, float] = {}
         self.error: Exception | None = None
-        #: What the search found, with λ at a strength of 1.
-        self.found: dict[str, Any] = {}
+        self.notes: list[Note] = []
+        self._findings: Findings | None = None
+        #: The recipe of the search that is under way, unless it has been overtaken by a change.
+        self._searching: Recipe | None = None
+        self._warned: Result | None = None
         self.done = False
         self._show = self._foreseen = show
         #: The job that checked the input, which the first solve takes.
@@ -76,7 +83,6 @@ class Run:
         self._queued, self._warm = True, False
         self._solved, self._awaited = recipe, False
         self._mask: Any = None
-        self._strength = 1.0
 
     def stop(self) -> None:
         """End the run after its present step. The layer keeps the last iterate."""
@@ -85,27 +91,34 @@ class Run:
             self.worker.stopping = True
 
     def wait(self) -> Result:
-        """Keep the window alive until the layer holds the result, and return that."""
+        """Keep the window alive until the layer holds the result, and return that.
+
+        Each note on something that looks wrong becomes a warning.
+        """
         self.join()
         if self.error is not None:
             raise self.error
         if self.result is None:
             raise RuntimeError("The run was stopped before it had an image.")
+        if self._warned is not self.result:
+            self._warned = self.result
+            warn_of(self.notes, stacklevel=2)
         return self.result
 
     def adjust(self, **changes: Any) -> "Run":
         """Solve again into the same layer, with other options and without a new search for λ.
 
-        The solve starts from the present image, unless the mask changes. Returns this run.
+        Only a change of what the search rests on, such as the PSF, the noise, the weights, the fit
+        or the prior, brings a new one. Returns this run.
         """
         if fixed := {"region", "axes", "coil_axis", "shape", "simulate", "out"} & changes.keys():
             raise ValueError(f"{min(fixed)} cannot change within a run. Start a new one.")
         if self.recipe.arguments.get("out"):
             raise ValueError("A run that writes to a folder cannot be adjusted. Start a new one.")
         recipe = self.recipe.changed(**layer_arguments(self.workbench.viewer, changes))
-        recipe.check_options()
-        if changes.keys() & {"weights", "noise", "psf"}:
-            self.found = {}
+        recipe.options()
+        if changes.keys() & {"weights", *PREMISES}:
+            self._findings = self._searching = None
         # An image from more samples would show what the new mask no longer measures.
         self._warm = "mask" not in changes and (self._warm or not self._queued)
         self.recipe = recipe
@@ -168,6 +181,11 @@ class Run:
         return f"{self.label}: {self.recipe.source.name}" if in_sweep else self.layer.name
 
     @property
+    def found(self) -> dict[str, Any]:
+        """What the search found, with λ and the damping at a strength of 1."""
+        return dict(self._findings.options) if self._findings else {}
+
+    @property
     def rows(self) -> list[Row]:
         """The history so far."""
         return self.worker.job.rows if self.worker and self.worker.job else []
@@ -201,6 +219,8 @@ class Run:
         if worker is not None and worker.is_alive():
             if self._queued and self.rows and perf_counter() - worker.began > LEAST_TURN:
                 worker.stopping = True
+            if self.result is None:
+                self.notes = merged(worker.early_notes)
             if (preview := worker.take_preview()) is not None:
                 if self.workbench.shows(self.layer):
                     self.display.put(preview)
@@ -226,15 +246,22 @@ class Run:
         self.workbench.wake(self)
 
     def _start(self) -> None:
-        if self._after and self.recipe.arguments.get("noise") is self._after[
-            0
-        ].recipe.arguments.get("noise"):
-            self.found = dict(self._after[0].found)
+        if self._after:
+            base = self._after[0]
+            ours, theirs = self.recipe.arguments, base.recipe.arguments
+            if all(ours.get(name) is theirs.get(name) for name in PREMISES):
+                self._findings = base._findings
         if self._mask is not None:
             self.recipe = self.recipe.changed(mask=Taken.of(self._mask))
         self._after, self._queued, self.error = (), False, None
-        recipe = self._solved = self.recipe.filled(self.found)
-        if self._warm and self.result is not None:
+        if self._findings is not None and self._findings.suit(self.recipe):
+            recipe, notes = self._findings.fill(self.recipe)
+            self._searching = None
+        else:
+            recipe, notes = self.recipe, ()
+            self._searching = recipe if isinstance(recipe.options().lam, str) else None
+        self._solved = recipe
+        if self._warm and self.result is not None and recipe.forgets_its_start:
             recipe = recipe.changed(initial=self.result.image)
         racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
 
@@ -243,12 +270,14 @@ class Run:
         def make() -> Job:
             if racing:
                 # Neither loading its kernels nor drawing the layers must count against a solver.
-                recipe.changed(max_iter=1, callback=None).job().run()
+                for _ in recipe.changed(max_iter=1, callback=None).job().steps():
+                    pass
                 sleep(SETTLING)
-            return checked or recipe.job()
+            job = checked or recipe.job()
+            job.notes += notes
+            return job
 
         wanted = [by_products.RECORDED[name] for name in self._show if name in by_products.RECORDED]
-        self._strength = self.recipe.arguments.get("strength", 1)
         self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
         self.worker.start()
 
@@ -258,9 +287,11 @@ class Run:
             return False
         result = self.result = worker.result
         self.scores = worker.scores
-        if not self.found and isinstance(self._solved.arguments.get("lam", "auto"), str):
-            found = self._solved.choices(result) if self.rows else {}
-            self.found = stronger(found, 1 / self._strength)
+        if self._searching is not None and self.rows:
+            self._findings = Findings.of(self._searching, result, worker.early_notes)
+        # A solve that newer settings cut short has not been judged.
+        if worker.job is not None and not (self._queued and result.stop_reason == "stopped"):
+            self.notes = merged(worker.job.notes)
         if self.workbench.shows(self.layer):
             self.display.put(worker.picture)
         return True

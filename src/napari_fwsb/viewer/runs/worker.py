@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array
+from ...engine.notes import Note
 from ...jobs.job import Job
 from ...jobs.result import Result
 
@@ -58,6 +59,8 @@ class Worker(threading.Thread):
         self._preview: Any = None
         self.began = self.ended = perf_counter()
         self.job: Job | None = None
+        #: The job's notes from before its first iteration.
+        self.early_notes: list[Note] = []
         self.film = Film() if "iterations" in wanted else None
         #: The window sets these.
         self.stopping, self.preview_wanted, self.collected = False, True, False
@@ -91,6 +94,8 @@ class Worker(threading.Thread):
         previewed = -1
         with closing(job.steps()) as steps:
             for _ in steps:
+                if not job.rows:
+                    self.early_notes = job.notes[:]
                 if self.stopping:
                     return
                 if job.revision == previewed:
