@@ -25,6 +25,9 @@ contributions:
     - id: napari-fwsb.sample_clock
       title: Clock photo
       python_name: napari_fwsb.viewer.hooks.samples:clock
+    - id: napari-fwsb.sample_cells
+      title: Fluorescence z-stack
+      python_name: napari_fwsb.viewer.hooks.samples:fluorescence
     - id: napari-fwsb.sample_t2
       title: Phantom on radial lines
       python_name: napari_fwsb.viewer.hooks.samples:radial_phantom
@@ -69,6 +72,9 @@ contributions:
     - command: napari-fwsb.sample_clock
       key: clock
       display_name: "Deblur: photo with motion blur"
+    - command: napari-fwsb.sample_cells
+      key: cells
+      display_name: "Deblur: fluorescence z-stack (simulated)"
     - command: napari-fwsb.sample_t2
       key: t2
       display_name: "MRI: 10 radial lines (the paper's T2)"

@@ -71,6 +71,19 @@ def test_opening_a_sample_and_pressing_run_is_enough(viewer, dock, click, sample
     assert "dB" in widget.status.text()
 
 
+def test_the_z_stack_comes_with_its_optics(viewer, dock, click):
+    widget = dock("Deblur")
+    viewer.open_sample("napari-fwsb", "cells")
+    stack, truth = viewer.layers["cells"], viewer.layers["cells truth"]
+    assert (widget.source.value, widget.axes.value, truth.visible) == (stack, (0, 1, 2), False)
+    click(widget.run_button)
+    result = widget.run.wait()
+    assert result.options["spacing"] == tuple(stack.scale)
+    assert widget.run.layer.units[0] == "micrometer"
+    assert fwsb.psnr(result, truth.data) > fwsb.psnr(stack.data, truth.data) + 2
+    assert result.notes == ("Photon noise.",)
+
+
 def test_the_clock_comes_with_its_motion(viewer, dock, click):
     viewer.open_sample("napari-fwsb", "clock")
     assert viewer.scene.camera.center[-2:] == (149.5, 199.5)

@@ -108,6 +108,26 @@ def microscope_psf(
     return psf / psf.sum()
 
 
+def size_through_stack(
+    na: float, wavelength: float, spacing: Sequence[float], shape: Sequence[int]
+) -> Shape:
+    """The `size` of a widefield PSF that carries each plane's haze to all others of a z-stack.
+
+    It is as wide as the cone of light, but at most as wide as the image, and 129 pixels. Light from
+    over 128 planes away is all but even, and is left out.
+    """
+    voxel = per_axis(spacing, 3, "spacing")
+    # Even a thin stack needs the axial lobes, and a narrow one the first rings.
+    planes = min(max(shape[0] - 1, math.ceil(8 * wavelength / na**2 / voxel[0])), 128)
+    rings = 5 * wavelength / na
+    # The cone is widest in air.
+    slope = na / math.sqrt(1 - na**2) if na < 0.9 else 2.0
+    cone = (rings + slope * planes * voxel[0]) / voxel[1:]
+    room = np.maximum(np.floor_divide(shape[1:], 2), rings / voxel[1:])
+    radii = np.ceil(np.minimum(np.minimum(cone, room), 64))
+    return tuple(2 * int(n) + 1 for n in (planes, *radii))
+
+
 @dataclass(frozen=True)
 class _Optics:
     na: float

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ...blur.psfs.optics import microscope_psf, size_through_stack
 from ...blur.psfs.psf import gaussian_psf, motion_psf
+from ...blur.specimens import cells, photographed
 from ...mri.scan import Scan
 from ...mri.simulation.masks import density_mask, radial_mask
 from ...mri.simulation.phantom import shepp_logan
 from ...mri.simulation.scanner import simulated
 from ..layers import kspace
+from ..layers.access import value_range
 from ..recipes.settings import entry
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
@@ -44,6 +47,21 @@ def clock() -> LayerData:
         _input("clock", data.clock(), blur=blur, options=options),
         _hidden("clock", "psf", motion_psf(36, 2)),
     ]
+
+
+def fluorescence() -> LayerData:
+    """A simulated widefield z-stack of nuclei, filaments and spots, with photon noise."""
+    shape, voxel, na, emission = (16, 128, 128), (0.3, 0.1, 0.1), 1.2, 520
+    optics = na, emission / 1000, voxel
+    psf = microscope_psf(*optics, size=size_through_stack(*optics, shape))
+    image, truth = photographed(cells(shape, spacing=voxel), psf, peak=500)
+    blur = {"kind": "Widefield microscope", "na": na, "wavelength": emission}
+    blur["voxel"] = " ".join(map(str, voxel))
+    layers = [_hidden("cells", "reference", truth), _input("cells", image, blur=blur)]
+    for data, keywords, _ in layers:
+        keywords |= {"scale": voxel, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
+        keywords["contrast_limits"] = value_range(data, 1e-4)
+    return layers
 
 
 def radial_phantom() -> LayerData:

@@ -7,6 +7,7 @@ from typing import Any
 from napari.layers import Image, Points
 from psygnal import Signal
 
+from ...blur.psfs.optics import size_through_stack
 from ..layers.access import micrometres, spacing
 from ..layers.kspace import scan_of
 from ..recipes.arguments import Call, Taken
@@ -129,17 +130,23 @@ class PsfForm(Form):
         if self.kind == "Straight motion":
             return _call("motion_psf", given["length"], given["angle"])
         if "na" in KINDS[self.kind]:
-            return self._optics(given, ndim)
+            return self._optics(given, [int(layer.level_shapes[0][axis]) for axis in axes])
         return self._measured(given, layer, axes) if KINDS[self.kind] else None
 
-    def _optics(self, given: Mapping[str, Any], ndim: int) -> Call:
-        more = {"immersion_index": given["immersion"], "sample_index": self.number("sample")}
+    def _optics(self, given: Mapping[str, Any], shape: list[int]) -> Call:
+        more: dict[str, Any] = {
+            "immersion_index": given["immersion"],
+            "sample_index": self.number("sample"),
+        }
         more["depth"] = given["depth"] or None
         if "pinhole" in KINDS[self.kind]:
             laser = given["excitation"] / 1000
             more |= {"mode": "confocal", "excitation": laser, "pinhole": given["pinhole"]}
         na, wavelength = round(given["na"], 6), given["wavelength"] / 1000
-        return _call("microscope_psf", na, wavelength, self.voxel(ndim), **more)
+        voxel = self.voxel(len(shape))
+        if voxel and len(shape) == 3 and "mode" not in more:
+            more["size"] = size_through_stack(na, wavelength, voxel, shape)
+        return _call("microscope_psf", na, wavelength, voxel, **more)
 
     def _measured(self, given: Mapping[str, Any], layer: Any, axes: tuple[int, ...]) -> Any:
         beads, points = given["layer"], None
