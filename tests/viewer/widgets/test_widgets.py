@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from scipy.ndimage import convolve
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur.specimens import cells, photographed
 from napari_fwsb.viewer.widgets.psf import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error:Private attribute access")
@@ -187,12 +188,92 @@ def test_a_samples_settings_do_not_outlive_it(viewer, dock, kspace):
     viewer.open_sample("napari-fwsb", "t2")
     assert widget.options.values()["noise"] == 0
     fwsb.add_kspace(viewer, kspace)
-    options = widget.options.values()
-    assert (options["noise"], options["reference"], widget.more["real"].value) == (
-        None,
-        None,
-        False,
+    assert (widget.options.values(), widget.more["real"].value) == ({}, False)
+
+
+def test_a_samples_settings_can_be_taken_back(viewer, dock, click):
+    widget = dock("MRI reconstruction")
+    viewer.open_sample("napari-fwsb", "t2")
+    widget.options.load({"lam": 0.01, "max_iter": 2})
+    click(widget.run_button)
+    options = widget.run.wait().options
+    assert (options["tv"], options["noise"], options["bounds"]) == ("isotropic", None, None)
+    assert widget.run.scores == {}
+
+
+def test_run_gives_the_image_of_the_bare_call(viewer, dock, click):
+    psf = fwsb.gaussian_psf(1.5)
+    image = photographed(cells((96, 96)), psf, 300)[0]
+    viewer.add_image(image)
+    widget = dock("Deblur")
+    click(widget.run_button)
+    np.testing.assert_array_equal(widget.run.wait().image, fwsb.deblur(image, psf).image)
+    assert (widget.notes.assumed.text(), widget.notes.wrong.isVisible()) == ("Photon noise.", False)
+
+    chosen = {"fit": "photons", "prior": "tv", "transfer": "linear", "robust": False}
+    widget.options.advanced.set_values(chosen)
+    typed(widget, gain=2, baseline=100, max_iter=20)
+    click(widget.run_button)
+    expected = fwsb.deblur(image, psf, gain=2, baseline=100, max_iter=20, **chosen)
+    np.testing.assert_array_equal(widget.run.wait().image, expected.image)
+
+
+def test_a_scan_has_no_camera(dock):
+    rows = dock("MRI reconstruction").options.advanced.controls
+    assert "prior" in rows
+    assert not rows.keys() & {"fit", "transfer", "robust", "gain", "baseline"}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_what_is_wrong_stands_out_and_outlasts_the_slider(viewer, dock, click, qtbot):
+    image = photographed(cells((96, 96)), fwsb.gaussian_psf(1.5), 300)[0]
+    image[10, 10] = image[50, 80] = 9000
+    viewer.add_image(image)
+    widget = dock("Deblur")
+    widget.psf["sigma"].value = "2.4"
+    qtbot.wait(50)
+    width, wrong = widget.width(), widget.notes.wrong
+    click(widget.run_button)
+    for position in (0, 5):
+        widget.options.strength.slider.setValue(position)
+        widget.run.wait()
+        assert widget.notes.assumed.text() == "Photon noise."
+        assert "2 hot pixels left out." in wrong.text()
+        assert "The PSF looks too wide" in wrong.text()
+    qtbot.wait(50)
+    assert widget.width() == width
+    assert wrong.height() >= wrong.heightForWidth(wrong.width()) > wrong.fontMetrics().height()
+    for theme, pale in (("dark", True), ("light", False)):
+        viewer.theme = theme
+        qtbot.wait(10)
+        ink = wrong.palette().windowText().color()
+        assert (ink.red() > ink.blue() + 100, ink.lightness() > 127) == (True, pale)
+
+
+def test_a_widefield_psf_reaches_through_the_stack(viewer, dock):
+    source = viewer.add_image(np.zeros((30, 60, 400)), scale=(0.3, 0.1, 0.1), rgb=False)
+    widget = dock("Deblur")
+    widget.psf["kind"].value = "Widefield microscope"
+    assert widget.psf.psf(source, (0, 1, 2)).value.shape == (59, 61, 129)
+    widget.psf["kind"].value = "Confocal microscope"
+    assert "size" not in widget.psf.psf(source, (0, 1, 2)).keywords
+
+
+def test_each_stage_has_its_own_curve(viewer, dock):
+    psf = fwsb.gaussian_psf(1.5)
+    run = fwsb.deblur_layer(
+        viewer, viewer.add_image(photographed(cells((96, 96)), psf, 300)[0]), psf
     )
+    plot = dock("Convergence").plot
+    history = run.wait().history
+    for stage, curves in enumerate((plot.curves, plot.second_curves), 1):
+        assert len(curves[run].yData) > 1
+        np.testing.assert_array_equal(
+            curves[run].yData, history["objective"][history["stage"] == stage]
+        )
+    assert "second stage" in plot.getAxis("bottom").labelText
+    viewer.layers.remove(run.layer)
+    assert (plot.listDataItems(), plot.getAxis("bottom").labelText) == ([], "Iteration")
 
 
 def test_the_dock_plots_lists_compares_and_exports(

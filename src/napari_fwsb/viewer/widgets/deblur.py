@@ -30,7 +30,7 @@ class DeblurWidget(SolverWidget):
     """Deblurs or denoises an Image layer."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, camera=True)
         top = self.top = Form()
         top.add("source", "Image", self.source)
         self.axes = top.add(

@@ -36,7 +36,7 @@ class MriWidget(SolverWidget):
     """Reconstructs a k-space layer, or undersamples an image to try a pattern out."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, camera=False)
         self.top, self.about, self.axes = Form(), note(), AxisRoles()
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
         form = self.sampling = Form()
@@ -94,7 +94,7 @@ class MriWidget(SolverWidget):
             settings = {"coils": form["coils"].value} if form["coils"].value > 1 else {}
             settings |= {"spokes": form["lines"].value} if pattern == SPOKES else {}
             options["simulate"] = settings or True
-            options["reference"] = options["reference"] or layer
+            options["reference"] = options.get("reference") or layer
         elif len(scan.data.shape) > 2:
             self.axes.roles()
         mask = self._mask(layer)
@@ -175,7 +175,7 @@ class MriWidget(SolverWidget):
         self.sampling.show_only(rows + ["paint"] * (grid and pattern != LAYER))
         self.more.show_rows(maps=self._offers("maps"))
         self.more["phase"].enabled = self._offers("phase")
-        self.options.basic.show_rows(bounds=self.more["real"].value)
+        self.options.advanced.show_rows(bounds=self.more["real"].value)
 
     def _roles_changed(self) -> None:
         # Swapping two roles passes through a state that makes no sense. Run reports it.

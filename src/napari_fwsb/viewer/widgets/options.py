@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from napari.layers import Image
@@ -10,13 +10,19 @@ from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
-from ...engine.options import DEFAULTS, SPECS
+from ...engine.options import DEFAULTS, PER_CHANNEL, SPECS
 from ..layers.kspace import scan_of
 from .controls import LayerBox, choice, note, row, text, tick
 from .form import Form, numbers
 
 NAMES = {
     "auto": "Automatic",
+    "gaussian": "Even (least squares)",
+    "photons": "Photons (Poisson)",
+    "linear": "In proportion to the light",
+    "srgb": "A photo's (sRGB)",
+    "tv": "Flatten it (TV alone)",
+    "natural": "Keep it",
     "uniform": "No (plain TV)",
     "logexp": "Yes (log-exp)",
     "isotropic": "Isotropic",
@@ -29,7 +35,11 @@ NAMES = {
     "numba": "numba (fast)",
     "numpy": "NumPy (reference)",
 }
-ADVANCED = ("lam", "noise", "mu", "reweight", "tv", "tol", "max_iter", "solver", "backend")
+CAMERA = ("fit", "gain", "baseline", "transfer", "robust")
+ADVANCED = ["prior", "weights", "bounds", "lam", "noise", "mu", "reweight", "tv", "tol", "max_iter"]
+ADVANCED += ["solver", "backend", "schedule"]
+#: Naming any of their choices asks for the paper's problem, so they start at "auto".
+OPEN = ("tv", "solver", "schedule")
 PAPER = ("beta", "theta", "tau", "a")
 #: Slider positions per factor of 10, and factors of 10 to either side.
 STEPS, DECADES = 20, 1.5
@@ -66,71 +76,79 @@ class Strength(QWidget):
 
 
 class OptionsPanel:
-    """`basic` is always on show, and `advanced` folds away."""
+    """`basic` is always on show, and `advanced` folds away. `camera` adds the rows of one."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, camera: bool) -> None:
         self.basic, self.advanced = Form(), Form()
         self.strength = self._add(self.basic, "strength", Strength())
-        self._add(self.basic, "weights")
         self.low, self.high = text("none"), text("none")
-        self._add(self.basic, "bounds", row(self.low, note("to"), self.high))
-        for name in (*ADVANCED, "schedule", *PAPER):
-            self._add(self.advanced, name)
-        images = LayerBox(viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None")
-        self._add(self.advanced, "reference", images)
+        own = {
+            "bounds": row(self.low, note("to"), self.high),
+            "reference": LayerBox(
+                viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None"
+            ),
+        }
+        for name in (*CAMERA * camera, *ADVANCED, *PAPER, "reference"):
+            self._add(self.advanced, name, own[name] if name in own else _control(name))
         self._initial = self.advanced.values()
         for name in ("schedule", "lam", "noise"):
             self.advanced[name].changed.connect(self._show_what_applies)
         self._show_what_applies()
 
-    def values(self) -> dict[str, Any]:
-        """Every option that the panel decides."""
-        form = self.advanced
-        paper = form["schedule"].value == "paper"
-        options = {name: self._value(name) for name in (*ADVANCED, "schedule", *PAPER * paper)}
-        bounds = tuple(
-            (numbers(end.value, SPECS["bounds"].label) or [None])[0]
-            for end in (self.low, self.high)
-        )
-        return options | {
-            "strength": self.strength.value if self.strength.isEnabled() else 1.0,
-            "weights": self.basic["weights"].value,
-            "bounds": None if bounds == (None, None) else bounds,
-            "reference": form["reference"].value,
+    def values(self, overriding: Collection[str] = ()) -> dict[str, Any]:
+        """The options that are not at their defaults, and those named in `overriding`."""
+        hidden = () if self.advanced["schedule"].value == "paper" else PAPER
+        options = {name: self._value(name) for name in self.advanced.controls if name not in hidden}
+        options["strength"] = self.strength.value if self.strength.isEnabled() else 1.0
+        return {
+            name: value
+            for name, value in options.items()
+            if name in overriding or value != _default(name)
         }
 
     def load(self, options: Mapping[str, Any]) -> None:
         """Go back to the defaults, but for `options`."""
         self.strength.slider.setValue(round(STEPS * math.log10(options.get("strength", 1))))
-        self.basic["weights"].value = options.get("weights", DEFAULTS.weights)
         for box, end in zip(
             (self.low, self.high), options.get("bounds") or (None, None), strict=True
         ):
             box.value = "" if end is None else f"{end:g}"
         for name, blank in self._initial.items():
             value = options.get(name, blank)
-            self.advanced[name].value = str(value) if isinstance(blank, str) else value
+            self.advanced[name].value = value if SPECS[name].least is None else str(value)
 
-    def _add(self, form: Form, name: str, control: Any = None) -> Any:
-        spec, default = SPECS[name], getattr(DEFAULTS, name)
-        if control is None and isinstance(default, bool):
-            control = tick(value=default)
-        elif control is None and spec.least is None:
-            control = choice({NAMES[one]: one for one in spec.choices})
-        elif control is None:
-            control = text("automatic" if default in (None, "auto") else f"{default:g}")
-        return form.add(name, spec.label, control, html.escape(spec.help))
+    def _add(self, form: Form, name: str, control: Any) -> Any:
+        return form.add(name, SPECS[name].label, control, html.escape(SPECS[name].help))
 
     def _value(self, name: str) -> Any:
+        if name == "bounds":
+            ends = (numbers(end.value, SPECS[name].label) for end in (self.low, self.high))
+            bounds = tuple(end[0] if end else None for end in ends)
+            return None if bounds == (None, None) else bounds
         if SPECS[name].least is None:
             return self.advanced[name].value
-        typed = self.advanced.numbers(name, range(1, 65) if name in ("lam", "mu") else (1,))
+        several = name in PER_CHANNEL and name != "noise"
+        typed = self.advanced.numbers(name, range(1, 65) if several else (1,))
         if typed and name == "max_iter" and typed[0].is_integer():
             return int(typed[0])
-        return getattr(DEFAULTS, name) if typed is None else typed[0] if len(typed) == 1 else typed
+        return _default(name) if typed is None else typed[0] if len(typed) == 1 else typed
 
     def _show_what_applies(self) -> None:
         form = self.advanced
         form.show_rows(**dict.fromkeys(PAPER, form["schedule"].value == "paper"))
         exact = bool(noise := form["noise"].value.strip()) and not noise.strip("0.")
         self.strength.setEnabled(not form["lam"].value.strip() and not exact)
+
+
+def _default(name: str) -> Any:
+    return "auto" if name in OPEN else getattr(DEFAULTS, name)
+
+
+def _control(name: str) -> Any:
+    spec, default = SPECS[name], _default(name)
+    if isinstance(default, bool):
+        return tick(value=default)
+    if spec.least is not None:
+        return text("automatic" if default in (None, "auto") else f"{default:g}")
+    named: dict[str, Any] = {NAMES[one]: one for one in (default, *spec.choices)}
+    return choice(named | ({"Yes": True, "No": False} if name == "robust" else {}))

@@ -14,6 +14,7 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QApplication, QSizePolicy
 
+from ...jobs.result import Row
 from ..runs.run import Run
 
 #: Each column of the history that can be plotted, and whether on a logarithmic axis.
@@ -48,11 +49,15 @@ class _Axis(pg.AxisItem):
 
 
 class Plot(pg.PlotWidget):
-    """One curve per run. Of a stack, it shows the slice that finished last."""
+    """One curve per run. Of a stack, it shows the slice that finished last.
+
+    The second stage has another objective, so it gets a dashed curve of its own, from a dot.
+    """
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False, axisItems={"left": _Axis("left")})
         self.curves: dict[Run, Any] = {}
+        self.second_curves: dict[Run, Any] = {}
         self._colours: WeakKeyDictionary[Run, str] = WeakKeyDictionary()
         self._keys: dict[Run, Any] = {}
         self._count, self._titles = 0, ("", "")
@@ -88,15 +93,16 @@ class Plot(pg.PlotWidget):
         if self._titles != (quantity, against):
             self._titles = quantity, against
             self.getAxis("left").setLabel(quantity)
-            self.getAxis("bottom").setLabel(against)
             self.setLogMode(y=logarithmic)
             self.enableAutoRange()
         for run in self.curves.keys() - set(runs):
             self.removeItem(self.curves.pop(run))
+            self.removeItem(self.second_curves.pop(run))
             del self._keys[run]
         for run in runs:
             if run not in self.curves:
                 self.curves[run] = self.plot(antialias=True, connect="finite")
+                self.second_curves[run] = self.plot(antialias=True, connect="finite")
             rows, chosen = run.rows, run in selected
             key = (id(rows), len(rows), chosen, self._titles)
             if self._keys.get(run) != key:
@@ -104,13 +110,16 @@ class Plot(pg.PlotWidget):
                 # A stack's rows arrive slice by slice, each counting from 1.
                 rows = rows[:]
                 rows = rows[-rows[-1].iteration :] if rows else rows
-                rows = rows[:-1][:: len(rows) // MOST_POINTS + 1] + rows[-1:]
-                x = np.array([getattr(row, AGAINST[against]) for row in rows], float)
-                y = np.array([getattr(row, column) for row in rows], float)
-                keep = np.isfinite(y) & (y > 0 if logarithmic else True)
-                pen = pg.mkPen(self.colour(run), width=2 if chosen else 1)
-                self.curves[run].setData(x[keep], y[keep], pen=pen)
-                self.curves[run].setZValue(chosen)
+                for stage, curves in enumerate((self.curves, self.second_curves), 1):
+                    part = [row for row in rows if row.stage == stage]
+                    x, y = _points(part, AGAINST[against], column, logarithmic)
+                    look = _look(self.colour(run), chosen, stage, len(x))
+                    curves[run].setData(x, y, **look)
+                    curves[run].setZValue(chosen)
+        staged = any(run.rows and run.rows[-1].stage > 1 for run in runs)
+        title = against + " (dashed: second stage)" * staged
+        if title != self.getAxis("bottom").labelText:
+            self.getAxis("bottom").setLabel(title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plot, with a legend, as PNG or SVG."""
@@ -152,3 +161,25 @@ class Plot(pg.PlotWidget):
             return False
         self.render(painter)
         return painter.end()
+
+
+def _points(rows: list[Row], along: str, column: str, logarithmic: bool) -> tuple[Any, Any]:
+    rows = rows[:-1][:: len(rows) // MOST_POINTS + 1] + rows[-1:]
+    x, y = (np.array([getattr(row, name) for row in rows], float) for name in (along, column))
+    keep = np.isfinite(y) & (y > 0 if logarithmic else True)
+    return x[keep], y[keep]
+
+
+def _look(colour: str, chosen: bool, stage: int, points: int) -> dict[str, Any]:
+    pen = pg.mkPen(colour, width=2 if chosen else 1)
+    if stage == 1 or not points:
+        return {"pen": pen, "symbol": None}
+    pen.setStyle(Qt.PenStyle.DashLine)
+    sizes = [7] + [0] * (points - 1)
+    return {
+        "pen": pen,
+        "symbol": "o",
+        "symbolSize": sizes,
+        "symbolPen": None,
+        "symbolBrush": colour,
+    }

@@ -20,6 +20,7 @@ from ..runs import report
 from ..runs.run import Run
 from ..runs.workbench import Workbench
 from .controls import LayerBox, button, column, folded, note, notifying, row
+from .notes import NotesView
 from .options import OptionsPanel
 
 CONVERGENCE = f"Convergence ({PLUGIN})"
@@ -28,7 +29,7 @@ CONVERGENCE = f"Convergence ({PLUGIN})"
 class SolverWidget(QWidget):
     """Subclasses make their rows, call `assemble`, and start runs in `start`."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, camera: bool) -> None:
         super().__init__()
         self.viewer = plain(viewer)
         self.workbench = Workbench.of(viewer)
@@ -37,11 +38,12 @@ class SolverWidget(QWidget):
         self.run: Run | None = None
         self._preset = False
         self.source = LayerBox(self.viewer, self.accepts)
-        self.options = OptionsPanel(self.viewer)
+        self.options = OptionsPanel(self.viewer, camera)
         self.run_button = button("Run", self.launch, "Start a run into a new layer")
         self.stop_button = button("Stop", self.stop, "End the run and keep its image so far")
         self.plot_button = button("Convergence", self._plot, "Plot and compare the runs")
         self.progress, self.status = QProgressBar(), note()
+        self.notes = NotesView(self.viewer)
 
     def accepts(self, layer: Any) -> bool:
         """Whether `layer` can be the input."""
@@ -75,7 +77,7 @@ class SolverWidget(QWidget):
         layout.setContentsMargins(8, 6, 4, 2)
         layout.addWidget(self.scroll_area, 1)
         buttons = row(self.run_button, self.stop_button, self.plot_button)
-        layout.addWidget(column(buttons, self.progress, self.status))
+        layout.addWidget(column(buttons, self.progress, self.status, self.notes))
 
         layers = self.viewer.layers
         wanted = [
@@ -91,7 +93,9 @@ class SolverWidget(QWidget):
 
     def launch(self, **more: Any) -> None:
         """Start a run with the settings on show, and `more`."""
-        self.run = self.start(self.source.value, self.options.values() | more)
+        layer = self.source.value
+        options = self.options.values(overriding=options_of(self.viewer, layer))
+        self.run = self.start(layer, options | more)
         self._running.append(self.run)
         self._show_progress()
 
@@ -178,6 +182,7 @@ class SolverWidget(QWidget):
         else:
             words = ""
         self.status.setText(words if "\n" in words else f"{words}\n")
+        self.notes.tell(run.notes if run is not None and run.error is None else ())
 
 
 class _Scroller(QScrollArea):

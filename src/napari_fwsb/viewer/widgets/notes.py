@@ -1,0 +1,40 @@
+"""The lines that say what a run assumed, and what looks wrong."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from napari.utils.theme import get_theme
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...engine.notes import Note
+from .controls import note
+
+#: napari's own colour of warnings is too pale to read on its light theme.
+ON_DARK, ON_LIGHT = "#f0b429", "#a14a00"
+
+
+class NotesView(QWidget):
+    """Takes no room while there is nothing to say."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self.assumed, self.wrong = note(), note()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.assumed)
+        layout.addWidget(self.wrong)
+        viewer.events.theme.connect(self._use_theme)
+        self._use_theme()
+        self.tell(())
+
+    def tell(self, notes: Sequence[Note]) -> None:
+        for label, wrong in ((self.assumed, False), (self.wrong, True)):
+            label.setText(" ".join(str(one) for one in notes if one.wrong == wrong))
+            label.setVisible(bool(label.text()))
+
+    def _use_theme(self, _: Any = None) -> None:
+        ground = QColor(get_theme(self._viewer.theme).background.as_hex())
+        self.wrong.setStyleSheet(f"color: {ON_LIGHT if ground.lightness() > 127 else ON_DARK};")
