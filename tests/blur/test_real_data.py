@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from scipy.io import loadmat
+from scipy.ndimage import gaussian_filter
 
 import napari_fwsb as fwsb
 
@@ -29,3 +30,17 @@ def test_hollow_bars(data):
     )
     image = fwsb.deblur(blurred, psf, bounds=(0, None), lam=3, max_iter=200).image
     assert fwsb.psnr(image * (np.vdot(image, truth) / np.vdot(image, image)), truth) >= 28
+    image = fwsb.deblur(blurred, psf).image
+    assert fwsb.psnr(image * (np.vdot(image, truth) / np.vdot(image, image)), truth) >= 28.3
+
+
+@pytest.mark.filterwarnings("ignore:1 hot pixel")
+@pytest.mark.parametrize("name", ["confocal_fish", "confocal_mitochondria", "widefield_w2s"])
+def test_a_short_exposure_against_the_best_gaussian_filter(name, data):
+    pair = np.load(data / "microscopy" / f"pair_{name}.npz")
+
+    def score(image):
+        return -10 * np.log10(1 - np.corrcoef(image.ravel(), pair["high"].ravel())[0, 1] ** 2)
+
+    peer = max(score(gaussian_filter(pair["low"] / 1, s)) for s in np.geomspace(0.6, 4, 20))
+    assert score(fwsb.denoise(pair["low"]).image) > peer - 0.1

@@ -29,7 +29,7 @@ CALLS = {
     "uniform": lambda x: fwsb.deblur(x["counts"], PSF, weights="uniform"),
     "isotropic": lambda x: fwsb.deblur(x["counts"], PSF, tv="isotropic"),
     "solver": lambda x: fwsb.denoise(x["counts"], solver="fwsb"),
-    "hot pixel": lambda x: fwsb.deblur(x["hot"], PSF + 0.004, lam=0.5),
+    "hot pixel": lambda x: fwsb.deblur(x["hot"], PSF + 0.004, lam=0.5, max_iter=30),
     "colour": lambda x: fwsb.deblur(x["colour"], PSF, lam=0.3),
     "denoise": lambda x: fwsb.denoise(x["counts"], lam=10, tv="anisotropic"),
     "volume": lambda x: fwsb.denoise(x["stack"], lam=10, spacing=(3, 1, 1)),

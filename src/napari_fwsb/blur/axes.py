@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..compute.arrays import Shape, checked_axes
 from ..stacks.channels import channel_axis_for
 from ..stacks.layout import Layout
@@ -26,6 +28,15 @@ def default_axes(shape: Shape, psf_ndim: int | None = None) -> tuple[int, ...]:
     return tuple(range(max(0, end - (psf_ndim or 3)), end))
 
 
+def is_picture(shape: Shape, axes: Any) -> bool:
+    """Whether the blur acts on two axes, as far as the `axes` given or else the shape tell."""
+    if axes is not None:
+        return np.size(axes) == 2
+    return len(shape) == 2 or (
+        len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > LEAST_PICTURE
+    )
+
+
 def image_axes(shape: Shape, psf: Shape | None, axes: Any) -> tuple[int, ...]:
     """The checked `axes` of `deblur`, for a PSF of shape `psf`."""
     if psf and len(psf) > len(shape):
@@ -34,8 +45,7 @@ def image_axes(shape: Shape, psf: Shape | None, axes: Any) -> tuple[int, ...]:
             f"(shape {shape}). Pass a PSF with {len(shape)} axes, such as its central plane."
         )
     if axes is None:
-        picture = len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > LEAST_PICTURE
-        if picture and psf and len(psf) == 3:
+        if is_picture(shape, None) and psf and len(psf) == 3:
             raise ValueError(
                 f"The PSF has 3 axes (shape {psf}), but shape {shape} looks like a 2-D colour "
                 "image. Pass a 2-D PSF, or axes=(0, 1, 2) if it is a volume."

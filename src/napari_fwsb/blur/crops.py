@@ -36,15 +36,7 @@ def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
     count = max(min(COUNT, int(0.7 * whole / padded)), min(3 * COUNT, int(0.15 * whole / padded)))
     if count < 2:
         return []
-    most = round(150 ** (1 / image.ndim))
-    starts = [
-        np.linspace(0, n - m, min(most, -(-n // m))).astype(int).tolist()
-        for n, m in zip(image.shape, shape, strict=True)
-    ]
-    crops = [
-        tuple(slice(a, a + m) for a, m in zip(corner, shape, strict=True))
-        for corner in product(*starts)
-    ]
+    crops = _spread(image.shape, shape)
     thin = (slice(None, None, 3),) * image.ndim
     contrast = np.array([image[crop][thin].std() for crop in crops], float)
     # The calmest crop shows what is only noise.
@@ -57,4 +49,29 @@ def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
     )
     return [
         (crops[i], float(n * chance.mean() / chance[i])) for i, n in zip(picked, times, strict=True)
+    ]
+
+
+def middle(shape: Shape, part: Shape) -> Crop:
+    return tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(shape, part, strict=True))
+
+
+def busiest(image: Array, shape: Shape) -> Crop:
+    """The crop of `shape` with the strongest edges."""
+    crops = _spread(image.shape, shape, 2)
+    return max(
+        crops, key=lambda crop: np.square(np.diff(image[crop][(np.s_[::3],) * image.ndim])).sum()
+    )
+
+
+def _spread(whole: Shape, shape: Shape, overlap: int = 1) -> list[Crop]:
+    """Up to about 150 crops on a grid."""
+    most = round(150 ** (1 / len(whole)))
+    starts = [
+        np.linspace(0, n - m, min(most, -(-overlap * n // m))).astype(int).tolist()
+        for n, m in zip(whole, shape, strict=True)
+    ]
+    return [
+        tuple(slice(a, a + m) for a, m in zip(corner, shape, strict=True))
+        for corner in product(*starts)
     ]

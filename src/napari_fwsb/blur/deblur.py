@@ -13,9 +13,10 @@ from ..jobs.single import SingleJob
 from ..stacks.channels import counts
 from ..stacks.job import StackJob
 from ..stacks.sources import Windows
-from .axes import default_axes, image_axes, with_channels
+from .axes import default_axes, image_axes, is_picture, with_channels
+from .examination import Examined
 from .inputs import image_array, psf_list, warn_of_missing
-from .problem import BlurProblem
+from .recording import Encoding
 from .tiles import TileMaker, solve_bytes, tiled, weights_growth
 
 __all__ = ["deblur", "deblur_job", "default_axes", "denoise"]
@@ -32,7 +33,7 @@ def deblur(
     channel_axis: Any = "auto",
     **options: Any,
 ) -> Result:
-    """Undo a known blur: minimise ½‖psf ∗ u − image‖² + λ·WTV(u).
+    """Undo a blur, with the fit and the smoothing that suit the image.
 
     Parameters
     ----------
@@ -54,9 +55,20 @@ def deblur(
     Other Parameters
     ----------------
     lam : "auto", float, or one float per channel
-        λ, in the image's units.
+        λ, in the image's units. A number asks for the paper's problem: least squares under weighted
+        TV, on the input as it is. So do `noise=0`, `tv`, `weights`, `mu`, `solver` and `schedule`.
+        An explicit `fit`, `prior`, `transfer` or `robust` still wins.
     strength : float, default 1
-        Multiplies the automatic λ: more is smoother.
+        Multiplies the automatic smoothing of both stages.
+    fit : "auto", "gaussian" or "photons"
+        Least squares, or the Poisson fit. The camera's `gain`, `baseline` and `read_noise`, and the
+        noise's `correlation`, are estimated unless given.
+    prior : "auto", "tv" or "natural"
+        Weighted TV alone, or followed by a second stage that keeps texture.
+    transfer : "auto", "linear" or "srgb"
+        How the stored values relate to the light.
+    robust : "auto" or bool
+        Leave flawed pixels out of the fit, and check the PSF.
     noise : float, optional
         A pixel's standard deviation; estimated by default. 0 says that the data are exact.
     tv : "isotropic" or "anisotropic"
@@ -107,7 +119,7 @@ def deblur(
 
 
 def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **options: Any) -> Result:
-    """Remove noise and keep edges: minimise ½‖u − image‖² + λ·WTV(u).
+    """Remove noise, and keep edges and texture.
 
     Parameters
     ----------
@@ -116,9 +128,7 @@ def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **optio
         The axes that are smoothed together. By default the last three at most, skipping a trailing
         colour axis of 3 or 4. Pass ``(-2, -1)`` for a stack of separate pictures.
     channel_axis, **options
-        As for `deblur`: `lam`, `strength`, `noise`, `tv`, `weights`, `mu`, `reweight`, `bounds`,
-        `initial`, `out`, `spacing`, `solver`, `schedule`, `backend`, `tol`, `max_iter`,
-        `reference`, `callback` and `progress`.
+        As for `deblur`.
 
     Returns
     -------
@@ -163,7 +173,7 @@ def _job(
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
     image = image_array(image)
     shape, dtype = tuple(image.shape), working_dtype(image.dtype)
-    psfs: list[Any] = [None] if psf is None else psf_list(psf)
+    psfs: list[Any] = [None] if psf is None else psf_list(psf, is_picture(shape, axes))
     axes = image_axes(shape, None if psf is None else psfs[0].shape, axes)
     per_channel = ({"The PSF list": len(psfs)} if len(psfs) > 1 else {}) | counts(options)
     layout, channels = with_channels(shape, axes, channel_axis, per_channel)
@@ -179,10 +189,12 @@ def _job(
         layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held)
         need = growth * solve_bytes(layout, psfs, dtype, periodic)
 
+    colour = channels == len(shape) - 1 and shape[-1] in (3, 4)
+    encoding = Encoding.of(image.dtype, colour)
     job: Job
     if layout.tile or axes != tuple(range(len(shape))):
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
-        make = TileMaker(psfs, layout.image_shape, periodic, picks)
+        make = TileMaker(psfs, layout.image_shape, periodic, picks, encoding)
         job = StackJob(
             Windows(image, make),
             layout,
@@ -193,10 +205,14 @@ def _job(
             lazy=lazy,
             piece_bytes=int(need),
         )
+        job.one_photo = colour and encoding.eight_bit and len(psfs) == 1
         job.identity = {"psf": psfs}
     else:
         job = SingleJob(
-            lambda: BlurProblem(loaded(image), psfs[0], boundary), shape, dtype, options
+            lambda: Examined(loaded(image), psfs[0], boundary, None, encoding),
+            shape,
+            dtype,
+            options,
         )
     job.keywords = {"axes": axes} | ({} if psf is None else {"boundary": boundary})
     if layout.stack_axes:

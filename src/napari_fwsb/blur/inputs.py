@@ -32,9 +32,26 @@ def image_array(image: Any) -> Any:
     return image
 
 
-def psf_list(psf: Any) -> list[Array]:
-    """The normalised PSF, or one per channel for a list of arrays."""
-    psfs = [normalised(one) for one in (psf if _is_list_of_arrays(psf) else [psf])]
+def grey(psf: Any) -> Any:
+    """`psf` without its colours, if it was saved as an RGB or RGBA picture of a grey spot."""
+    shape: Any = getattr(psf, "shape", ())
+    if len(shape) != 3 or shape[2] not in (3, 4) or min(shape[:2]) <= 4:
+        return psf
+    colours = np.asarray(psf)[..., :3]
+    if colours.dtype.kind not in "iuf":
+        return psf
+    # Along a true third axis, a PSF falls off from its middle.
+    sums = colours.sum(axis=(0, 1), dtype=float)
+    return colours.mean(axis=2) if np.ptp(sums) <= 0.02 * sums.max() else psf
+
+
+def psf_list(psf: Any, flat: bool = False) -> list[Array]:
+    """The normalised PSF, or one per channel for a list of arrays.
+
+    With `flat`, the image is a picture, so a PSF's last axis may hold colours.
+    """
+    given = psf if _is_list_of_arrays(psf) else [psf]
+    psfs = [normalised(grey(one) if flat else one) for one in given]
     if len({one.ndim for one in psfs}) > 1:
         raise ValueError(
             f"The PSFs have shapes {[one.shape for one in psfs]}. "

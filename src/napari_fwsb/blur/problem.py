@@ -2,20 +2,63 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape, flat, mapped
 from ..compute.threads import in_slabs
+from ..engine.bank import Wiener
+from ..engine.notes import Note
 from ..engine.operators import Identity, Operator
+from ..engine.options import Options
 from ..engine.problem import Problem
 from .camera.noise import image_noise, patches_of
 from .camera.photons import Law, photon_law
-from .crops import crop_shape, representative
-from .operators.extent import padding, trimmed
+from .crops import crop_shape, middle, representative
+from .operators.extent import open_padding, padding, trimmed
 from .operators.operator import Blur
+from .verdict import excess, flatness, verdict
+
+
+class Flaws(NamedTuple):
+    """Masks of the pixels that do not show the scene; None where there are none."""
+
+    border: Array | None = None
+    hot: Array | None = None
+    full: Array | None = None
+
+    def without(self, image: Array) -> Array:
+        """`image` with NaN in the hot pixels, the border and the pixels next to that."""
+        from scipy.ndimage import binary_dilation
+
+        if self.border is not None:
+            image = np.where(binary_dilation(self.border), np.nan, image)
+        return image if self.hot is None else np.where(self.hot, np.nan, image)
+
+    def patched(self, image: Array) -> Array:
+        """`image` with its hot pixels filled in, and NaN in its other flaws."""
+        if self.hot is not None:
+            holes = BlurProblem(np.where(self.hot, np.nan, image), None)
+            image = np.where(self.hot, holes.filled(holes.data), image)
+        return Flaws(self.border, self.full).without(image)
+
+
+def colour_gain(psf: Array | None, correlation: Any) -> float:
+    """The power of correlated noise where `psf` lets the scene through, against its mean power."""
+    if psf is None or not correlation:
+        return 1.0
+    factor, psf = 1.0, psf.squeeze()
+    for axis, lags in zip((-2, -1), correlation, strict=True):
+        if psf.ndim >= -axis:
+            line = np.moveaxis(psf, axis, 0)
+            shared = [
+                np.vdot(line[k:], line[:-k]) / np.vdot(psf, psf) for k in range(1, len(lags) + 1)
+            ]
+            factor *= max(0.5, 1 + 2 * float(np.dot(lags, shared)))
+    return factor
 
 
 class BlurProblem(Problem):
@@ -29,12 +72,23 @@ class BlurProblem(Problem):
         From `normalised`, with as many axes as the image.
     boundary : "unknown" or "periodic"
     pad : callable, optional
-        Gives the unknown's padding for the trimmed PSF, in place of the image's own.
+        Gives the unknown's padding from its rule and the trimmed PSF, in place of the image's own.
+    flaws : Flaws
+        `image` is already without them, but for the saturated pixels.
     """
 
+    #: Whether light from beyond the padding counts as none, and so does not wrap around.
+    open_ended = False
+
     def __init__(
-        self, image: Array, psf: Array | None, boundary: str = "unknown", pad: Any = None
+        self,
+        image: Array,
+        psf: Array | None,
+        boundary: str = "unknown",
+        pad: Any = None,
+        flaws: Flaws = Flaws(),  # noqa: B008
     ) -> None:
+        self.left_out = flaws
         self.psf: Array | None = None
         self.measured: Array | None = None
         self._summary = _summary(image)
@@ -45,10 +99,18 @@ class BlurProblem(Problem):
         operator: Operator = Identity(image.shape, image.dtype, self.measured)
         self.padding, self.window = [(0, 0)] * image.ndim, (slice(None),) * image.ndim
         if psf is not None and (psf := trimmed(psf)).size > 1:
-            pad = pad or partial(padding, shape=image.shape)
-            pads = pad(psf) if boundary == "unknown" else None
+            rule = open_padding if self.open_ended else padding
+            pads = (
+                pad(rule, psf) if pad else rule(psf, image.shape) if boundary == "unknown" else None
+            )
             operator = Blur(
-                psf.astype(image.real.dtype), image.shape, image.dtype, pads, self.measured
+                psf.astype(image.real.dtype),
+                image.shape,
+                image.dtype,
+                pads,
+                self.measured,
+                flaws.full,
+                self.open_ended,
             )
             self.psf, self.padding, self.window = psf, operator.padding, operator.window
         super().__init__(operator, image)
@@ -81,6 +143,22 @@ class BlurProblem(Problem):
         holes = np.logical_not(np.asarray(self.measured))
         return tuple(distance_transform_edt(holes, return_distances=False, return_indices=True))
 
+    def image_with_gaps(self, crop: Any = ...) -> Array:
+        """A new array of the data, with NaN where nothing was measured."""
+        image = np.array(self.data[crop])
+        if self.measured is not None:
+            image[~self.measured[crop]] = np.nan
+        return image
+
+    def to_image(self, u: Array) -> Array:
+        return self.restored(super().to_image(u))
+
+    def restored(self, image: Array) -> Array:
+        """`image` with zeros in the input's zero border, where there is nothing to show."""
+        if self.left_out.border is not None:
+            image[self.left_out.border] = 0
+        return image
+
     def present(self, u: Array) -> Array:
         return u[self.window]
 
@@ -95,10 +173,7 @@ class BlurProblem(Problem):
         if law:
             return mean**0.5 * self.units[1]
         shape = crop_shape(self.shape, 100_000, self.reach)
-        middle = tuple(
-            slice((n - m) // 2, (n + m) // 2) for n, m in zip(self.shape, shape, strict=True)
-        )
-        crop = (self.filled(self.data)[middle] - self.units[0]) / self.units[1]
+        crop = (self.filled(self.data)[middle(self.shape, shape)] - self.units[0]) / self.units[1]
         gain = None if self.psf is None else self._gain(shape)
         parts = zip(self._patches, (crop.real, crop.imag), strict=False)
         return math.hypot(*(image_noise(*part, gain) for part in parts)) * self.units[1]
@@ -137,6 +212,47 @@ class BlurProblem(Problem):
         # Without blur, edges are known from the start and only noise can pass for one.
         return 0.03 * spread + noise if self.psf is None else super().first_mu(noise, spread)
 
+    def usual_lam(self, noise: float) -> float:
+        return self.first_lam(noise, self.spread()) * min(1.0, (20 / self.volume) ** 0.5)
+
+    def may_be_flat(self, noise: float) -> bool:
+        return flatness(self.filled(self.data), noise) < 0.1
+
+    def second_stage(self, first: int) -> tuple[int, int]:
+        return (1, 1) if self.psf is None else super().second_stage(first)
+
+    def block(self, options: Options) -> Shape:
+        block = super().block(options)
+        flat = self.psf is None and sum(n > 1 for n in block) < 3
+        return tuple(12 if flat and n > 1 else n for n in block)
+
+    def wiener(self, options: Options) -> Wiener:
+        rule = super().wiener(options)
+        # Without a blur nothing else damps the noise, so hardly any of it may pass.
+        return (
+            replace(rule, damping=0.8 * options.damping, floor=0.01) if self.psf is None else rule
+        )
+
+    def mismatch(self, options: Options, u: Array, z: Array) -> float:
+        if self.psf is None or not options.robust or self.dtype.kind == "c":
+            return 1.0
+        return self._excess(options, self.operator.residual(u, z), z)
+
+    def _excess(self, options: Options, residual: Array, z: Array) -> float:
+        residual *= self.units[1] / options.noise
+        return excess(residual, self.psf)
+
+    def judge(self, options: Options, image: Array, fit: float, core: Any) -> list[Note]:
+        count = self.data.size if self.measured is None else np.count_nonzero(self.measured)
+        misfit = (2 * fit / max(count, 1)) ** 0.5 if self.psf is not None else 0.0
+        flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in self.left_out]
+        return verdict(options, flaws, misfit, self._summary[:2], image if misfit else None)
+
+    @cached_property
+    def volume(self) -> float:
+        """The number of pixels over which the PSF spreads a point."""
+        return 1.0 if self.psf is None else 1 / float(np.square(self.psf).sum())
+
     def emphasis(self, residual: Array) -> Array:
         from scipy import fft
 
@@ -151,10 +267,10 @@ class BlurProblem(Problem):
     def samples(self) -> Sequence[Problem]:
         samples = []
         for crop, share in representative(self.scaled_data(), self.reach):
-            image = np.array(self.data[crop])
-            if self.measured is not None:
-                image[~self.measured[crop]] = np.nan
-            samples.append(BlurProblem(image, self.psf))
+            full = None if self.left_out.full is None else self.left_out.full[crop]
+            samples.append(
+                BlurProblem(self.image_with_gaps(crop), self.psf, flaws=Flaws(full=full))
+            )
             samples[-1].share, samples[-1].noise_profile = share, self._profile(self.data[crop])
         if not samples:
             self.noise_profile = self._profile(self.data)
@@ -183,7 +299,7 @@ class BlurProblem(Problem):
 
     def extra(self, name: str, u: Array, z: Array) -> Array | None:
         if name == "residual":
-            return (z - self.operator.forward(u)) * self.units[1]
+            return self.operator.residual(u, z) * -self.units[1]
         return super().extra(name, u, z)
 
 

@@ -12,8 +12,9 @@ from ..compute.arrays import Array, Shape
 from ..engine.options import Options
 from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size
+from .examination import Examined
 from .operators.extent import padding, trimmed
-from .problem import BlurProblem
+from .recording import Encoding
 
 #: The most memory, in bytes, that solving a tile with uniform weights should take.
 TILE_BYTES = 600 << 20
@@ -31,20 +32,23 @@ class TileMaker:
     periodic: bool
     #: Which entry of a slice's index picks its PSF.
     channel: int | None
+    encoding: Encoding
 
-    def __call__(self, image: Array, piece: Piece) -> BlurProblem:
+    def __call__(self, image: Array, piece: Piece) -> Examined:
         psf = self.psfs[0 if self.channel is None else piece.index[self.channel]]
         spanned = [core == (0, n) for core, n in zip(piece.core, self.shape, strict=True)]
         if all(spanned):
-            return BlurProblem(image, psf, "periodic" if self.periodic else "unknown")
+            return Examined(
+                image, psf, "periodic" if self.periodic else "unknown", None, self.encoding
+            )
 
-        def pad(trimmed_psf: Array) -> list[tuple[int, int]]:
+        def pad(rule: Any, trimmed_psf: Array) -> list[tuple[int, int]]:
             # Padding is cut short where it would cost too much. A tile that did so differently
             # from the whole image would see another scene beyond the image's edge.
-            pads = zip(spanned, padding(trimmed_psf, self.shape), strict=True)
+            pads = zip(spanned, rule(trimmed_psf, self.shape), strict=True)
             return [(0, 0) if self.periodic and whole else pair for whole, pair in pads]
 
-        return BlurProblem(image, psf, pad=pad)
+        return Examined(image, psf, pad=pad, encoding=self.encoding)
 
 
 def weights_growth(options: Options) -> float:

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 BYTES = 64
-_FAST = ("fast",)
+FAST = ("fast",)
 _INT = ir.IntType(32)
 
 
@@ -26,7 +26,7 @@ def lanes(dtype: Any) -> int:
 
 
 class Vector(types.Type):
-    """numba's type of a vector. It supports +, − and × with its like."""
+    """numba's type of a vector. It supports +, −, × and / with its like."""
 
     def __init__(self, element: Any) -> None:
         self.element, self.count = element, 8 * BYTES // element.bitwidth
@@ -47,12 +47,13 @@ def _arithmetic(symbol: Any, instruction: str) -> None:
 
     @lower_builtin(symbol, Vector, Vector)
     def lowering(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args, flags=_FAST)
+        return getattr(builder, instruction)(*args, flags=FAST)
 
 
 for _name in ("add", "sub", "mul"):
     _arithmetic(getattr(operator, _name), "f" + _name)
     _arithmetic(getattr(operator, "i" + _name), "f" + _name)
+_arithmetic(operator.truediv, "fdiv")
 
 
 def _define(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -74,7 +75,7 @@ def _call(builder: Any, name: str, returns: Any, vector: Any, *args: Any) -> Any
     suffix = f"v{vector.count}f{8 * BYTES // vector.count}"
     kind = ir.FunctionType(returns, [arg.type for arg in args])
     function = cgutils.get_or_insert_function(builder.module, kind, name.format(suffix))
-    return builder.call(function, args, fastmath=() if "masked" in name else _FAST)
+    return builder.call(function, args, fastmath=() if "masked" in name else FAST)
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
@@ -91,7 +92,7 @@ def _mask(builder: Any, n: Any, count: int) -> Any:
     return builder.icmp_signed("<", numbers, _repeat(builder, builder.trunc(n, _INT), count))
 
 
-def _address(builder: Any, data: Any, index: Any, count: int) -> tuple[Any, Any]:
+def address(builder: Any, data: Any, index: Any, count: int) -> tuple[Any, Any]:
     element = ir.FloatType() if count == BYTES // 4 else ir.DoubleType()
     vector = ir.VectorType(element, count)
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer()), vector
@@ -110,7 +111,7 @@ def load(context: Any, array: Any, index: Any) -> Any:
     vector = Vector(array.dtype)
 
     def emit(builder: Any, data: Any, i: Any) -> Any:
-        return builder.load(_address(builder, data, i, vector.count)[0], align=4)
+        return builder.load(address(builder, data, i, vector.count)[0], align=4)
 
     return _define(vector(array, types.intp), emit)
 
@@ -120,7 +121,7 @@ def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector at `index`."""
 
     def emit(builder: Any, data: Any, i: Any, value: Any) -> None:
-        builder.store(value, _address(builder, data, i, vector.count)[0], align=4)
+        builder.store(value, address(builder, data, i, vector.count)[0], align=4)
 
     return _define(types.void(array, types.intp, vector), emit)
 
@@ -131,7 +132,7 @@ def load_first(context: Any, array: Any, index: Any, n: Any) -> Any:
     vector = Vector(array.dtype)
 
     def emit(builder: Any, data: Any, i: Any, n: Any) -> Any:
-        where, kind = _address(builder, data, i, vector.count)
+        where, kind = address(builder, data, i, vector.count)
         out = cgutils.alloca_once(builder, kind)
         with builder.if_else(builder.icmp_signed(">=", n, n.type(vector.count)), True) as cases:
             with cases[0]:
@@ -149,7 +150,7 @@ def store_first(context: Any, array: Any, index: Any, vector: Any, n: Any) -> An
     """Like `store`, but writes at most `n` values."""
 
     def emit(builder: Any, data: Any, i: Any, value: Any, n: Any) -> None:
-        where, kind = _address(builder, data, i, vector.count)
+        where, kind = address(builder, data, i, vector.count)
         with builder.if_else(builder.icmp_signed(">=", n, n.type(vector.count)), True) as cases:
             with cases[0]:
                 builder.store(value, where, align=4)
@@ -221,7 +222,7 @@ def over_root(context: Any, a: Any, b: Any) -> Any:
     """a/√b, which the CPU does by an estimate and a Newton step."""
 
     def emit(builder: Any, x: Any, y: Any) -> Any:
-        return builder.fdiv(x, _call(builder, "llvm.sqrt.{}", y.type, y.type, y), flags=_FAST)
+        return builder.fdiv(x, _call(builder, "llvm.sqrt.{}", y.type, y.type, y), flags=FAST)
 
     return _define(a(a, b), emit)
 

@@ -24,6 +24,7 @@ class Step(NamedTuple):
     change: float
     sweeps: int
     converged: bool
+    stage: int = 1
 
 
 def momentum(n: int, a: float) -> float:
@@ -66,8 +67,10 @@ def adaptive(state: Splitting, schedule: Schedule, options: Options) -> Iterator
     rounding = 8 * float(np.finfo(u.dtype).eps)
     n, before, last_change, sweeps = 0, np.inf, 0.0, schedule.sweeps
     while True:
-        alpha, older = momentum(min(n, schedule.most_momentum), options.a), s_old if n else s
-        moved, size, wtv = state.backward.sweep(s, older, alpha, u, state.radius, sweeps)
+        alpha = momentum(min(n + schedule.head_start, schedule.most_momentum), options.a)
+        moved, size, wtv = state.backward.sweep(
+            s, s_old if n else s, alpha, u, state.radius, sweeps
+        )
         s, s_old = s_old, s
         fit = state.forward(u, s)
         objective, change = fit + state.lam * wtv, _ratio(moved, size)

@@ -33,6 +33,12 @@ class Operator(ABC):
     def adjoint(self, data: Array) -> Array:
         """Φᵀ data."""
 
+    def residual(self, u: Array, z: Array) -> Array:
+        """Φu − z, as far as it counts against u."""
+        residual = self.forward(u)
+        residual -= z
+        return residual
+
     def normal(self, u: Array) -> Array:
         """ΦᵀΦu."""
         return self.adjoint(self.forward(u))
@@ -62,8 +68,7 @@ class Operator(ABC):
         """The forward step for the data `z`. Subclasses fuse it, or avoid forming Φu."""
 
         def step(u: Array, out: Array) -> float:
-            residual = self.forward(u)
-            residual -= z
+            residual = self.residual(u, z)
             np.multiply(self.adjoint(residual), -beta, out=out)
             out += u
             return 0.5 * squared_norm(residual)

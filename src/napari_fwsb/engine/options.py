@@ -5,7 +5,8 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,61 @@ class Options:
     strength: float = _option(
         1.0, "Smoothing", "Multiplies the automatic λ: more is smoother.", least=0, strict=True
     )
-    noise: float | None = _option(
+    noise: Any = _option(
         None,
         "Noise level",
         "Standard deviation of a sample; estimated if not given. 0 says that the data are exact.",
+        least=0,
+    )
+    fit: Any = _option(
+        "auto",
+        "Kind of noise",
+        "'gaussian' is least squares. 'photons' is the Poisson fit, for noise that grows with the "
+        "light, and its result cannot fall below the baseline.",
+        choices=("auto", "gaussian", "photons"),
+    )
+    prior: Any = _option(
+        "auto",
+        "Texture",
+        "'tv' is weighted total variation alone. 'natural' adds a second stage that keeps texture.",
+        choices=("auto", "tv", "natural"),
+    )
+    transfer: Any = _option(
+        "auto",
+        "Stored values",
+        "'linear' values are in proportion to the light. 'srgb' is the curve of ordinary photos.",
+        choices=("auto", "linear", "srgb"),
+    )
+    robust: Any = _option(
+        "auto",
+        "Mend the input",
+        "Leave hot pixels, saturation and zero borders out of the fit, and check the PSF.",
+        choices=("auto",),
+    )
+    gain: Any = _option(None, "Camera gain", "The value of one photon.", least=0, strict=True)
+    baseline: Any = _option(None, "Camera baseline", "The value of no light.", least=-math.inf)
+    read_noise: Any = _option(
+        None, "Read noise", "The noise at the baseline, in the image's units.", least=0
+    )
+    correlation: Any = _option(
+        None,
+        "Noise correlation",
+        "For the last two axes, the noise's correlation with the pixels 1, 2, … further on.",
+    )
+    psf_scale: Any = _option(
+        None,
+        "PSF width factor",
+        "Multiplies the PSF's width. By default 1, unless the image clearly contradicts that.",
+        least=0,
+        strict=True,
+    )
+    damping: Any = _option(
+        1.0, "Texture smoothing", "Of the second stage: more is smoother.", least=0, strict=True
+    )
+    prefilter: Any = _option(
+        None,
+        "First filter",
+        "In denoising, the width in pixels of a Gaussian filter that replaces the first stage.",
         least=0,
     )
     tv: str = _option(
@@ -131,7 +183,34 @@ class Options:
                 close = difflib.get_close_matches(name, allowed, 1)
                 hint = f" Did you mean {close[0]!r}?" if close else ""
                 raise ValueError(f"Unknown option {name!r}.{hint} Allowed: {', '.join(allowed)}.")
-        return cls(**{name: _checked(name, value) for name, value in given.items()})
+        chosen = {name: one for name, one in given.items() if not _is_auto(one)}
+        options = cls(**{name: _checked(name, value) for name, value in chosen.items()})
+        implied: dict[str, Any] = PAPERS if means_the_paper(chosen) else {"robust": True}
+        return replace(options, **{k: v for k, v in implied.items() if k not in chosen})
+
+    def refuse_cameras(self, what: str) -> None:
+        """Refuse the options that suit only a camera's image, which `what` is not."""
+        for name, value in (("fit", "photons"), ("transfer", "srgb")):
+            if value in np.atleast_1d(getattr(self, name)):
+                raise ValueError(f"{name}={value!r} does not suit {what}. Leave it out.")
+
+    @property
+    def unexamined(self) -> bool:
+        """Whether anything is open that the camera or the PSF decide."""
+        camera = (self.gain, self.baseline, self.read_noise, self.noise)
+        return (
+            "auto" in (self.fit, self.transfer)
+            or (self.robust is True and self.psf_scale is None)
+            or (self.fit == "photons" and None in camera)
+            or (self.transfer == "srgb" and self.noise is None)
+        )
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether anything is open that has to be chosen from the data."""
+        edges = isinstance(self.weights, str) and self.weights == "logexp" and self.mu is None
+        texture = self.prior == "auto" or (self.prior == "natural" and self.noise is None)
+        return isinstance(self.lam, str) or edges or texture or self.unexamined
 
     @property
     def exact(self) -> bool:
@@ -146,6 +225,32 @@ class Options:
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
 DEFAULTS = Options()
+#: What "auto" comes to in the paper's problem.
+PAPERS: dict[str, Any] = {"fit": "gaussian", "prior": "tv", "transfer": "linear", "robust": False}
+#: These may have one value per channel, as a tuple.
+PER_CHANNEL: tuple[str, ...] = (
+    "lam",
+    "mu",
+    "weights",
+    "noise",
+    "fit",
+    "prior",
+    "transfer",
+    "gain",
+    "baseline",
+)
+PER_CHANNEL += ("read_noise", "correlation", "psf_scale", "damping", "prefilter")
+
+
+def means_the_paper(given: Mapping[str, Any]) -> bool:
+    """Whether these keywords set a part of the paper's problem, and so ask for that problem."""
+    parts = (given.get(name) for name in ("lam", "tv", "weights", "mu", "solver", "schedule"))
+    exact = np.ndim(noise := given.get("noise", 1)) == 0 and noise == 0
+    return exact or any(part is not None and not _is_auto(part) for part in parts)
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -158,6 +263,10 @@ def _checked(name: str, value: Any) -> Any:
         return value
     if name in _CHECKS and not (isinstance(value, str) and spec.choices):
         return _CHECKS[name](name, value)
+    if name in PER_CHANNEL and isinstance(value, list | tuple | np.ndarray) and len(value):
+        return tuple(
+            _checked(name, one) if np.ndim(one) == 0 else _number(name, one) for one in value
+        )
     return _number(name, value)
 
 
@@ -172,7 +281,10 @@ def _number(name: str, value: Any) -> float:
         fits = _is_number(value) and math.isfinite(value) and value >= spec.least
         if fits and not (spec.strict and value == spec.least):
             return float(value)
-        allowed.append(f"a number {'above' if spec.strict else 'of at least'} {spec.least:g}")
+        limit = f" {'above' if spec.strict else 'of at least'} {spec.least:g}"
+        allowed.append("a number" + limit * math.isfinite(spec.least))
+    if name == "robust":
+        allowed += ["True", "False"]
     if name == "weights":
         allowed.append("an array of shape (ndim, *shape)")
     raise ValueError(f"{name}={value!r} is not allowed. Use {' or '.join(allowed)}.")
@@ -193,6 +305,18 @@ def _weights(name: str, value: Any) -> Any:
     if weights.dtype.kind == "c" or not (weights.min() > 0 and weights.max() <= 1):
         raise ValueError("weights must all lie in (0, 1]. Divide by the largest and raise zeros.")
     return weights
+
+
+def _correlation(name: str, value: Any) -> Any:
+    """A list of two lists, or a tuple with one such, or None, per channel."""
+    rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    with suppress(TypeError, ValueError):
+        if any(one is None or np.ndim(one) == 2 for one in rows):
+            return tuple(_checked(name, one) for one in rows)
+        lags = np.array(rows, float)
+        if lags.ndim == 2 and len(lags) == 2 and (np.abs(lags) < 1).all():
+            return lags.tolist()
+    raise ValueError(f"correlation={value!r} is not allowed. Use two lists, such as [[0], [0.4]].")
 
 
 def _whole(name: str, value: Any) -> int:
@@ -245,7 +369,8 @@ def _function(name: str, value: Any) -> Any:
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "lam": _per_channel,
-    "mu": _per_channel,
+    "correlation": _correlation,
+    "robust": _flag,
     "weights": _weights,
     "max_iter": _whole,
     "reweight": _flag,

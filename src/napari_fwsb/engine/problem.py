@@ -1,13 +1,22 @@
 """One image to recover: an operator, its data, and what the physics knows about them."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, Shape
+from ..compute.arrays import Array, Shape, mapped
+from .bank import Wiener
+from .notes import Note
 from .operators import Operator
+from .options import Options
+
+#: Of the second stage's rule under least squares.
+DAMPING, FLOOR = 0.55, 0.25
+#: The floor admits detail that the pilot missed. Above this noise it would admit mostly noise.
+HEAVY_NOISE = 0.035
 
 
 class Problem:
@@ -35,6 +44,20 @@ class Problem:
 
     def __init__(self, operator: Operator, data: Array) -> None:
         self.operator, self.data = operator, data
+        #: The problem whose `under` made this one.
+        self.origin: Problem | None = None
+
+    def examine(
+        self, problems: Sequence["Problem"], options: Options, notes: list[Note]
+    ) -> Generator[None, None, Options]:
+        """Settle how `problems`, this one among them, were measured. Add to `notes` any doubts."""
+        options.refuse_cameras("these data")
+        yield
+        return replace(options, fit="gaussian", transfer="linear", robust=False)
+
+    def under(self, options: Options) -> "Problem":
+        """This problem as examined `options` ask for it. It may be this one."""
+        return self
 
     @property
     def shape(self) -> Shape:
@@ -60,6 +83,25 @@ class Problem:
     def degraded(self, z: Array) -> Array:
         """The unknown as the scaled data `z` show it unprocessed: the paper's start, Φᵀz."""
         return self.operator.adjoint(z) / self.operator.largest_eigenvalue
+
+    def start(self, z: Array, options: Options) -> Array:
+        """The first iterate."""
+        return self.degraded(z)
+
+    def to_unknown(self, image: Array) -> Array:
+        """Values in the user's units as the unknown holds them."""
+        return (image - self.units[0]) / self.units[1]
+
+    def to_image(self, u: Array) -> Array:
+        """A new array with the image in `u`, in the user's units."""
+        return mapped(self.present(u), (np.multiply, self.units[1]), (np.add, self.units[0]))
+
+    def scaled_mu(self, mu: float) -> float:
+        return mu / self.units[1]
+
+    def lowest(self, options: Options) -> float | None:
+        """A value below which the image cannot fall, in the user's units."""
+        return None
 
     def present(self, u: Array) -> Array:
         """The image in `u`. It may be a view."""
@@ -108,6 +150,44 @@ class Problem:
         """The first λ for exact data. It sets the pace, and not where the run ends."""
         return 1e-2 * self.spread() * self.operator.largest_eigenvalue
 
+    def usual_lam(self, noise: float) -> float:
+        """A λ for plain TV from the noise alone, where a search would not pay."""
+        return self.first_lam(noise, self.spread())
+
+    def may_be_flat(self, noise: float) -> bool:
+        """False if the image is clearly not piecewise constant."""
+        return True
+
+    def first_stage(self, options: Options) -> int | None:
+        """The iterations of TV before a second stage. None leaves them to the tolerance."""
+        return None
+
+    def second_stage(self, first: int) -> tuple[int, int]:
+        """The iterations per pilot, and in all, after `first` iterations of TV."""
+        return 8, min(max(first, 24), 48)
+
+    def block(self, options: Options) -> Shape:
+        """The filter bank's block. A volume's is thin along its coarsest or first axis."""
+        sizes = [6 if n > 1 else 1 for n in self.shape]
+        long = [q for q, n in enumerate(sizes) if n > 1]
+        for q in sorted(long, key=lambda q: -options.spacing[q] if options.spacing else 0)[:-2]:
+            sizes[q] = 3
+        return (1,) * self.batch_axes + tuple(sizes)
+
+    def wiener(self, options: Options) -> Wiener:
+        """The second stage's rule, in scaled units and for a step of β = 1."""
+        variance = (options.noise / self.units[1]) ** 2
+        floor = FLOOR / (1 + variance / HEAVY_NOISE**2)
+        return Wiener(self.block(options), DAMPING * options.damping, floor, variance)
+
+    def mismatch(self, options: Options, u: Array, z: Array) -> float:
+        """How many times the noise's variance the first stage's residual holds, if clearly more."""
+        return 1.0
+
+    def judge(self, options: Options, image: Array, fit: float, core: Any) -> list[Note]:
+        """What to say of a result with this data `fit`. Pixels count within the `core`."""
+        return []
+
     def samples(self) -> Sequence["Problem"]:
         """Small problems that stand for this one in the search for λ."""
         return [self]
@@ -119,7 +199,7 @@ class Problem:
         """
         offset, scale = self.units
         if name == "residual":
-            back = self.operator.adjoint(z - self.operator.forward(u))
+            back = -self.operator.adjoint(self.operator.residual(u, z))
             return self.present(back) * (scale / self.operator.largest_eigenvalue)
         if name == "degraded":
             return self.present(self.degraded(z)) * scale + offset

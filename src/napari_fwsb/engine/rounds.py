@@ -10,7 +10,7 @@ class Fixed:
     """The convex case: weights and data stay as they are."""
 
     settled = restarts = True
-    most_momentum, sweeps = 1 << 30, 2
+    head_start, most_momentum, sweeps = 0, 1 << 30, 2
     #: Below this βλ, as a part of the image's range, most of e stays at its bound.
     SMALL_LAM = 6e-4
 

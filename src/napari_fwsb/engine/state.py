@@ -1,18 +1,20 @@
 """One problem at one λ, scaled to order one and wired to a backend."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Array, mapped, squared_norm
+from .bank import FilterBank, Wiener
 from .bregman import SplitBregman
 from .linear import Bounds, System
 from .operators import Identity
 from .options import Options
 from .problem import Problem
 from .stability import penalty, step_size
-from .steps import ForwardStep, WeightedStep
+from .steps import BackwardStep, ForwardStep, Progress, WeightedStep
 from .tv import WTV
 from .weights import logexp
 
@@ -41,6 +43,31 @@ def weighted_tv(problem: Problem, options: Options, weights: Any) -> WTV:
     return WTV(problem.operator.shape, w, options.tv == "isotropic")
 
 
+def filter_bank(rule: Wiener, pilot: Array, backend: str) -> BackwardStep:
+    if backend == "numba":
+        from .compiled.bank import FusedBank
+        from .compiled.fused import fits
+
+        if fits(pilot.shape):
+            return FusedBank(rule, pilot)
+    return FilterBank(rule, pilot)
+
+
+class _Texture:
+    """The filter bank as a backward step: within the bounds, with the prior in units of λ."""
+
+    def __init__(self, bank: BackwardStep, bounds: Bounds, weight: float) -> None:
+        self.bank, self.bounds, self.weight = bank, bounds, weight
+
+    def sweep(
+        self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int
+    ) -> Progress:
+        moved, size, prior = self.bank.sweep(s, s_old, alpha, u, radius, sweeps)
+        if self.bounds:
+            np.clip(u, *self.bounds, out=u)
+        return Progress(moved, size, prior / self.weight if self.weight else 0.0)
+
+
 class State:
     """The state that AFB works on. Its attributes are in scaled units.
 
@@ -60,7 +87,7 @@ class State:
         start: Array | None = None,
     ) -> None:
         self.problem, self.options = problem, options
-        self.offset, self.scale = problem.units
+        self.scale = problem.units[1]
         self.lam = lam / self.scale
         self.z = problem.scaled_data() if z is None else z
         operator = problem.operator
@@ -76,18 +103,34 @@ class State:
 
         self.weights: Any = given_weights(problem, options)
         #: The final μ of weights that follow the iterate; 0 if they stay as they are.
-        self.mu = mu / self.scale if mu and self.weights is None else 0.0
+        self.mu = problem.scaled_mu(mu) if mu and self.weights is None else 0.0
         if self.mu and not options.reweight:
             self.weights, self.mu = logexp(problem.degraded(self.z), self.mu), 0.0
         self.wtv = weighted_tv(problem, options, self.weights)
         # Later weights are at most 1, so θ for uniform ones suits them all.
         self.theta = penalty(options, self.beta, self.wtv.laplacian_norm())
-        self.backward = self._backward()
+        self._texture: BackwardStep | None = None
 
     @property
     def radius(self) -> float:
         """Λ = λ/θ."""
         return self.lam / self.theta
+
+    @property
+    def backward(self) -> BackwardStep:
+        return self._texture or self._tv_step
+
+    def use_filter_bank(self) -> None:
+        """Go on to the second stage, with the iterate as its pilot. A mismatch smooths more."""
+        vars(self).pop("_tv_step", None)
+        rule, self._pilot = self.problem.wiener(self.options), mapped(self.u)
+        mismatch = self.problem.mismatch(self.options, self.u, self.z)
+        rule = replace(rule, damping=mismatch * self.beta * rule.damping)
+        bank = filter_bank(rule, self._pilot, self.options.backend)
+        self._texture = _Texture(bank, self.bounds, self.beta * self.lam)
+
+    def renew_pilot(self) -> None:
+        self._pilot[...] = self.u
 
     def fit_to(self, z: Array) -> None:
         """Fit the data `z` from now on."""
@@ -98,20 +141,18 @@ class State:
         """Take log-exp weights from the iterate, at `factor` times μ, in place of the last ones."""
         self.weights = logexp(self.u, self.mu * factor, self.weights)
         self.wtv = weighted_tv(self.problem, self.options, self.weights)
-        self.backward.reweigh(self.wtv)
+        self._tv_step.reweigh(self.wtv)
 
     def misfit(self) -> float:
         """½‖Φu − z‖²."""
-        return 0.5 * squared_norm(self.problem.operator.forward(self.u) - self.z)
+        return 0.5 * squared_norm(self.problem.operator.residual(self.u, self.z))
 
     def image(self) -> Array:
         """A new array with the iterate as users see it."""
-        image = mapped(
-            self.problem.present(self.u), (np.multiply, self.scale), (np.add, self.offset)
-        )
-        if self.options.bounds:
+        image = self.problem.to_image(self.u)
+        if self._limits != (None, None):
             # Scaling back rounds, and may step just outside.
-            np.clip(image, *self.options.bounds, out=image)
+            np.clip(image, *self._limits, out=image)
         return image
 
     def image_weights(self) -> Array:
@@ -121,25 +162,38 @@ class State:
             return np.broadcast_to(np.ones((), real), (len(shape), *shape))
         return np.stack([self.problem.crop(w) for w in self.weights[self.problem.batch_axes :]])
 
+    @cached_property
+    def _limits(self) -> tuple[float | None, float | None]:
+        """The user's bounds, and the problem's own."""
+        low, high = self.options.bounds or (None, None)
+        lowest = self.problem.lowest(self.options)
+        if lowest is not None and low is None and (high is None or high > lowest):
+            low = lowest
+        return low, high
+
     def _scaled_bounds(self) -> Bounds:
-        if self.options.bounds is None:
+        if self._limits == (None, None):
             return None
         huge = float(np.finfo(self.problem.dtype).max)
-        low, high = (
-            sign * huge if end is None else max(-huge, min(huge, (end - self.offset) / self.scale))
-            for sign, end in zip((-1, 1), self.options.bounds, strict=True)
-        )
+        with np.errstate(over="ignore"):
+            low, high = (
+                far
+                if end is None
+                else float(np.clip(self.problem.to_unknown(np.array(end)), -huge, huge))
+                for far, end in zip((-huge, huge), self._limits, strict=True)
+            )
         return low, high
 
     def _start(self) -> Array:
         if self.options.initial is None:
-            return self.problem.degraded(self.z)
+            return self.problem.start(self.z, self.options)
         image, dtype = np.asarray(self.options.initial), self.problem.dtype
         image = image if dtype.kind == "c" else image.real
-        image = (image.astype(dtype) - self.offset) / self.scale
+        image = self.problem.to_unknown(image.astype(dtype))
         return self.problem.embed(np.nan_to_num(image, posinf=0, neginf=0))
 
-    def _backward(self) -> WeightedStep:
+    @cached_property
+    def _tv_step(self) -> WeightedStep:
         options, gamma, system = self.options, self.beta * self.theta, System
         if options.backend == "numba":
             from .compiled.fused import FusedSweeps, fits

@@ -58,7 +58,8 @@ class Schedule(Protocol):
     settled: bool
     #: Whether a rising objective restarts the momentum.
     restarts: bool
-    #: The cap on the momentum's counter, and the sweeps to start with.
+    #: The start of the momentum's counter and its cap, and the sweeps to start with.
+    head_start: int
     most_momentum: int
     sweeps: int
 

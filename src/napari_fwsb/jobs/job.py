@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, Shape
+from ..engine.notes import Note, warn_of
 from ..engine.options import Options
 from .result import Result, Row
 
@@ -31,6 +32,8 @@ class Job(ABC):
         #: Roughly how much is done, from 0 to 1.
         self.fraction = 0.0
         self._message = "Starting"
+        #: What was assumed, and what looks wrong.
+        self.notes: list[Note] = []
         #: By-products to keep, named before the first step: "residual", "degraded" (for MRI the
         #: zero-filled image) or "maps". Those that the problem knows end up in `extras`.
         self.wanted: set[str] = set()
@@ -74,7 +77,9 @@ class Job(ABC):
                 self._follow(steps)
             for _ in steps:
                 pass
-        return self.result()
+        result = self.result()
+        warn_of(self.notes, stacklevel=3)
+        return result
 
     def _follow(self, steps: Generator[None, None, None]) -> None:
         from tqdm.auto import tqdm

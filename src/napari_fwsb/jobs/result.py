@@ -23,6 +23,8 @@ class Row:
     psnr: float
     #: The number of the slice or tile, in a stack.
     slice: int | None = None
+    #: 1 under weighted TV, and 2 under the filter bank, whose prior `wtv` then holds.
+    stage: int = 1
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -41,8 +43,9 @@ class Snapshot(Row):
 
 def table(rows: Sequence[Row], stack: bool = False) -> dict[str, Array]:
     """The history as named columns."""
-    whole = ("iteration", "sweeps", "slice")
-    names = [f.name for f in fields(Row) if stack or f.name != "slice"]
+    whole = ("iteration", "sweeps", "slice", "stage")
+    wanted = {"slice": stack, "stage": any(row.stage > 1 for row in rows)}
+    names = [f.name for f in fields(Row) if wanted.get(f.name, True)]
     return {
         name: np.array([getattr(row, name) for row in rows], int if name in whole else float)
         for name in names
@@ -62,8 +65,8 @@ class Result:
     weights : array or None
         The last weights, shaped ``(ndim, *image.shape)``. None for a lazy result.
     history : dict of arrays or None
-        The columns iteration, seconds, objective, data_fit, wtv, change, sweeps and psnr, and
-        slice for a stack. None for a lazy result.
+        The columns iteration, seconds, objective, data_fit, wtv, change, sweeps and psnr, slice
+        for a stack, and stage if there were two. None for a lazy result.
     stop_reason : str or None
         "converged", "max_iter" or "stopped": that of the least finished slice.
     options : dict
@@ -72,6 +75,8 @@ class Result:
         The axes of `image` that were solved together; the others are a stack.
     spacing, axis_labels : tuple or None
         The voxel size and the name of each axis of `image`, where known.
+    notes : tuple of str
+        What the run assumed, and what looks wrong, in plain words.
 
     Examples
     --------
@@ -90,3 +95,4 @@ class Result:
     axes: tuple[int, ...] | None = None
     spacing: tuple[float, ...] | None = None
     axis_labels: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()

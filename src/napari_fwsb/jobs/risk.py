@@ -85,8 +85,8 @@ class Trials:
         misfit = freedom = 0.0
         for (state, twin), probe in zip(pairs, self.probes, strict=True):
             sample = state.problem
-            fitted = sample.operator.forward(state.u)
-            moved, residual = sample.operator.forward(twin.u) - fitted, fitted - state.z
+            residual = sample.operator.residual(state.u, state.z)
+            moved = sample.operator.residual(twin.u, state.z) - residual
             misfit += sample.share * _dot(residual, sample.emphasis(residual)) * state.scale**2
             freedom += sample.share * _dot(probe, sample.emphasis(moved)) / self._nudge(sample)
         return Score(misfit, freedom)

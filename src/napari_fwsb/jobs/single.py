@@ -12,7 +12,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Shape
 from ..engine.iteration import iterations
-from ..engine.options import Options
+from ..engine.notes import merged
+from ..engine.options import PER_CHANNEL, Options
 from ..engine.problem import Problem
 from ..engine.stability import penalty, step_size
 from ..engine.state import State, given_weights, weighted_tv
@@ -38,7 +39,7 @@ def check_fit(options: Options, shape: Shape, dtype: Any) -> None:
         found = getattr(getattr(options, name), "shape", wanted)
         if found != wanted:
             raise ValueError(f"{name} has shape {found}, but this image needs {wanted}.")
-    for name in ("lam", "mu", "weights"):
+    for name in PER_CHANNEL:
         if isinstance(getattr(options, name), tuple):
             raise ValueError(f"{name} has one value per channel, but this is one image. Give one.")
 
@@ -64,6 +65,8 @@ class SingleJob(Job):
         super().__init__(shape, dtype, options)
         check_fit(options, shape, dtype)
         self._build, self._reason = build, "stopped"
+        #: The part of the image whose pixels count in the notes.
+        self.core: Any = ...
         self._problem: Problem | None = None
         self._state: State | None = None
 
@@ -74,6 +77,7 @@ class SingleJob(Job):
         check_steps(problem, self.options)
         self.options = options = yield from choose([problem], self.options, self)
         self.message = "Solving"
+        problem = problem.under(options)
         seconds, clock = 0.0, perf_counter()
         mu = (
             options.mu if isinstance(options.weights, str) and options.weights == "logexp" else None
@@ -93,12 +97,18 @@ class SingleJob(Job):
             image = state.image() if options.callback or reference is not None else None
             score = math.nan if reference is None else psnr(image, reference)
             objective = fit + state.lam * state.scale * wtv
-            row = Row(n, seconds, objective, fit, wtv, step.change, step.sweeps, score)
+            row = Row(
+                n, seconds, objective, fit, wtv, step.change, step.sweeps, score, None, step.stage
+            )
+            if step.stage > 1:
+                self.message = "Restoring the texture"
             self.rows.append(row)
             self.show(state)
             self._advance(row)
             if step.converged or n == options.max_iter:
                 self._reason, self.fraction = "converged" if step.converged else "max_iter", 1.0
+                if options.robust or options.fit == "photons" or options.transfer == "srgb":
+                    self.notes += problem.judge(options, state.image(), fit, self.core)
             if options.callback and image is not None:
                 options.callback(Snapshot.of(row, image))
             if step.converged:
@@ -108,7 +118,7 @@ class SingleJob(Job):
 
     def show(self, state: State) -> None:
         # A crop would be no picture of the image.
-        if state.problem is self._problem:
+        if self._problem in (state.problem, state.problem.origin):
             self._state = state
             self.revision += 1
             if not self.rows:
@@ -123,7 +133,7 @@ class SingleJob(Job):
         if state is None:
             # Stopped before the first iteration, so the input is all there is to show.
             problem = self._problem or self._build()
-            state = State(problem, replace(self.options, schedule="paper", backend="numpy"), 0.0)
+            state = State(problem, replace(self.options, backend="numpy"), 0.0)
         for name in self.wanted:
             if (extra := state.problem.extra(name, state.u, state.z)) is not None:
                 self.extras[name] = extra
@@ -138,6 +148,7 @@ class SingleJob(Job):
             weights=state.image_weights(),
             history=table(self.rows),
             stop_reason=self._reason,
+            notes=tuple(map(str, merged(self.notes))),
             options={**self.options.keywords(), **self.keywords},
             **{"axes": tuple(range(len(self.shape))), **self.geometry},
         )

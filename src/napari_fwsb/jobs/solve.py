@@ -80,6 +80,8 @@ def measured_part(data: Array, name: str) -> tuple[Array, Array | None]:
 
 def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJob:
     options = Options.parse(given, also=("shape",))
+    options.refuse_cameras("solve and iterate")
+    options = replace(options, prior="tv" if options.prior == "auto" else options.prior)
     if options.out is not None:
         raise ValueError("out= works with deblur, denoise and reconstruct. Save result.image.")
     z = loaded(checked(data, "data"))

@@ -20,6 +20,9 @@ SPARSE = 0.1
 #: They have to lower the risk by this part of what noise adds to it.
 MARGIN = 0.15
 
+#: The λ of a search under least squares counts this much on the root of the photons.
+ROOT_LAM = 0.5
+
 Search = Generator[None, None, float]
 
 
@@ -31,14 +34,69 @@ def choose(
     In the options returned, `lam` is a number (or still "auto" for exact data), `weights` is not
     "auto", and log-exp weights have their `mu`. Choosing again changes nothing.
     """
+    if options.unexamined:
+        job.message = "Examining the image"
+        with one_blas_thread():
+            options = yield from problems[0].examine(problems, options, job.notes)
     kind = options.weights if isinstance(options.weights, str) else "given"
     if isinstance(options.lam, str) and not options.exact:
-        return (yield from _search(problems, options, kind, job))
-    if kind == "auto":
-        return replace(options, weights="uniform")
-    if kind == "logexp" and options.mu is None:
-        return replace(options, mu=0.1 * max(problem.spread() for problem in problems))
-    return options
+        options = yield from _automatic(problems, options, kind, job)
+    elif kind == "auto":
+        options = replace(options, weights="uniform")
+    elif kind == "logexp" and options.mu is None:
+        options = replace(options, mu=0.1 * max(problem.spread() for problem in problems))
+    if options.prior != "natural":
+        return options
+    if options.noise is None:
+        options = replace(options, noise=(yield from _noise(problems, options, job))[0])
+    return replace(options, damping=options.damping * options.strength, strength=1.0)
+
+
+def _automatic(
+    problems: Sequence[Problem], options: Options, kind: str, job: Job
+) -> Generator[None, None, Options]:
+    """Settle λ, the weights and the prior. The search works under least squares and TV alone."""
+    plain = replace(options, fit="gaussian", transfer="linear", prior="tv", prefilter=None)
+    problems, strength = [problem.under(plain) for problem in problems], options.strength
+    kind = "uniform" if kind == "auto" and options.prior == "natural" else kind
+    # In these cases TV has little say in the result, unless the image is piecewise constant.
+    special = options.fit == "photons" or options.transfer == "srgb" or options.prefilter
+    flat = special and kind == "auto" and problems[0].may_be_flat(options.noise)
+    if special and options.prior != "tv" and not flat:
+        lam = min(problem.usual_lam(options.noise) for problem in problems) * strength
+        weights = "uniform" if kind == "auto" else options.weights
+        found = replace(options, lam=lam, weights=weights)
+    else:
+        found = yield from _search(
+            problems,
+            replace(plain, noise=None if options.fit == "photons" else options.noise),
+            kind,
+            job,
+        )
+    edges = isinstance(found.weights, str) and found.weights == "logexp"
+    counted = options.fit == "photons" and not (special and options.prior != "tv" and not flat)
+    if counted:
+        found = replace(found, lam=ROOT_LAM * found.lam)
+    prior = options.prior if options.prior != "auto" else "tv" if edges or counted else "natural"
+    weights = "uniform" if isinstance(found.weights, str) and not edges else found.weights
+    chosen = {"lam": found.lam, "mu": found.mu, "noise": options.noise or found.noise}
+    strength = strength if prior == "natural" else 1.0
+    return replace(options, weights=weights, prior=prior, strength=strength, **chosen)
+
+
+def _noise(
+    problems: Sequence[Problem], options: Options, job: Job
+) -> Generator[None, None, tuple[float, float]]:
+    """The noise, which is at least the floor, and that floor."""
+    first, spread = problems[0], max(problem.spread() for problem in problems)
+    floor = LEAST_NOISE * spread * first.operator.largest_eigenvalue**0.5
+    if options.noise is not None:
+        return max(options.noise, floor), floor
+    with one_blas_thread():
+        found = [level for problem in problems if (level := problem.noise()) is not None]
+    if found:
+        return max(float(np.median(found)), floor), floor
+    return (yield from _fit_noise(first, replace(options, prior="tv"), floor, job)), floor
 
 
 def _search(
@@ -47,21 +105,15 @@ def _search(
     job.message = "Estimating the noise"
     yield
     first, spread = problems[0], max(problem.spread() for problem in problems)
-    plain, noise = options, options.noise
+    plain = options
     with one_blas_thread():
         if kind == "given" and options.weights.shape[1:] == first.shape:
             samples = problems[:1]
         else:
             samples = [sample for problem in problems for sample in problem.samples()]
             plain = replace(options, weights="uniform")
-        levels = [problem.noise() for problem in problems] if noise is None else []
-    floor = LEAST_NOISE * spread * first.operator.largest_eigenvalue**0.5
-    if noise is None:
-        found = [level for level in levels if level is not None]
-        noise = (
-            float(np.median(found)) if found else (yield from _fit_noise(first, plain, floor, job))
-        )
-    trials = Trials(samples, plain, max(noise, floor), job)
+    noise, floor = yield from _noise(problems, plain, job)
+    trials = Trials(samples, plain, noise, job)
     walk = _Walk(trials, floor if options.noise is None else None)
 
     lam = yield from walk.minimise(first.first_lam(walk.noise, spread))

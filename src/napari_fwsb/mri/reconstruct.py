@@ -114,6 +114,8 @@ def reconstruct_job(
 
 
 def _job(given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Options) -> Job:
+    options.refuse_cameras("k-space")
+    options = replace(options, fit="gaussian", transfer="linear", robust=False)
     scan, roles = arguments.acquisition(given, mask, maps, real)
     if options.spacing is None and given.spacing and len(given.spacing) == len(scan.shape):
         options = replace(options, spacing=Options.parse({"spacing": given.spacing}).spacing)

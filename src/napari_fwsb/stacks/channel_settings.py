@@ -11,7 +11,7 @@ from ..engine.options import Options
 from ..engine.problem import Problem
 from ..jobs.job import Job
 from ..jobs.tuning import choose
-from .channels import merged, of_channel
+from .channels import counts, merged, of_channel
 from .layout import Layout, Piece
 from .sources import Source, Windows
 from .workers import on_thread
@@ -20,6 +20,8 @@ from .workers import on_thread
 SAMPLES, CANDIDATES = 3, 8
 #: A stack axis of at most MOST_CHANNELS slices holds channels if their λ would differ by UNLIKE.
 MOST_CHANNELS, UNLIKE = 8, 6.0
+#: The noise in the colours of a photo differs by less than this factor, or they share their edges.
+ALIKE = 2.5
 
 
 def settle(
@@ -29,23 +31,44 @@ def settle(
     channel_axis: int | None,
     job: Job,
     built: dict[int, Problem],
+    one_photo: bool,
 ) -> Generator[None, None, Options]:
-    """Settle all that is automatic. Problems that were slow to build are left in `built`."""
-    settled = []
-    for channel in range(1 if channel_axis is None else layout.length(channel_axis)):
+    """Settle all that is automatic. Problems that were slow to build are left in `built`.
+
+    The channels of `one_photo` are settled together, if they hold about as much noise.
+    """
+    channels, settled = range(1 if channel_axis is None else layout.length(channel_axis)), []
+    for channel in channels:
         own = replace(of_channel(options, channel), initial=None, reference=None, callback=None)
         if not isinstance(own.weights, str):
             own = replace(own, weights="uniform")
         problems: dict[int, Problem] = {}
-        if isinstance(own.lam, str) or (own.weights == "logexp" and own.mu is None):
+        if own.unsettled:
             job.message = "Reading samples"
             problems = yield from on_thread(
                 partial(_samples, source, layout, channel_axis, channel)
             )
             if not isinstance(source, Windows):
                 built.update(problems)
+            if one_photo and channel == 0 and own.robust and not counts(options):
+                colours = yield from on_thread(partial(_colours, source, layout, channel_axis))
+                if colours:
+                    return merged(options, [(yield from choose(colours, own, job))] * len(channels))
         settled.append((yield from choose(list(problems.values()), own, job)))
     return merged(options, settled)
+
+
+def _colours(source: Source, layout: Layout, axis: int | None) -> list[Problem]:
+    """A sample of each colour; none if they are unlike, as fluorescent labels are."""
+    problems = [next(iter(_samples(source, layout, axis, c).values())) for c in range(3)]
+    levels = [problem.noise() or 0.0 for problem in problems]
+    if max(levels) < ALIKE * min(levels):
+        return problems
+    if len({problem.data.shape for problem in problems}) > 1:
+        return []
+    steps = np.array([np.diff(one.data[..., ::2, ::2]).ravel() for one in problems])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return problems if np.corrcoef(steps).min() > 0.3 else []
 
 
 def guess_channel_axis(source: Source, layout: Layout) -> int | None:

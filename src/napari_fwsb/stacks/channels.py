@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..engine.options import Options
+from ..engine.options import PER_CHANNEL, Options
 from .layout import Layout
-
-PER_CHANNEL = ("lam", "mu", "weights")
 
 
 def counts(options: Options) -> dict[str, int]:
@@ -48,14 +46,15 @@ def merged(given: Options, settled: Sequence[Options]) -> Options:
         own["weights"] = given.weights
     if len(settled) == 1:
         return replace(first, **own)
-    values: dict[str, Any] = {"noise": given.noise}
+    values: dict[str, Any] = {}
     for name in PER_CHANNEL:
         if name not in own:
-            # Only channels with log-exp weights have a μ. The others ignore the one they get.
             found = [getattr(one, name) for one in settled]
-            spare = next((value for value in found if value is not None), None)
-            found = [spare if value is None else value for value in found]
+            if name == "mu":
+                # Only channels with log-exp weights have a μ. The others ignore the one they get.
+                spare = next((value for value in found if value is not None), None)
+                found = [spare if value is None else value for value in found]
             chosen = name == "lam" and isinstance(given.lam, str) and not given.exact
-            apart = chosen or name in counts(given) or len(set(found)) > 1
+            apart = chosen or name in counts(given) or any(one != found[0] for one in found)
             values[name] = tuple(found) if apart else found[0]
     return replace(first, **values, **own)

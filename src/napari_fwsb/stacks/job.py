@@ -37,6 +37,7 @@ import numpy as np
 from ..compute import memory
 from ..compute.arrays import Array, Shape, is_lazy
 from ..compute.cores import cores
+from ..engine.notes import merged
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..jobs.job import Job
@@ -45,7 +46,7 @@ from ..jobs.single import check_fit
 from . import lazy as graphs
 from .canvas import LARGE, Canvas
 from .channel_settings import guess_channel_axis, settle
-from .channels import channel_axis_for, counts
+from .channels import channel_axis_for, counts, of_channel
 from .layout import Index, Layout
 from .piece_solver import Outcome, Solver
 from .sources import Slices, Source, Windows
@@ -128,6 +129,8 @@ class StackJob(Job):
         self.lazy = lazy and options.out is None
         #: What decides the result besides the data, `options` and `keywords`, such as a PSF.
         self.identity: dict[str, Any] = {}
+        #: Whether the channels may be the colours of a photo, and then share their settings.
+        self.one_photo = False
         self._guess = guess_channels and self.channel_axis is None
         self._piece_bytes = piece_bytes or memory.needed(layout.window_shape, dtype)
         self._store = Store(options.out, layout, self.dtype) if options.out else None
@@ -202,6 +205,7 @@ class StackJob(Job):
             weights=self._weights(),
             history=None if self.lazy else table(rows, stack=True),
             stop_reason=None if self._graph is not None else reason,
+            notes=tuple(map(str, merged(self.notes))),
             options={**self.options.keywords(), **self.keywords},
             **{"axes": self.layout.axes, **self.geometry},
         )
@@ -217,7 +221,7 @@ class StackJob(Job):
             guess = partial(guess_channel_axis, self.source, self.layout)
             self._adopt_guess((yield from on_thread(guess)))
         self.options = yield from settle(
-            self.source, self.layout, self.options, self.channel_axis, self, built
+            self.source, self.layout, self.options, self.channel_axis, self, built, self.one_photo
         )
 
     def _adopt_guess(self, axis: int | None) -> None:
@@ -274,6 +278,7 @@ class StackJob(Job):
         self._reasons[outcome.piece.number] = outcome.reason
         self.rows.extend(outcome.rows)
         self.revision += 1
+        self.notes = merged([*self.notes, *outcome.notes])
         self._missing += outcome.missing
         self._lam = float(np.fmax(self._lam, outcome.lam))
 
@@ -292,7 +297,7 @@ class StackJob(Job):
 
 def _check_fit(options: Options, layout: Layout, dtype: Any) -> None:
     one = layout.image_shape
-    bare = replace(options, lam=0, mu=None, weights="uniform", initial=None, reference=None)
+    bare = replace(of_channel(options, 0), weights="uniform", initial=None, reference=None)
     check_fit(bare, one, dtype)
     for name, leading in (("weights", (len(one),)), ("initial", ()), ("reference", ())):
         allowed = ((*leading, *layout.shape), (*leading, *one))

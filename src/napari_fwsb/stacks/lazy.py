@@ -9,6 +9,7 @@ from uuid import uuid4
 import numpy as np
 
 from ..compute.arrays import Array, Shape, loaded
+from ..engine.notes import warn_of
 from .layout import Index, Layout, Piece, wrapped
 from .piece_solver import Solver
 from .sources import Windows, is_dask
@@ -52,6 +53,7 @@ def _solved_block(*window: Array, solver: Solver, block_id: Index) -> Array:
     data = loaded(layout.turned(np.squeeze(window[0], layout.stack_axes))) if window else None
     outcome = solver(layout.piece_at(block_id), data)
     assert outcome is not None
+    warn_of(outcome.notes, stacklevel=1)
     if outcome.missing:
         warnings.warn(
             f"{outcome.missing} of the {outcome.image.size} values of block {block_id} are NaN or "

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..compute.threads import single_threaded
+from ..engine.notes import Note
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..engine.weights import FLOOR
@@ -35,6 +36,7 @@ class Outcome:
     rows: list[Row] = field(default_factory=list)
     weights: Array | None = None
     extras: dict[str, Array] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
     #: The number of NaN and infinite input values.
     missing: int = 0
     digest: int = 0
@@ -99,7 +101,7 @@ class Solver:
 
         options = replace(self._options(piece), callback=callback and tell)
         job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
-        job.wanted = set(self.wanted)
+        job.wanted, job.core = set(self.wanted), piece.inner
         with closing(job.steps()) as steps:
             for _ in steps:
                 if go_on and not go_on(job.fraction):
@@ -118,6 +120,7 @@ class Solver:
             [replace(job.rows[int(i)], slice=piece.number) for i in kept],
             result.weights[core] if self.keep_weights else None,
             {name: extra[core] for name, extra in job.extras.items()},
+            job.notes,
         )
 
     def _options(self, piece: Piece) -> Options:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..compute.arrays import Array
-from ..engine.options import SPECS, Options
+from ..engine.options import DEFAULTS, PAPERS, SPECS, Options
 from .fingerprints import described, digest
 from .layout import Layout, Piece
 from .ome import OmeAxes
@@ -91,6 +91,16 @@ class Store:
         }
         if (layout["shape"], record["dtype"]) != (self.layout.shape, self.dtype.name):
             raise self._other_data()
+        # A folder that knows no `fit` was begun with the paper's problem.
+        newer = {
+            name: getattr(DEFAULTS, name) for name in SPECS if name in now.keys() - record["asked"]
+        }
+        papers = newer | {name: PAPERS[name] for name in PAPERS.keys() & newer}
+        record = {**record, "settled": papers | record["settled"]}
+        for name in newer:
+            if now[name] in (newer[name], papers[name]) or name == "robust":
+                now[name] = papers[name]
+        record["asked"] = papers | record["asked"]
         if now not in (record["asked"], record["settled"]):
             names = [name for name in now if now[name] != record["asked"].get(name)]
             changes = ", ".join(

@@ -79,7 +79,8 @@ def test_direct_convolution_in_any_layout(seed, monkeypatch):
     operator = Blur(psf, shape, "f4", pads, rng.random(shape) > 0.1)
     u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * operator.measured
     residual, out = operator.forward(u) - z, np.empty_like(u)
-    step = operator._direct_step(z, 0.9)
+    step = operator.compiled_step(z, 0.9)
+    assert operator._separable
     for _ in range(2):
         assert step(u, out) == pytest.approx(0.5 * np.linalg.norm(residual) ** 2, rel=1e-4)
         np.testing.assert_allclose(out, u - 0.9 * operator.adjoint(residual), atol=3e-6)

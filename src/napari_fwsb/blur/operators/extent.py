@@ -33,7 +33,22 @@ def normalised(psf: Any) -> Array:
             "bead_psf() centres a measured PSF.",
             stacklevel=2,
         )
+    elif _between_pixels(psf):
+        warnings.warn(
+            "The PSF is symmetric about a point between pixels, so the result will be shifted by "
+            "half a pixel. Use a PSF of odd size, or centre this one with bead_psf().",
+            stacklevel=2,
+        )
     return psf
+
+
+def _between_pixels(psf: Array) -> bool:
+    """Whether it is the mirror image of itself along an axis of even length."""
+    return any(
+        len(profile) % 2 == 0
+        and np.abs(profile - profile[::-1]).sum() < 0.01 * np.ptp(profile) + 1e-9
+        for profile in _profiles(psf)
+    )
 
 
 def _off_centre(psf: Array) -> tuple[float, ...] | None:
@@ -91,3 +106,12 @@ def padding(psf: Array, shape: Shape) -> list[tuple[int, int]]:
         ]
         loss *= 1.15
     return [(x // 2, x - x // 2) for x in extra]
+
+
+def open_padding(psf: Array, shape: Shape) -> list[tuple[int, int]]:
+    """Like `padding`, for a scene that is dark beyond. A thin margin takes up light from there."""
+    full = [((k - 1) // 2, k // 2) for k in psf.shape]
+    if padding(psf, shape) == full:
+        return full
+    margins = (min(k // 2, max(3, min(n // 16, 16))) for n, k in zip(shape, psf.shape, strict=True))
+    return [(margin, margin) for margin in margins]

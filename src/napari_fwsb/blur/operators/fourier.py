@@ -20,9 +20,10 @@ from ...compute.compiling import inlined, kernel
 from ...compute.fft import plan, transform
 from ...compute.passes import Passes, parts_for
 from ...compute.radices import frequencies
-from ...compute.simd import first, lanes, load, load_first, splat, store, store_first, swap, total
+from ...compute.simd import lanes, load, splat, store, store_first, swap, total
 from ...compute.threads import bands
 from ...engine.steps import ForwardStep
+from .residuals import entering, residual, stepped
 
 #: Passes across planes: from u, through the residual, and into the result. Then across rows, there
 #: and back, and along rows, with the PSF and with its mirror image.
@@ -56,10 +57,11 @@ def _passes(precision: str) -> Any:
 
     @kernel(precision)
     def fourier_pass(
-        u: Array, out: Array, buffers: Any, fft: Any, layout: tuple[int, ...], beta: float
+        u: Array, out: Array, buffers: Any, fft: Any, layout: tuple[int, ...], fit: Any
     ) -> None:
         """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
-        z, mask, work, work_pairs, line, line_pairs, gains, places, energy = buffers
+        work, work_pairs, line, line_pairs, gains, places, energy = buffers
+        z, mask, shares, beta, read = fit
         task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
         signs, length = fft[2], fft[1].size // 2
         zero, blocks = splat(line, 0), -(-width // count)
@@ -71,22 +73,21 @@ def _passes(precision: str) -> Any:
             pixel, area, left = row * width + x, rows * width, width - x
             if task == ENTER:
                 for i in range(fill):
-                    store(line, i * count, load_first(u, pixel + i * area, left))
+                    store(line, i * count, entering(u, pixel + i * area, left, read > 0))
             elif task <= LEAVE:
                 _join(work, at, stride, line, places, signs)
                 transform(line, fft, task > 0)
                 if task == LEAVE:
                     for i in range(keep):
-                        value = load_first(u, pixel + i * area, left)
-                        value -= splat(line, beta) * load(line, i * count)
+                        value = stepped(
+                            u, load(line, i * count), shares, pixel + i * area, left, beta
+                        )
                         store_first(out, pixel + i * area, value, left)
                     continue
                 square = zero
                 for i in range(keep):
-                    r = first(load(line, i * count), left) - load_first(z, pixel + i * area, left)
-                    if mask.size:
-                        r *= load_first(mask, pixel + i * area, left)
-                    square += r * r
+                    r, own = residual(load(line, i * count), z, mask, pixel + i * area, left, read)
+                    square += own
                     store(line, i * count, r)
                 energy[0] += total(square)
             elif task <= UP:
@@ -140,12 +141,13 @@ def arranged(wrapped: Array) -> Array:
     return out
 
 
-def fourier_step(
-    gains: Array, grid: Shape, shape: Shape, z: Array, mask: Array | None, beta: float
-) -> ForwardStep:
-    """The step for an unknown of `shape`, where `gains` come from `arranged`. All are 3-D."""
-    real, size, count = z.dtype, math.prod(grid), lanes(z.dtype)
-    half, planes, function = count // 2, grid[0] // 2 + 1, _passes(z.dtype.name)
+def fourier_step(gains: Array, grid: Shape, shape: Shape, window: Shape, fit: Any) -> ForwardStep:
+    """The step for an unknown of `shape`, where `gains` come from `arranged`. All are 3-D.
+
+    `fit` holds z, the mask, the shares, β and the read noise, as `residuals` takes them.
+    """
+    real, size, count = fit[0].dtype, math.prod(grid), lanes(fit[0].dtype)
+    half, planes, function = count // 2, grid[0] // 2 + 1, _passes(real.name)
     # An odd number of vectors per row keeps the rows out of each other's cache sets.
     pitch = (2 * -(-shape[2] // count) + 1) * count
     work = aligned((len(gains) * half * pitch,), real)
@@ -160,8 +162,6 @@ def fourier_step(
         (aligned((max(grid) * count,), real), aligned((8,), float)) for _ in range(parts_for(size))
     ]
     plans = [[plan(n, real) for n in grid] for _ in threads]
-    weights = np.zeros(0, real) if mask is None else flat(mask.astype(real))
-    fixed = (flat(z), weights, work, work.view(pair))
 
     def calls(task: int, seen: Shape, fill: int, keep: int) -> list[tuple[Any, ...]]:
         axis = (task >= DOWN) + (task >= BLUR)
@@ -170,10 +170,10 @@ def fourier_step(
         sizes = (fill, keep, seen[1], 2 * blocks * count if axis else seen[2], grid[1], pitch)
         return [
             (
-                (*fixed, line, line.view(pair), flat(gains), places[axis], energy),
+                (work, work.view(pair), line, line.view(pair), flat(gains), places[axis], energy),
                 own[axis],
                 (task, *band, *sizes),
-                float(beta),
+                fit,
             )
             for (line, energy), own, band in zip(
                 threads, plans, bands(lines, len(threads)), strict=False
@@ -186,9 +186,9 @@ def fourier_step(
             return [along]
         return [calls(DOWN, before, before[1], grid[1]), along, calls(UP, after, grid[1], after[1])]
 
-    there = [calls(ENTER, shape, shape[0], 0), *filtering(BLUR, shape, z.shape)]
-    middle = calls(RESIDUAL, z.shape, len(z), len(z))
-    back = [*filtering(SPREAD, z.shape, shape), calls(LEAVE, shape, 0, shape[0])]
+    there = [calls(ENTER, shape, shape[0], 0), *filtering(BLUR, shape, window)]
+    middle = calls(RESIDUAL, window, window[0], window[0])
+    back = [*filtering(SPREAD, window, shape), calls(LEAVE, shape, 0, shape[0])]
     passes = Passes(function, [*there, middle, *back], size)
 
     def step(u: Array, out: Array) -> float:

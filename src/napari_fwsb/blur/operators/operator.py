@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape
+from ...compute.arrays import Array, Shape, flat
 from ...compute.radices import LARGEST_RADIX, radices
 from ...compute.threads import threads_for
 from ...engine.operators import Operator
@@ -25,6 +25,10 @@ class Blur(Operator):
         wraps around. With less padding than the PSF's reach, the padding wraps around.
     measured : array of bool or None
         The pixels of the window that count.
+    full : array of bool or None
+        Those among them that are saturated, and so only a lower bound.
+    open_ended : bool
+        Whether the scene is dark beyond too short a padding, which then does not wrap around.
     """
 
     # λmax is known exactly, and only the lowest frequencies come near it.
@@ -37,7 +41,10 @@ class Blur(Operator):
         dtype: Any,
         padding: list[tuple[int, int]] | None,
         measured: Array | None = None,
+        full: Array | None = None,
+        open_ended: bool = False,
     ) -> None:
+        self.full, self.open_ended = full, open_ended and padding is not None
         self.psf, self.observed, self.dtype, self.measured = (
             psf,
             observed,
@@ -62,6 +69,13 @@ class Blur(Operator):
         """The FFT's size: the unknown's, with zeros added where that changes nothing."""
         from scipy.fft import next_fast_len
 
+        if self.open_ended:
+            # Light from further away than the window's far side never arrives.
+            sizes = zip(self.observed, self.shape, self.padding, self.psf.shape, strict=True)
+            return tuple(
+                next_fast_len(max(whole, n + max(pad) + min(k // 2, n + max(pad))), real=True)
+                for n, whole, pad, k in sizes
+            )
         return tuple(
             n if wraps or self.periodic else next_fast_len(n, real=True)
             for n, wraps in zip(self.shape, self.wraps, strict=True)
@@ -73,15 +87,22 @@ class Blur(Operator):
         return self.spectrum(self._wrapped())
 
     def _wrapped(self) -> Array:
-        wrapped = np.zeros(self.grid, self.dtype)
+        wrapped, psf = np.zeros(self.grid, self.dtype), self.psf
+        if self.open_ended:
+            sizes = zip(self.observed, self.padding, psf.shape, strict=True)
+            psf = psf[
+                tuple(
+                    slice(max(0, k // 2 - n - max(p) + 1), k // 2 + n + max(p)) for n, p, k in sizes
+                )
+            ]
         where = [
             (np.arange(k) - k // 2 - before) % n
-            for k, n, (before, _) in zip(self.psf.shape, self.grid, self.padding, strict=True)
+            for k, n, (before, _) in zip(psf.shape, self.grid, self.padding, strict=True)
         ]
-        if all(k <= n for k, n in zip(self.psf.shape, self.grid, strict=True)):
-            wrapped[np.ix_(*where)] = self.psf
+        if all(k <= n for k, n in zip(psf.shape, self.grid, strict=True)):
+            wrapped[np.ix_(*where)] = psf
         else:
-            np.add.at(wrapped, np.ix_(*where), self.psf)
+            np.add.at(wrapped, np.ix_(*where), psf)
         return wrapped
 
     def spectrum(self, image: Array) -> Array:
@@ -121,19 +142,41 @@ class Blur(Operator):
         np.conjugate(spectrum, out=spectrum)
         return np.ascontiguousarray(self.image(spectrum, self.shape))
 
-    def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
-        if backend == "numba" and (step := self._direct_step(z, beta) or self._fft_step(z, beta)):
-            return step
-        return super().forward_step(z, beta, backend)
+    def residual(self, u: Array, z: Array) -> Array:
+        residual = super().residual(u, z)
+        if self.full is not None:
+            np.minimum(residual, 0, out=residual, where=self.full)
+        return residual
 
-    def _fft_step(self, z: Array, beta: float) -> ForwardStep | None:
+    def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
+        compiled = self.compiled_step(z, beta) if backend == "numba" else None
+        return compiled or super().forward_step(z, beta, backend)
+
+    def compiled_step(
+        self, z: Array, beta: float, shares: Array | None = None, read: float = 0.0
+    ) -> ForwardStep | None:
+        """None if no kernel serves. With `shares` and `read`, it is the step of `Counting`."""
         from .fourier import fourier_step
 
+        mask = none = np.zeros(0, z.dtype)
+        if self.measured is not None or self.full is not None:
+            mask = np.ones_like(z) if self.measured is None else self.measured.astype(z.dtype)
+            mask[False if self.full is None else self.full] = -1
+        fit = (
+            flat(z),
+            flat(mask),
+            none if shares is None else flat(shares),
+            float(beta),
+            float(read),
+        )
+        if self._separable:
+            return self._separable.step(fit)
         largest = max(max(radices(n), default=0) for n in self.grid)
         if self.psf.ndim not in (2, 3) or self.dtype.kind == "c" or largest > LARGEST_RADIX:
             return None
-        grid, shape, z = _solid(self.grid), _solid(self.shape), z.reshape(_solid(z.shape))
-        return fourier_step(self._gains, grid, shape, z, self.measured, beta)
+        return fourier_step(
+            self._gains, _solid(self.grid), _solid(self.shape), _solid(z.shape), fit
+        )
 
     @cached_property
     def _gains(self) -> Array:
@@ -151,9 +194,6 @@ class Blur(Operator):
         before = [pad[0] for pad in self.padding]
         separable = Separable(self.psf, self.shape, self.observed, before, self.periodic)
         return separable if separable.factors else None
-
-    def _direct_step(self, z: Array, beta: float) -> ForwardStep | None:
-        return self._separable and self._separable.step(z, self.measured, beta)
 
 
 def _solid(shape: Shape) -> Shape:

@@ -19,7 +19,6 @@ from ...compute.compiling import inlined, kernel
 from ...compute.passes import Passes, parts_for
 from ...compute.planes import Planes
 from ...compute.simd import (
-    first,
     lanes,
     load,
     load_first,
@@ -31,6 +30,7 @@ from ...compute.simd import (
 )
 from ...compute.threads import bands
 from ...engine.steps import ForwardStep
+from .residuals import entering, residual, stepped
 
 #: Up to this many multiplications per pixel, direct convolution beats the FFT.
 MOST_TAPS = 100
@@ -81,39 +81,38 @@ def _kernel(precision: str) -> Any:
     def separable_step(
         u: Array,
         out: Array,
-        z: Array,
-        mask: Array,
+        fit: Any,
         work: Array,
         places: Array,
         stages: Array,
         energy: Array,
         layout: tuple[int, ...],
-        beta: float,
     ) -> None:
         """Write the planes from `start` to `stop`. Stage 0 is Φ, and stage 1 is Φᵀ.
 
         `stages` holds each one's sizes, and where its parts start in `work` and in `places`.
         """
         start, stop, pitch, area, terms, depth, tall, wide, row, rows_at, along_at = layout
+        z, mask, shares, beta, read = fit
         zero, square, slot = splat(u, 0), 0.0, 0
         for front in range(start - depth + 1, stop + depth - 1):
             # `places` starts with a ring's slots twice over: from `slot` on, oldest to newest.
             newest, slot = slot * area, slot + 1 if slot + 1 < depth else 0
             height, width, ring = stages[0, HEIGHT], stages[0, WIDTH], stages[0, RING]
             plane_stride, row_stride = stages[0, PLANE_STRIDE], stages[0, ROW_STRIDE]
-            entering = places[stages[0, PLANES] + front + depth - 1]
+            arriving = places[stages[0, PLANES] + front + depth - 1]
             for y in range(height):
-                pixel = entering * plane_stride + y * row_stride
+                pixel = arriving * plane_stride + y * row_stride
                 for i in range(0, width, count):
-                    value = load_first(u, pixel + i, width - i) if entering >= 0 else zero
+                    value = entering(u, pixel + i, width - i, read > 0) if arriving >= 0 else zero
                     store(work, ring + newest + y * pitch + i, value)
 
-            residual = stages[1, RING] + newest
+            residuals = stages[1, RING] + newest
             for stage in range(int(front >= start) + int(front >= start + depth - 1)):
                 made = front - depth + 1 if stage else places[stages[1, PLANES] + front]
                 if made < 0:
                     for i in range(0, area, count):
-                        store(work, residual + i, zero)
+                        store(work, residuals + i, zero)
                     continue
                 own, other = stages[stage], stages[1 - stage]
                 width, ring, line, plane = own[WIDTH], own[RING], own[LINE], own[PLANE]
@@ -145,26 +144,29 @@ def _kernel(precision: str) -> Any:
                             inside = places[np.uintp(own[COLUMNS] + x)]
                             work[np.uintp(line + beyond)] = work[np.uintp(line + inside)]
                         source = (line - lead, along_at, taps + depth + tall, wide)
-                        then = (entering + 1) * plane_stride + y * row_stride
+                        then = (arriving + 1) * plane_stride + y * row_stride
                         _mix(work, places, row, source, (out_width, count), u, then)
 
+                        # The terms add up in `out` or in the ring. After the last, the fit applies.
+                        last, to, squares = term == terms - 1, residuals + y * pitch, zero
                         if stage:
-                            before = out if term else u
                             for i in range(0, out_width, count):
-                                value = load_first(before, pixel + i, out_width - i)
-                                value += splat(u, beta) * load(work, row + i)
-                                store_first(out, pixel + i, value, out_width - i)
+                                value, left = load(work, row + i), out_width - i
+                                if term:
+                                    value += load_first(out, pixel + i, left)
+                                if last:
+                                    value = stepped(u, value, shares, pixel + i, left, beta)
+                                store_first(out, pixel + i, value, left)
                             continue
-                        to, squares = residual + y * pitch, zero
                         for i in range(0, out_width, count):
-                            left = out_width - i
-                            value = load(work, to + i) if term else load_first(z, pixel + i, left)
-                            value = first(value - load(work, row + i), left)
-                            if mask.size:
-                                value *= load_first(mask, pixel + i, left)
-                            squares += value * value
+                            value, left = load(work, row + i), out_width - i
+                            if term:
+                                value += load(work, to + i)
+                            if last:
+                                value, own_square = residual(value, z, mask, pixel + i, left, read)
+                                squares += own_square
                             store(work, to + i, value)
-                        if counted and term == terms - 1:
+                        if counted and last:
                             square += total(squares)
         energy[0] = square
 
@@ -232,15 +234,15 @@ class Separable:
             self.planes.turned([0] * len(lead) + [*before]),
         )
 
-    def step(self, z: Array, measured: Array | None, beta: float) -> ForwardStep:
+    def step(self, fit: Any) -> ForwardStep:
+        """`fit` holds z, the mask, the shares, β and the read noise, as `residuals` takes them."""
         size, planes = math.prod(self.shapes[0]), self.shapes[0][self.planes.order[0]]
         work, places, stages, layout = self._plan
-        mask = np.zeros(0, self.real) if measured is None else flat(measured.astype(self.real))
         # A band also computes the residual next to it, so narrow bands gain nothing.
         parts = bands(planes, min(parts_for(size), planes // self.reach[0]))
         energies = np.zeros((len(parts), 1))
         calls = [
-            (flat(z), mask, work.array(), places, stages, energy, (*band, *layout), float(beta))
+            (fit, work.array(), places, stages, energy, (*band, *layout))
             for band, energy in zip(parts, energies, strict=True)
         ]
         passes = Passes(_kernel(self.real.name), [calls], size)

@@ -83,14 +83,12 @@ def bead_psf(
         brightness += seen * flux
         variance += seen * noise**2
     brightness[brightness == 0] = np.inf
-    psf = _without_noise(
-        light / brightness, np.sqrt(variance) / brightness, np.isfinite(brightness)
-    )
+    psf = without_noise(light / brightness, np.sqrt(variance) / brightness, np.isfinite(brightness))
 
     if shape is None:
         extent = np.abs(np.argwhere(psf) - reach).max(axis=0) + 0.5
         shape = psf_shape(2 * np.ceil(extent / steps - 0.5) + 1, psf.ndim)
-    psf = np.maximum(_resampled(psf, reach, steps, shape), 0)
+    psf = np.maximum(resampled(psf, reach, steps, shape), 0)
     return np.ascontiguousarray(psf / psf.sum())
 
 
@@ -127,7 +125,7 @@ def _found(beads: Any) -> Array:
     return peaks[whole] if whole.any() else peaks[:1]
 
 
-def _background(image: Array) -> tuple[float, float]:
+def background(image: Array) -> tuple[float, float]:
     """The level and the noise along the border of `image`, away from the axis."""
     if image.ndim == 3:
         # Haze reaches the border in the planes that are out of focus.
@@ -150,7 +148,7 @@ def _background(image: Array) -> tuple[float, float]:
 def _cleaned(raw: Array) -> tuple[Array, Array, float]:
     """Return `raw` less its background and bad pixels, that smoothed, and its noise level."""
     image = raw.astype(working_dtype(raw.dtype))
-    level, noise = _background(image)
+    level, noise = background(image)
     image -= level
     bad = ~np.isfinite(image)
     image[bad] = 0
@@ -216,7 +214,7 @@ def _centred(beads: Any, mark: Array, reach: Array) -> tuple[Array, Array, float
         if np.linalg.norm(other / widths[-2:]) > 1.5:
             # Light that is nearer to a neighbour belongs to the neighbour.
             seen &= axes[-2] * other[0] + axes[-1] * other[1] < other @ other / 2
-    bead = _resampled(image.astype(np.float64), centre, np.ones(image.ndim), seen.shape)
+    bead = resampled(image.astype(np.float64), centre, np.ones(image.ndim), seen.shape)
     return bead, seen, float(weighted.sum()), noise
 
 
@@ -231,7 +229,7 @@ def _climbed(smooth: Array, start: Array) -> Array:
         start, radius = corner + np.unravel_index(nearby.argmax(), nearby.shape), 2
 
 
-def _without_noise(psf: Array, noise: Array, seen: Array) -> Array:
+def without_noise(psf: Array, noise: Array, seen: Array) -> Array:
     """Smooth `psf` the more, the fainter it is, and drop what no longer joins up with the centre.
 
     Widefield haze is too faint to see in one pixel, yet holds much of the light.
@@ -255,7 +253,7 @@ def _without_noise(psf: Array, noise: Array, seen: Array) -> Array:
     return clean
 
 
-def _resampled(image: Array, centre: Array, steps: Array, shape: tuple[int, ...]) -> Array:
+def resampled(image: Array, centre: Array, steps: Array, shape: tuple[int, ...]) -> Array:
     """The light in pixels of side `steps` round `centre`: none is lost and none aliased."""
     for axis, (middle, step, n) in enumerate(zip(centre, steps, shape, strict=True)):
         old = image.shape[axis]

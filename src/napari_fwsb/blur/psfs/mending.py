@@ -1,0 +1,89 @@
+"""A PSF that does not suit its image: one on the camera's baseline, or of the wrong width."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compute.arrays import Array
+from ..operators.extent import trimmed
+from .spectrum import Spectrum
+
+#: A PSF is wrong if the image is best explained by one under NARROW or over WIDE times its width.
+#: The second is further from 1, since objects have a width of their own.
+NARROW, WIDE = 0.88, 1.36
+
+
+def without_baseline(psf: Array) -> Array | None:
+    """`psf` less the flat level on which it stands; None if it stands on none."""
+    from .beads import background, without_noise
+
+    if psf.ndim not in (2, 3) or min(psf.shape[-2:]) < 7:
+        return None
+    level, noise = background(psf)
+    if level * psf.size < 0.03 or psf.max() < 3 * level:
+        return None
+    # A PSF's own tail keeps falling, and haze differs from plane to plane.
+    plateau = np.abs(psf - level) <= min(3 * noise + 0.02 * level, 0.5 * level)
+    if plateau.mean() < 0.4:
+        return None
+    clean = np.maximum(without_noise(psf - level, np.array(noise), np.ones(psf.shape, bool)), 0)
+    return clean / clean.sum()
+
+
+def rescaled(psf: Array, scale: float) -> Array:
+    """`psf`, `scale` times as wide about its centre."""
+    from .beads import resampled
+
+    if scale == 1:
+        return psf
+    long = np.greater(psf.shape, 1)
+    shape = tuple(2 * int(np.ceil(scale * n / 2)) + 1 if n > 1 else 1 for n in psf.shape)
+    centre, steps = np.array(psf.shape) // 2, np.where(long, 1 / scale, 1.0)
+    wide = resampled(np.pad(psf, 2), centre + 2, steps, shape)
+    wide = np.maximum(wide, 0) if psf.min() >= 0 else wide
+    return trimmed(wide / wide.sum(), 1e-4)
+
+
+class Width(NamedTuple):
+    """How the PSF that explains an image best compares with the one given."""
+
+    scale: float
+    #: Whether the given one would blow up detail that the image clearly holds.
+    harmful: bool
+
+
+def fitting_width(planes: list[Array], psf: Array) -> Width | None:
+    """None unless the width of `psf` is clearly wrong for `planes`. NaN is not measured."""
+    if psf.ndim not in (2, 3) or psf.min() < -0.01 * psf.max():
+        return None
+    if psf.ndim == 3:
+        # Fine detail comes from the planes near the focus.
+        psf = psf[np.sort(np.argsort(-np.square(psf).sum(axis=(1, 2)))[:7])]
+    core, room = max(trimmed(psf / psf.sum(), 0.1).shape[-2:]), min(min(p.shape) for p in planes)
+    side = next(
+        (n for n in (256, 128, 64) if 2 * n <= room and n < 6 * core), 64 if room > 80 else 32
+    )
+    if room < side or core > side // 2:
+        return None
+    spectrum = Spectrum(planes, side)
+    if not spectrum.count:
+        return None
+    gains, fits = {}, {}
+
+    def misfit(step: int) -> float:
+        if step not in fits:
+            gains[step] = spectrum.gain(psf, 1.03**step)
+            fits[step] = spectrum.misfit(gains[step])
+        return fits[step][0]
+
+    best = min(range(-28, 29, 4), key=misfit)
+    if not best:
+        return None
+    for stride in (2, 1):
+        best = min((best - stride, best, best + stride), key=misfit)
+    scale, (least, signal) = 1.03**best, fits[best]
+    if misfit(0) - least < max(0.008, 0.2 * least) or NARROW < scale < 1 / NARROW:
+        return None
+    blown_up = (signal > 3) & (gains[best] > 3 * gains[0])
+    harmful = scale < 1 or blown_up.mean() > 0.005
+    return Width(scale, bool(harmful)) if harmful or scale > WIDE else None

@@ -1,0 +1,101 @@
+"""How well a PSF explains an image's power spectrum.
+
+A scene's power falls as some power of the frequency, perhaps faster in one direction. The blur
+multiplies it by its gain, and noise adds a floor. Whittle's likelihood of that model, at the best
+scene and floor, needs no deblurring. It compares PSFs in a few milliseconds each.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...compute.arrays import Array
+
+MOST_WINDOWS = 48
+#: The least exponent of the scene's fall, that of thin lines. Photos have about 2.
+FLATTEST = 1.0
+
+
+class Spectrum:
+    """The mean power in windows of `side` pixels, from 2-D `images`. NaN spoils a window."""
+
+    def __init__(self, images: list[Array], side: int) -> None:
+        from scipy import fft
+
+        taper = np.hanning(side + 2)[1:-1]
+        windows = []
+        for image in images:
+            every = sliding_window_view(image, (side, side))
+            counts = [min(12, -(-3 * n // side)) for n in every.shape[:2]]
+            ys, xs = (
+                np.linspace(0, n - 1, c, dtype=int)
+                for n, c in zip(every.shape, counts, strict=False)
+            )
+            windows += [every[y, x] for y in ys for x in xs]
+        contrast = np.nan_to_num(
+            [
+                np.diff(one.astype(float), axis=0).std() + np.diff(one.astype(float)).std()
+                for one in windows
+            ]
+        )
+        best = [i for i in np.argsort(-contrast)[:MOST_WINDOWS] if contrast[i] > 0]
+        #: The number of windows. Without any, nothing else is defined.
+        self.count, self.side = len(best), side
+        if not best:
+            return
+        stack = np.array([windows[i] for i in best], float) / contrast.max()
+        stack -= stack.mean(axis=(1, 2), keepdims=True)
+        power = np.square(np.abs(fft.rfft2(stack * np.outer(taper, taper)))).mean(axis=0)
+        self.fy, self.fx = fft.fftfreq(side), fft.rfftfreq(side)
+        place = self.fy[:, None] + 1j * self.fx
+        self.radius = np.abs(place)
+        # The taper leaks at the lowest frequencies, and edges of the scene along the axes.
+        self.used = (self.radius > max(0.03, 3 / side)) & (self.radius <= 0.5)
+        self.power = power[self.used] / power[self.used].mean() + 1e-14
+        turn, radius = np.angle(place[self.used]), self.radius[self.used]
+        waves = [wave(k * turn) for k in (2, 4) for wave in (np.cos, np.sin)]
+        self._scene = np.stack([np.ones_like(radius), -np.log(radius / 0.1), *waves], axis=1)
+        # Each octave counts about alike, although the highest has most of the frequencies.
+        self._weights = 1 / radius / np.sum(1 / radius)
+
+    def gain(self, psf: Array, scale: float = 1.0) -> Array:
+        """The squared transfer function of `psf`, widened by `scale`, as the taper mixes it."""
+        from scipy.ndimage import convolve1d
+
+        # One more column on either side, for the mixing.
+        fx = np.arange(-1, len(self.fx) + 1) / self.side
+        rows, columns = (
+            np.exp(-2j * np.pi * np.outer(scale * f, np.arange(n)))
+            * (abs(scale * f) <= 0.55)[:, None]
+            for f, n in zip((self.fy, fx), psf.shape[-2:], strict=True)
+        )
+        gain = np.square(np.abs(rows @ psf.reshape(-1, *psf.shape[-2:]) @ columns.T)).sum(axis=0)
+        for axis in range(2):
+            gain = convolve1d(gain, [1 / 6, 2 / 3, 1 / 6], axis, mode="wrap")
+        return gain[:, 1:-1][self.used]
+
+    def misfit(self, gain: Array, colour: Array | float = 1.0) -> tuple[float, Array]:
+        """The least mean deviance under this `gain`, and there the signal against the noise.
+
+        `colour` is the shape of the noise's spectrum.
+        """
+        scene, power, weights = self._scene, self.power, self._weights
+        floor = np.quantile(power / colour, 0.2)
+        low = scene[:, 1] > np.quantile(scene[:, 1], 0.98)
+        level = np.mean(power[low]) / np.mean(gain[low] * np.exp(2 * scene[low, 1]) + 1e-12)
+        numbers = np.array([np.log(level), 2.0, 0, 0, 0, 0, np.log(floor)])
+        for _ in range(9):
+            signal, noise = gain * np.exp(scene @ numbers[:-1]), colour * np.exp(numbers[-1])
+            model = signal + noise
+            slopes = np.column_stack([scene * (signal / model)[:, None], noise / model])
+            weighted = slopes.T * weights
+            # Fisher scoring, with steps short enough for a poor start.
+            curvature = weighted @ slopes + 1e-5 * np.eye(7)
+            pull = weighted @ np.minimum(power / model - 1, 30)
+            step = np.linalg.solve(curvature, pull)
+            if numbers[1] <= FLATTEST and step[1] < 0:
+                curvature[1, 1] = 1e9
+                step = np.linalg.solve(curvature, pull)
+            numbers += step / max(1.0, np.abs(step).max() / 1.5)
+            numbers[1] = np.clip(numbers[1], FLATTEST, 4)
+        ratio = power / model
+        return float(weights @ (ratio - 1 - np.log(ratio))), signal / noise
