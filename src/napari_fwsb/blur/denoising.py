@@ -26,7 +26,7 @@ class NoisyProblem(BlurProblem):
         block = super().block(options)
         return block if (options.prefilter or 0) > 1 else tuple(min(n, 8) for n in block)
 
-    def second_stage(self, first: int) -> tuple[int, int]:
+    def second_stage(self, first: int, options: Options) -> tuple[int, int]:
         return 1, 2
 
     def wiener(self, options: Options) -> Wiener:

@@ -165,7 +165,11 @@ def _is_srgb(
     sensor = images[0].sensor(images)
     smoothed = sensor is not None and (sensor.noise < 0.7 * noise or np.any(sensor.correlation))
     camera = images[0].encoding.colour and smoothed
-    return bool(costs[1] < (0.99 + 0.04 * np.mean(mismatch) if camera else 0.975) * costs[0])
+    # Saturated lamps leave a residual either way, and ripple only in the stored values.
+    allowed = (
+        0.99 + 0.04 * np.mean(mismatch) + 0.15 * any(p.left_out.full is not None for p in plain)
+    )
+    return bool(costs[1] < (allowed if camera else 0.975) * costs[0])
 
 
 def _objective(state: State, lam: float) -> float:

@@ -91,27 +91,41 @@ class PhotonProblem(BlurProblem):
         """A blurred plane of fluorescence has few neighbours to go by, and the finest balance."""
         return self.psf is not None and not self.white and self.psf.squeeze().ndim == 2
 
+    @property
+    def pilot_share(self) -> float:
+        """TV flattens a bright plane's faint detail, and the second stage cannot bring it back."""
+        return float(np.clip(3 / self._variance, 0.1, 1)) if self._is_plane else 1.0
+
+    @property
+    def _variance(self) -> float:
+        """Of the usual pixel, in photons."""
+        return 0.2 / self.gain if self.white else (self.level / self.gain) ** 2
+
     def first_stage(self, options: Options) -> int:
         """A wider blur takes more steps to undo, and more light supports more of them."""
         if self.psf is None:
             return 8
-        photons = 0.2 / self.gain if self.white else (self.level / self.gain) ** 2
+        photons = self._variance
         if self._is_plane:
             return round(np.clip(9.5 * (self.volume / 30) ** 1.2 * (photons / 40) ** 0.4, 3, 150))
         steps = 5 * self.volume**0.25 if self.white else 2.2 * self.volume**0.36
         return round(steps * min(4.0, max(1.0, photons / 50) ** 0.25))
 
-    def second_stage(self, first: int) -> tuple[int, int]:
-        return (13, 25) if self._is_plane else (10, min(max(first + 12, 24), 72))
+    def second_stage(self, first: int, options: Options) -> tuple[int, int]:
+        period, length = (13, 25) if self._is_plane else (10, min(max(first + 12, 24), 72))
+        # The light of a saturated spot takes long to gather.
+        return (period, length) if self.left_out.full is None else (2 * period, 2 * length)
 
     def block(self, options: Options) -> Shape:
-        return tuple(8 if self._is_plane and n > 1 else n for n in super().block(options))
+        block = super().block(options) if self.psf is None else Problem.block(self, options)
+        return tuple(8 if self._is_plane and n > 1 else n for n in block)
 
     def wiener(self, options: Options) -> Wiener:
         damping = DAMPING * options.damping
         if self._is_plane:
             # A wide blur lets less noise through.
-            damping *= float(np.clip(0.6 * (30 / self.volume) ** 0.6, 0.25, 1.2))
+            damping *= float(np.clip(0.4 * (30 / self.volume) ** 0.6, 0.17, 0.7))
+            damping *= 1 + 0.5 * self.pilot_share**2
         return Wiener(self.block(options), damping, FLOOR, 0.25)
 
     def _excess(self, options: Options, residual: Array, z: Array) -> float:

@@ -14,7 +14,7 @@ from ..engine.bank import Wiener
 from ..engine.notes import Note
 from ..engine.operators import Identity, Operator
 from ..engine.options import Options
-from ..engine.problem import Problem
+from ..engine.problem import HEAVY_NOISE, Problem
 from .camera.noise import image_noise, patches_of
 from .camera.photons import Law, photon_law
 from .crops import crop_shape, middle, representative
@@ -39,7 +39,8 @@ class Flaws(NamedTuple):
         return image if self.hot is None else np.where(self.hot, np.nan, image)
 
     def patched(self, image: Array) -> Array:
-        """`image` with its hot pixels filled in, and NaN in its other flaws."""
+        """`image` with its hot pixels filled in, and NaN in its other flaws and its gaps."""
+        image = np.where(np.isfinite(image), image, np.nan)
         if self.hot is not None:
             holes = BlurProblem(np.where(self.hot, np.nan, image), None)
             image = np.where(self.hot, holes.filled(holes.data), image)
@@ -218,13 +219,24 @@ class BlurProblem(Problem):
     def may_be_flat(self, noise: float) -> bool:
         return flatness(self.filled(self.data), noise) < 0.1
 
-    def second_stage(self, first: int) -> tuple[int, int]:
-        return (1, 1) if self.psf is None else super().second_stage(first)
+    def second_stage(self, first: int, options: Options) -> tuple[int, int]:
+        if self.psf is None:
+            return 1, 1
+        # A second renewal of the pilot erases fine grain, and under heavy noise the first does.
+        length = super().second_stage(first, options)[1]
+        return length if self._is_noisy(options) else -(-length // 2), length
+
+    def _is_noisy(self, options: Options) -> bool:
+        return options.noise > HEAVY_NOISE * self.spread()
 
     def block(self, options: Options) -> Shape:
+        """A block's mean is never damped, so a plane's is wider the more noise has to go."""
         block = super().block(options)
-        flat = self.psf is None and sum(n > 1 for n in block) < 3
-        return tuple(12 if flat and n > 1 else n for n in block)
+        if sum(n > 1 for n in block) > 2:
+            return block
+        wide = self.psf is None or options.lam > options.noise
+        side = 12 if wide else 8 if self._is_noisy(options) else max(block)
+        return tuple(side if n > 1 else n for n in block)
 
     def wiener(self, options: Options) -> Wiener:
         rule = super().wiener(options)
@@ -236,7 +248,13 @@ class BlurProblem(Problem):
     def mismatch(self, options: Options, u: Array, z: Array) -> float:
         if self.psf is None or not options.robust or self.dtype.kind == "c":
             return 1.0
-        return self._excess(options, self.operator.residual(u, z), z)
+        residual = self.operator.residual(u, z)
+        if (full := self.left_out.full) is not None:
+            from scipy.ndimage import maximum_filter
+
+            # The light of a saturated spot settles slowly, which is no fault of the model.
+            residual[maximum_filter(full, [2 * k + 1 for k in self.reach])] = 0
+        return self._excess(options, residual, z)
 
     def _excess(self, options: Options, residual: Array, z: Array) -> float:
         residual *= self.units[1] / options.noise
@@ -244,9 +262,11 @@ class BlurProblem(Problem):
 
     def judge(self, options: Options, image: Array, fit: float, core: Any) -> list[Note]:
         count = self.data.size if self.measured is None else np.count_nonzero(self.measured)
-        misfit = (2 * fit / max(count, 1)) ** 0.5 if self.psf is not None else 0.0
+        misfit = (2 * fit / max(count, 1)) ** 0.5
         flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in self.left_out]
-        return verdict(options, flaws, misfit, self._summary[:2], image if misfit else None)
+        return verdict(
+            options, flaws, misfit, self._summary[:2], None if self.psf is None else image
+        )
 
     @cached_property
     def volume(self) -> float:

@@ -68,7 +68,9 @@ def verdict(
     and `image` is the result of deblurring.
     """
     notes = [Note("Photon noise." if options.fit == "photons" else "Even noise.")]
-    notes += [Note("Deblurred in linear light.")] * (options.transfer == "srgb" and bool(misfit))
+    notes += [Note("Deblurred in linear light.")] * (
+        options.transfer == "srgb" and image is not None
+    )
     notes += [Note("Neighbours share their noise.")] * bool(options.correlation)
     notes += [Note(words, True, n) for words, n in zip(_FLAWS, flaws, strict=True) if n]
     if image is None or not options.robust or not options.noise or np.iscomplexobj(image):

@@ -158,11 +158,16 @@ class Problem:
         """False if the image is clearly not piecewise constant."""
         return True
 
+    @property
+    def pilot_share(self) -> float:
+        """The part of λ with which TV works where a second stage follows."""
+        return 1.0
+
     def first_stage(self, options: Options) -> int | None:
         """The iterations of TV before a second stage. None leaves them to the tolerance."""
         return None
 
-    def second_stage(self, first: int) -> tuple[int, int]:
+    def second_stage(self, first: int, options: Options) -> tuple[int, int]:
         """The iterations per pilot, and in all, after `first` iterations of TV."""
         return 8, min(max(first, 24), 48)
 

@@ -42,6 +42,7 @@ def two_stages(
     options, taken = state.options, 0
     most = int(FIRST_SHARE * options.max_iter)
     planned = state.problem.first_stage(options)
+    state.lam *= state.problem.pilot_share
     steps = loop(state, replace(options, tol=LOOSER * options.tol))
     for step in islice(steps, most if planned is None else min(most, planned)):
         taken += 1
@@ -52,7 +53,7 @@ def two_stages(
     del steps
 
     state.use_filter_bank()
-    period, length = state.problem.second_stage(taken)
+    period, length = state.problem.second_stage(taken, options)
     schedule = Renewing(state, period, length, min(taken, 20))
     for n, step in zip(count(1), afb.adaptive(state, schedule, options), strict=False):
         converged = (

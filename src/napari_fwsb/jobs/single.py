@@ -108,7 +108,9 @@ class SingleJob(Job):
             if step.converged or n == options.max_iter:
                 self._reason, self.fraction = "converged" if step.converged else "max_iter", 1.0
                 if options.robust or options.fit == "photons" or options.transfer == "srgb":
-                    self.notes += problem.judge(options, state.image(), fit, self.core)
+                    # A run that was cut short says nothing of its model.
+                    left = fit if step.converged else 0.0
+                    self.notes += problem.judge(options, state.image(), left, self.core)
             if options.callback and image is not None:
                 options.callback(Snapshot.of(row, image))
             if step.converged:
