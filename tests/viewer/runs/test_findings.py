@@ -47,7 +47,7 @@ def assert_same(result, expected):
 
 def forbid_searching(monkeypatch):
     monkeypatch.setattr("napari_fwsb.jobs.tuning._automatic", None)
-    monkeypatch.setattr("napari_fwsb.blur.examination.examined", None)
+    monkeypatch.setattr("napari_fwsb.blur.examination._examined", None)
 
 
 @pytest.mark.parametrize("case", CASES)
