@@ -104,6 +104,14 @@ def _searches(quick):
     yield figure("Choosing the settings, single-coil MRI 256²", cost, "solves", "≤ 4")
 
 
+def finding(shape):
+    """Seconds for `estimate_psf`, under a streak of 21 pixels."""
+    scene = scenes.square(max(256, 1 << (shape[1] - 1).bit_length()))[: shape[0], : shape[1]]
+    image = scenes.degraded(scene, fwsb.motion_psf(21, 30), 0.005)[0]
+    image = np.dstack([(255 * image.clip(0, 1)).astype("u1")] * 3) if len(shape) > 2 else image
+    return typical(lambda: fwsb.estimate_psf(image), 3)
+
+
 def measure(quick=False):
     """Lines for the table of limits."""
     rows = []
@@ -129,6 +137,8 @@ def measure(quick=False):
     what = "256² deblur with every core busy, against the same on one thread"
     rows.append(figure(what, cost_of_sharing(1 if quick else 8), "×", "≤ 1.1"))
 
+    for shape in ((256, 256),) if quick else ((256, 256), (3000, 4000, 3)):
+        rows.append(figure(f"Finding the PSF of a photo of shape {shape}", finding(shape), "s"))
     rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s", "< 0.3"))
     return rows + list(_first_results())
 

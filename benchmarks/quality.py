@@ -30,6 +30,7 @@ MICROSCOPES = {
 
 INPUT, OURS = "input", "ours"
 TV, GAUSSIAN, LUCY = "Plain TV", "Gaussian filter", "Richardson-Lucy"
+TOLD = "Ours, told the PSF"
 SHIFTED = "Richardson-Lucy, told the read noise"
 
 
@@ -145,6 +146,8 @@ def simulated(quick):
         picked = product(images, noises[-1:] if quick else noises)
         cases = [_case(make, *image, noise) for image, noise in picked]
         yield from compared(what, cases, {TV: goal})
+    cases = [_untold(truth, number) for (_, truth), number in product(photos, range(3)[some])]
+    yield from compared("Deblurring photos, no PSF given", cases)
 
 
 def _fluorescent(scene, psf, peak, seed):
@@ -216,6 +219,37 @@ def _shaken(path):
     }
 
 
+def _blind(path):
+    """The same with no PSF given, and at the best shift in quarter pixels."""
+    from scipy.io import loadmat
+    from scipy.ndimage import shift
+
+    stored = loadmat(path)
+
+    def score(u):
+        def error(by):
+            return np.mean(
+                (shift(u, by, order=3 * bool(np.any(by % 1))) - stored["x"])[15:-15, 15:-15] ** 2
+            )
+
+        whole = min(map(np.array, product(range(-6, 7), repeat=2)), key=error)
+        return -10 * np.log10(
+            min(error(whole + by) for by in product(np.arange(-2, 3) / 4, repeat=2))
+        )
+
+    psfs = {OURS: "auto", TOLD: stored["f"][::-1, ::-1]}
+    return {INPUT: score(stored["y"])} | {
+        name: score(fwsb.deblur(stored["y"], psf).image) for name, psf in psfs.items()
+    }
+
+
+def _untold(truth, number):
+    image, truth = scenes.degraded(truth, PSFS[number % len(PSFS)], 0.005, periodic=False)
+    psfs = {OURS: "auto", TOLD: PSFS[number % len(PSFS)]}
+    images = {INPUT: image} | {name: fwsb.deblur(image, psf).image for name, psf in psfs.items()}
+    return {name: fwsb.psnr(one, truth) for name, one in images.items()}
+
+
 def _bars():
     """EPFL's hollow bars, scored after a least-squares scale."""
     import tifffile
@@ -238,6 +272,8 @@ def real():
     yield from compared("Hollow bars", [_bars()], {LUCY: "defaults ≥ 28.3"})
     shaken = [_shaken(path) for path in sorted(DATA.glob("deblur/levin_*.mat"))]
     yield from compared("Real camera shake", shaken)
+    blind = [_blind(path) for path in sorted(DATA.glob("*/levin_*.mat"))]
+    yield from compared("Real camera shake, no PSF given", blind)
 
 
 def measure(quick=False):

@@ -1,18 +1,16 @@
-"""Watch a blurred photo sharpen in napari while the dock plots the convergence.
+"""Watch napari find the blur of a shaken photo and undo it, with nothing typed.
 
 Where nobody can see the window, the demo saves a screenshot and ends.
 """
 
 import argparse
 import os
-import time
+from itertools import product
 from pathlib import Path
 
 import napari
 import numpy as np
 from qtpy.QtTest import QTest
-from scipy.ndimage import convolve
-from skimage import data
 
 import napari_fwsb as fwsb
 
@@ -22,37 +20,21 @@ screenshot = parser.parse_args().screenshot
 if screenshot is None and os.environ.get("FWSB_HEADLESS"):
     screenshot = Path("out", "demo.png")
 
-truth = data.camera().astype(np.float32) / 255
-noise = np.random.default_rng(0).normal(0, 0.002, truth.shape)
-blurred = (convolve(truth, fwsb.motion_psf(25, 30)) + noise).astype(np.float32)
-
 viewer = napari.Viewer(title="napari-fwsb")
 viewer.window.resize(1500, 940)
-truth_layer = viewer.add_image(truth, name="truth", visible=False)
-viewer.add_image(blurred, name="photo", contrast_limits=(0, 1))
+truth, blurred = (layer.data for layer in viewer.open_sample("napari-fwsb", "shaken"))
 _, widget = viewer.window.add_plugin_dock_widget("napari-fwsb", "Deblur")
-widget.psf.set_values({"kind": "Straight motion", "length": 25, "angle": 30})
-widget.options.advanced["reference"].value = truth_layer
 widget.plot_button.click()
 QTest.qWait(500 if screenshot else 1500)
 
-
-def linger(snapshot):
-    """The solver is done in a blink, so pause after each of its first iterations."""
-    if not finished and snapshot.iteration <= 40:
-        time.sleep(0.1)
-
-
-finished = False
-widget.launch(initial=blurred, callback=None if screenshot else linger)
+widget.run_button.click()
 result = widget.run.wait()
-finished = True
-print(f"Blurred photo:  {fwsb.psnr(blurred, truth):.1f} dB")
-print(
-    f"Deblurred:      {fwsb.psnr(result, truth):.1f} dB, with automatic lambda = {result.lam:.2g}"
-)
-history = result.history
-print(f"Solver:         {history['iteration'][-1]} iterations in {history['seconds'][-1]:.2f} s")
+# A kernel that was found may lie a pixel off, and so may the result.
+shifts = [np.roll(truth, shift, (0, 1)) for shift in product((-1, 0, 1), repeat=2)]
+before, after = (max(fwsb.psnr(one, t) for t in shifts) for one in (blurred, result))
+print(f"Found:          {result.notes[0]}")
+print(f"Blurred photo:  {before:.1f} dB")
+print(f"Deblurred:      {after:.1f} dB")
 
 if screenshot:
     widget.run.workbench.grid([widget.run])

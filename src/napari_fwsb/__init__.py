@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .blur.deblur import deblur, denoise
+    from .blur.deblur import deblur, denoise, estimate_psf
     from .blur.psfs.beads import bead_psf
     from .blur.psfs.optics import microscope_psf
     from .blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
@@ -32,6 +32,7 @@ __all__ = [
     "denoise",
     "density_mask",
     "disc_psf",
+    "estimate_psf",
     "gaussian_psf",
     "iterate",
     "line_mask",
@@ -49,7 +50,7 @@ __all__ = [
 
 _HOMES = {
     "blur.psfs.beads": ["bead_psf"],
-    "blur.deblur": ["deblur", "denoise"],
+    "blur.deblur": ["deblur", "denoise", "estimate_psf"],
     "blur.psfs.optics": ["microscope_psf"],
     "blur.psfs.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
     "jobs.result": ["Result"],

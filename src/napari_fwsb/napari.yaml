@@ -19,6 +19,9 @@ contributions:
     - id: napari-fwsb.write
       title: Save as NIfTI or cfl
       python_name: napari_fwsb.viewer.hooks.writer:write
+    - id: napari-fwsb.sample_shaken
+      title: Shaken photo
+      python_name: napari_fwsb.viewer.hooks.samples:shaken
     - id: napari-fwsb.sample_t1
       title: Blurred phantom
       python_name: napari_fwsb.viewer.hooks.samples:blurred_phantom
@@ -66,6 +69,9 @@ contributions:
       layer_types: ["image"]
       filename_extensions: [".cfl"]
   sample_data:
+    - command: napari-fwsb.sample_shaken
+      key: shaken
+      display_name: "Deblur: shaken photo (simulated)"
     - command: napari-fwsb.sample_t1
       key: t1
       display_name: "Deblur: phantom (the paper's T1)"

@@ -11,6 +11,8 @@ from ..stacks.layout import Layout
 
 #: An array with three axes counts as a colour picture only if it is larger than this each way.
 LEAST_PICTURE = 16
+#: Unless a PSF says so, fewer planes than this are no volume.
+FEWEST_PLANES = 5
 
 
 def default_axes(shape: Shape, psf_ndim: int | None = None) -> tuple[int, ...]:
@@ -58,6 +60,13 @@ def image_axes(shape: Shape, psf: Shape | None, axes: Any) -> tuple[int, ...]:
             "Name one axis of the image for each of the PSF."
         )
     return found
+
+
+def blind_axes(shape: Shape, axes: Any) -> tuple[int, ...]:
+    """The checked `axes` for an unknown PSF. A few planes are channels; colours make a movie."""
+    found = image_axes(shape, None, axes)
+    flat = len(found) == 3 and (shape[found[0]] < FEWEST_PLANES or found[-1] < len(shape) - 1)
+    return found[1:] if flat and axes is None else found
 
 
 def with_channels(

@@ -1,32 +1,38 @@
 """Deblurring and denoising."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..compute import memory
-from ..compute.arrays import is_lazy, loaded, working_dtype
+from ..compute.arrays import Array, is_lazy, loaded, working_dtype
 from ..engine.options import Options
 from ..jobs.job import Job
 from ..jobs.result import Result
 from ..jobs.single import SingleJob
 from ..stacks.channels import counts
 from ..stacks.job import StackJob
+from ..stacks.layout import Layout
 from ..stacks.sources import Windows
-from .axes import default_axes, image_axes, is_picture, with_channels
+from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
+from .blind.job import DOUBT, BlindJob, check_size, finished, searched
+from .blind.search import KINDS
 from .examination import Examined
 from .inputs import image_array, psf_list, warn_of_missing
 from .recording import Encoding
 from .tiles import TileMaker, solve_bytes, tiled, weights_growth
 
-__all__ = ["deblur", "deblur_job", "default_axes", "denoise"]
+__all__ = ["deblur", "deblur_job", "default_axes", "denoise", "estimate_psf"]
 
 BOUNDARIES = ("unknown", "periodic")
 
 
 def deblur(
     image: Any,
-    psf: Any,
+    psf: Any = "auto",
     *,
     boundary: str = "unknown",
     axes: Any = None,
@@ -40,8 +46,9 @@ def deblur(
     image : array
         Of any numeric type. NaN and infinite pixels count as not measured. A Dask or zarr array
         is solved in overlapping tiles, and of a list of multiscale levels the first is taken.
-    psf : array, or list of arrays with one per channel
-        The image of a point, centred at ``n // 2``. It is normalised to sum 1.
+    psf : "auto", array, or list of arrays with one per channel
+        The image of a point, centred at ``n // 2``. It is normalised to sum 1. By default it is
+        found from the image, as by `estimate_psf`.
     boundary : "unknown" or "periodic"
         Estimate the scene beyond the edge, or wrap around.
     axes : tuple of int, optional
@@ -113,7 +120,7 @@ def deblur(
     True
     """
     if psf is None:
-        raise ValueError("The PSF is None. Pass one, such as gaussian_psf(1.5), or use denoise().")
+        raise ValueError("The PSF is None. Leave it out to have it found, or use denoise().")
     parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
     return _job(image, psf, boundary, axes, channel_axis, True, parsed).run()
 
@@ -146,6 +153,57 @@ def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **optio
     return _job(image, None, "unknown", axes, channel_axis, True, parsed).run()
 
 
+def estimate_psf(
+    image: Any, kind: str = "auto", size: int | None = None, *, axes: Any = None
+) -> Array:
+    """Find the blur from the image alone.
+
+    Parameters
+    ----------
+    image : array
+        Its colours share one PSF, and so do the slices of a stack.
+    kind : "auto", "shake", "motion", "disc" or "gaussian"
+        "shake" is a free kernel. "auto" lets all four compete with no blur at all. It takes a
+        volume, or an image with photon noise on a dark ground, for fluorescence, which gets a
+        Gaussian with a width per axis.
+    size : int, optional
+        The widest blur to look for, in pixels. By default up to 101, as the image's size allows.
+    axes : tuple of int, optional
+        The blurred axes. By default the last three at most, skipping a trailing colour axis.
+        Pass ``(-2, -1)`` for a stack of separate pictures.
+
+    Returns
+    -------
+    numpy.ndarray
+        The PSF. For a sharp image it is a single pixel. A doubtful one comes with a warning.
+
+    Examples
+    --------
+    >>> import napari_fwsb as fwsb
+    >>> from scipy.ndimage import convolve
+    >>> from skimage.data import camera
+    >>> blurred = convolve(camera()[60:300, 120:360], fwsb.disc_psf(3))
+    >>> fwsb.estimate_psf(blurred, "disc").shape
+    (7, 7)
+    """
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise ValueError(f"kind={kind!r} is not allowed. Use one of {', '.join(map(repr, KINDS))}.")
+    if size is not None and not (isinstance(size, int | np.integer) and size >= 3):
+        raise ValueError(f"size={size!r} is not allowed. Use a whole number of at least 3.")
+    image = image_array(image)
+    layout = Layout(tuple(image.shape), blind_axes(tuple(image.shape), axes))
+    check_size(layout.image_shape)
+    if len(layout.axes) == 3 and kind not in ("auto", "gaussian"):
+        raise ValueError(
+            f"kind={kind!r} is a blur in the plane, and a volume gets only 'gaussian'. "
+            "For a stack of pictures, pass axes=(-2, -1)."
+        )
+    blur = finished(searched(image, layout, kind, size, None))
+    if blur.doubtful:
+        warnings.warn(f"{blur} {DOUBT}", stacklevel=2)
+    return blur.psf
+
+
 def deblur_job(
     image: Any,
     psf: Any,
@@ -173,6 +231,17 @@ def _job(
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
     image = image_array(image)
     shape, dtype = tuple(image.shape), working_dtype(image.dtype)
+    if isinstance(psf, str):
+        if psf != "auto":
+            raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
+        axes = blind_axes(shape, axes)
+
+        def follow(found: Any, settled: Options) -> Job:
+            return _job(image, found, boundary, axes, channel_axis, lazy, settled)
+
+        return BlindJob(
+            image, Layout(shape, axes), _with_spacing(options, axes, len(shape))[0], follow
+        )
     psfs: list[Any] = [None] if psf is None else psf_list(psf, is_picture(shape, axes))
     axes = image_axes(shape, None if psf is None else psfs[0].shape, axes)
     per_channel = ({"The PSF list": len(psfs)} if len(psfs) > 1 else {}) | counts(options)
@@ -218,6 +287,7 @@ def _job(
     if layout.stack_axes:
         named = channel_axis is not None and not isinstance(channel_axis, str)
         job.keywords["channel_axis"] = channels if named else channel_axis
+    job.psf = psfs if len(psfs) > 1 else psfs[0]
     job.geometry = {"axes": axes, "spacing": spacing}
     if not is_lazy(image):
         warn_of_missing(image)

@@ -46,9 +46,8 @@ def _examined(
     first = images[0]
     if first.dtype.kind == "c":
         options.refuse_cameras("a complex image")
-        return replace(
-            options, fit="gaussian", transfer="linear", psf_scale=options.psf_scale or 1.0
-        )
+        scale = 1.0 if options.psf_scale in (None, "fit") else options.psf_scale
+        return replace(options, fit="gaussian", transfer="linear", psf_scale=scale)
     options = _with_psf(images, options, notes)
     yield
     sensor = first.sensor(images, options.baseline)
@@ -95,7 +94,9 @@ def _noise(problems: Sequence[BlurProblem]) -> float:
 
 
 def _with_psf(images: Sequence[Recording], options: Options, notes: list[Note]) -> Options:
-    psf = images[0].mended_psf if options.robust else None
+    asked = options.psf_scale == "fit"
+    psf = images[0].mended_psf if options.robust else images[0].psf if asked else None
+    options = replace(options, psf_scale=None) if asked else options
     if psf is not None and psf is not images[0].psf:
         notes.append(Note("The PSF stood on the camera's baseline, which was taken off.", True))
     if options.psf_scale is not None or psf is None:
@@ -104,9 +105,15 @@ def _with_psf(images: Sequence[Recording], options: Options, notes: list[Note]) 
     for one in images:
         stack = planes_of(one.flaws.patched(one.image))
         planes += [] if stack is None else list(stack[:: -(-len(stack) // 12)])
-    width = fitting_width(planes, psf) if planes else None
+    width = fitting_width(planes, psf, asked) if planes else None
     if width is None:
+        notes += [
+            Note("The PSF's width could not be fitted, so it was used as given.", True)
+        ] * asked
         return replace(options, psf_scale=1.0)
+    if asked:
+        notes.append(Note(f"The PSF was fitted to {width.scale:.0%} of its width."))
+        return replace(options, psf_scale=round(width.scale, 2))
     if not width.harmful:
         words = (
             "The PSF looks too narrow, unless the scene has no fine detail. Try one about {:.1f}"
@@ -145,6 +152,13 @@ def _is_srgb(
     """
     noise, costs = options.noise or _noise(plain), np.zeros(2)
     mismatch = []
+    # Cameras blur the light, and smooth their noise. That decides a close contest.
+    sensor = images[0].sensor(images)
+    smoothed = sensor is not None and (sensor.noise < 0.7 * noise or np.any(sensor.correlation))
+    camera = images[0].encoding.colour and smoothed
+    if camera and any(one.left_out.full is not None for one in plain):
+        # Saturated lamps leave a residual either way, and ripple only in the stored values.
+        return True
     for image, own in list(zip(images, plain, strict=True))[:3]:
         shape = crop_shape(own.shape, 12_000, tuple(3 * k for k in own.reach))
         crop = np.array(own.image_with_gaps()[busiest(own.filled(own.data), shape)])
@@ -161,15 +175,7 @@ def _is_srgb(
             costs[i] += _objective(state, lam)
             if transfer == "linear":
                 mismatch.append(state.problem.mismatch(trial, state.u, state.z))
-    # Cameras blur the light, and smooth their noise. That decides a close contest.
-    sensor = images[0].sensor(images)
-    smoothed = sensor is not None and (sensor.noise < 0.7 * noise or np.any(sensor.correlation))
-    camera = images[0].encoding.colour and smoothed
-    # Saturated lamps leave a residual either way, and ripple only in the stored values.
-    allowed = (
-        0.99 + 0.04 * np.mean(mismatch) + 0.15 * any(p.left_out.full is not None for p in plain)
-    )
-    return bool(costs[1] < (allowed if camera else 0.975) * costs[0])
+    return bool(costs[1] < (0.99 + 0.04 * np.mean(mismatch) if camera else 0.975) * costs[0])
 
 
 def _objective(state: State, lam: float) -> float:

@@ -92,7 +92,9 @@ class Options:
     psf_scale: Any = _option(
         None,
         "PSF width factor",
-        "Multiplies the PSF's width. By default 1, unless the image clearly contradicts that.",
+        "Multiplies the PSF's width. By default 1, unless the image clearly contradicts that. "
+        "'fit' takes the width that explains the image best.",
+        choices=("fit",),
         least=0,
         strict=True,
     )
@@ -200,6 +202,7 @@ class Options:
         camera = (self.gain, self.baseline, self.read_noise, self.noise)
         return (
             "auto" in (self.fit, self.transfer)
+            or self.psf_scale == "fit"
             or (self.robust is True and self.psf_scale is None)
             or (self.fit == "photons" and None in camera)
             or (self.transfer == "srgb" and self.noise is None)

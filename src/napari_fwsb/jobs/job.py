@@ -42,6 +42,10 @@ class Job(ABC):
         self.keywords: dict[str, Any] = {}
         #: `axes`, `spacing` and `axis_labels` of the Result.
         self.geometry: dict[str, Any] = {}
+        #: The PSF, or the best guess while it is being found. A list has one per channel.
+        self.psf: Any = None
+        #: What a search for the PSF came to.
+        self.found: Any = None
 
     @property
     def message(self) -> str:

@@ -77,6 +77,8 @@ class Result:
         The voxel size and the name of each axis of `image`, where known.
     notes : tuple of str
         What the run assumed, and what looks wrong, in plain words.
+    psf : array, list of arrays, or None
+        Of `deblur`: the PSF that was given or found, with sum 1, and before any `psf_scale`.
 
     Examples
     --------
@@ -96,3 +98,4 @@ class Result:
     spacing: tuple[float, ...] | None = None
     axis_labels: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    psf: Any = field(default=None, repr=False)

@@ -150,6 +150,7 @@ class SingleJob(Job):
             weights=state.image_weights(),
             history=table(self.rows),
             stop_reason=self._reason,
+            psf=self.psf,
             notes=tuple(map(str, merged(self.notes))),
             options={**self.options.keywords(), **self.keywords},
             **{"axes": tuple(range(len(self.shape))), **self.geometry},

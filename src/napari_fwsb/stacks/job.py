@@ -205,6 +205,7 @@ class StackJob(Job):
             weights=self._weights(),
             history=None if self.lazy else table(rows, stack=True),
             stop_reason=None if self._graph is not None else reason,
+            psf=self.psf,
             notes=tuple(map(str, merged(self.notes))),
             options={**self.options.keywords(), **self.keywords},
             **{"axes": self.layout.axes, **self.geometry},

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ..blur.axes import FEWEST_PLANES
 from ..compute import memory
 from ..compute.arrays import checked_axes
 from ..mri.simulation import scanner
@@ -25,7 +26,13 @@ from .runs.workbench import Workbench
 
 
 def deblur_layer(
-    viewer: Any, layer: Any, psf: Any, *, region: Any = None, show: Any = (), **options: Any
+    viewer: Any,
+    layer: Any,
+    psf: Any = "auto",
+    *,
+    region: Any = None,
+    show: Any = (),
+    **options: Any,
 ) -> Run:
     """Start deblurring a layer, into a new layer that updates live.
 
@@ -35,7 +42,7 @@ def deblur_layer(
     layer : Image layer or str
         Its scale is the default `spacing`, and a sample's settings are defaults too.
     psf : array, layer, str, list or None
-        A list has one PSF per channel. None only denoises.
+        A list has one PSF per channel. "auto" finds it from the image, and None only denoises.
     region : "view", Shapes layer, str or tuple of slices, optional
         Run on what is visible, within a shape, or on one slice of each axis.
     show : sequence of str
@@ -199,6 +206,9 @@ def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ..
     if given.get("axes") is not None:
         return checked_axes(given["axes"], ndim)
     psf = value_of(given["psf"])
+    if isinstance(psf, str):
+        volume = layer.ndim > 2 and not layer.rgb and pixels(layer).shape[-3] >= FEWEST_PLANES
+        return tuple(range(layer.ndim - 2 - volume, layer.ndim))
     if isinstance(psf, list) and psf and isinstance(psf[0], np.ndarray):
         psf = psf[0]
     count = min(3, layer.ndim) if psf is None else max(1, np.ndim(psf))

@@ -84,15 +84,16 @@ def test_the_z_stack_comes_with_its_optics(viewer, dock, click):
     assert result.notes == ("Photon noise.",)
 
 
-def test_the_clock_comes_with_its_motion(viewer, dock, click):
+def test_the_clock_needs_no_preset(viewer, dock, click):
     viewer.open_sample("napari-fwsb", "clock")
     assert viewer.scene.camera.center[-2:] == (149.5, 199.5)
     widget = dock("Deblur")
     widget.options.advanced["max_iter"].value = "100"
     click(widget.run_button)
     sharp, photo = widget.run.wait().image, viewer.layers["clock"].data.astype(float)
-    assert widget.options.strength.value == 10
-    assert "motion_psf(36.0, 2.0)" in widget.run.script()
+    assert widget.options.strength.value == 1
+    assert widget.run.blur.kind == "motion"
+    assert widget.run.blur.numbers == pytest.approx((36, 2), abs=1.5)
     steepest = [np.quantile(abs(np.diff(image)), 0.999) for image in (sharp, photo)]
     assert steepest[0] > 2 * steepest[1]
 

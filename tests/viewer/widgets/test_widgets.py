@@ -25,7 +25,7 @@ def test_run_then_drag_the_smoothing(viewer, dock, click, qtbot, blurred, truth)
     widget = dock("Deblur")
     assert not widget.run_button.isEnabled()
     source = viewer.add_image(blurred)
-    widget.psf["sigma"].value = "1"
+    widget.psf.set_values({"kind": "Gaussian", "sigma": "1"})
     click(widget.run_button)
     first = widget.run.wait()
     assert fwsb.psnr(first, truth) > fwsb.psnr(blurred, truth) + 5
@@ -59,7 +59,7 @@ def test_stop_and_closing_the_dock_end_all_its_runs(
 def test_a_typing_error_is_a_notification(viewer, dock, click, errors, blurred):
     viewer.add_image(blurred)
     widget = dock("Deblur")
-    widget.psf["sigma"].value = "wide"
+    widget.psf.set_values({"kind": "Gaussian", "sigma": "wide"})
     click(widget.run_button)
     assert len(viewer.layers) == 1
     assert "Width σ: cannot use 'wide'" in errors[0]
@@ -68,7 +68,7 @@ def test_a_typing_error_is_a_notification(viewer, dock, click, errors, blurred):
 @pytest.mark.parametrize(
     ("rows", "expected"),
     [
-        ({"sigma": "0.2 0.1", "unit": True}, lambda: fwsb.gaussian_psf((2, 1))),
+        ({"kind": "Gaussian", "sigma": "0.2 0.1", "unit": True}, lambda: fwsb.gaussian_psf((2, 1))),
         ({"kind": "Defocus disc", "radius": 2.5}, lambda: fwsb.disc_psf(2.5)),
         ({"kind": "Straight motion", "angle": 30}, lambda: fwsb.motion_psf(15, 30)),
         ({"kind": "Widefield microscope"}, lambda: fwsb.microscope_psf(1.4, 0.52, 0.1)),
@@ -110,6 +110,7 @@ def test_axes_are_guessed_and_each_channel_has_its_psf(viewer, dock, click, qtbo
     widget = dock("Deblur")
     assert widget.axes.value == (1, 2, 3)
     widget.axes.boxes[1].click()
+    widget.psf["kind"].value = "Gaussian"
     widget.channels.value = 0
     widget.channel.value = 1
     widget.psf["sigma"].value = "0.6"
@@ -206,6 +207,7 @@ def test_run_gives_the_image_of_the_bare_call(viewer, dock, click):
     image = photographed(cells((96, 96)), psf, 300)[0]
     viewer.add_image(image)
     widget = dock("Deblur")
+    widget.psf["kind"].value = "Gaussian"
     click(widget.run_button)
     np.testing.assert_array_equal(widget.run.wait().image, fwsb.deblur(image, psf).image)
     assert (widget.notes.assumed.text(), widget.notes.wrong.isVisible()) == ("Photon noise.", False)
@@ -230,7 +232,7 @@ def test_what_is_wrong_stands_out_and_outlasts_the_slider(viewer, dock, click, q
     image[10, 10] = image[50, 80] = 9000
     viewer.add_image(image)
     widget = dock("Deblur")
-    widget.psf["sigma"].value = "2.4"
+    widget.psf.set_values({"kind": "Gaussian", "sigma": "2.4"})
     qtbot.wait(50)
     width, wrong = widget.width(), widget.notes.wrong
     click(widget.run_button)

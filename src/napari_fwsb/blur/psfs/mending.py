@@ -52,8 +52,11 @@ class Width(NamedTuple):
     harmful: bool
 
 
-def fitting_width(planes: list[Array], psf: Array) -> Width | None:
-    """None unless the width of `psf` is clearly wrong for `planes`. NaN is not measured."""
+def fitting_width(planes: list[Array], psf: Array, always: bool = False) -> Width | None:
+    """None unless the width of `psf` is clearly wrong for `planes`, or it is wanted `always`.
+
+    NaN is not measured.
+    """
     if psf.ndim not in (2, 3) or psf.min() < -0.01 * psf.max():
         return None
     if psf.ndim == 3:
@@ -77,11 +80,13 @@ def fitting_width(planes: list[Array], psf: Array) -> Width | None:
         return fits[step][0]
 
     best = min(range(-28, 29, 4), key=misfit)
-    if not best:
+    if not best and not always:
         return None
     for stride in (2, 1):
         best = min((best - stride, best, best + stride), key=misfit)
     scale, (least, signal) = 1.03**best, fits[best]
+    if always:
+        return Width(scale, True)
     if misfit(0) - least < max(0.008, 0.2 * least) or NARROW < scale < 1 / NARROW:
         return None
     blown_up = (signal > 3) & (gains[best] > 3 * gains[0])

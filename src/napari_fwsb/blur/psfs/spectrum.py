@@ -16,9 +16,12 @@ FLATTEST = 1.0
 
 
 class Spectrum:
-    """The mean power in windows of `side` pixels, from 2-D `images`. NaN spoils a window."""
+    """The mean power in windows of `side` pixels, from 2-D `images`. NaN spoils a window.
 
-    def __init__(self, images: list[Array], side: int) -> None:
+    For speed, only about `most` frequencies may be kept, mainly the low ones.
+    """
+
+    def __init__(self, images: list[Array], side: int, most: int | None = None) -> None:
         from scipy import fft
 
         taper = np.hanning(side + 2)[1:-1]
@@ -50,12 +53,20 @@ class Spectrum:
         self.radius = np.abs(place)
         # The taper leaks at the lowest frequencies, and edges of the scene along the axes.
         self.used = (self.radius > max(0.03, 3 / side)) & (self.radius <= 0.5)
+        kept = np.minimum(1, (most or np.inf) / (np.pi / 2 * side**2 * (self.radius + 1e-9)))
+        self.used &= np.random.default_rng(0).random(kept.shape) < kept
+        self._whole = power
         self.power = power[self.used] / power[self.used].mean() + 1e-14
         turn, radius = np.angle(place[self.used]), self.radius[self.used]
         waves = [wave(k * turn) for k in (2, 4) for wave in (np.cos, np.sin)]
         self._scene = np.stack([np.ones_like(radius), -np.log(radius / 0.1), *waves], axis=1)
         # Each octave counts about alike, although the highest has most of the frequencies.
-        self._weights = 1 / radius / np.sum(1 / radius)
+        self._weights = 1 / (radius * kept[self.used])
+        self._weights /= self._weights.sum()
+
+    @property
+    def cepstrum(self) -> Array:
+        return np.fft.irfft2(np.log(self._whole + 1e-12 * self._whole.max()), (self.side,) * 2)
 
     def gain(self, psf: Array, scale: float = 1.0) -> Array:
         """The squared transfer function of `psf`, widened by `scale`, as the taper mixes it."""

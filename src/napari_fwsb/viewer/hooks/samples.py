@@ -41,11 +41,23 @@ def clock() -> LayerData:
     """A real photo, taken while the camera moved sideways."""
     from skimage import data
 
-    # The straight line that fits best. The true path bends, and more smoothing damps its ripples.
-    blur, options = {"kind": "Straight motion", "length": 36.0, "angle": 2.0}, {"strength": 10.0}
+    return [_input("clock", data.clock()), _hidden("clock", "psf", motion_psf(36, 2))]
+
+
+def shaken() -> LayerData:
+    """A sharp photo, shaken by simulation along a bent path."""
+    from scipy.ndimage import convolve
+    from skimage import data
+
+    truth, time = data.astronaut()[:384, 64:448], np.linspace(0, 1, 2000)
+    path = 9 * np.sin(4.2 * time - 2), 20 * time - 11 + 3 * np.sin(9 * time)
+    psf = np.zeros((27, 27))
+    np.add.at(psf, tuple(np.rint(one - one.mean() + 13).astype(int) for one in path), 1 / time.size)
+    image = convolve(truth.astype(np.float32), psf[..., None])
+    image += np.random.default_rng(0).normal(0, 1, image.shape)
     return [
-        _input("clock", data.clock(), blur=blur, options=options),
-        _hidden("clock", "psf", motion_psf(36, 2)),
+        _hidden("shaken photo", "truth", truth),
+        _input("shaken photo", image.round().clip(0, 255).astype(np.uint8)),
     ]
 
 

@@ -74,4 +74,22 @@ def is_slow(argument: Any) -> bool:
 def layer_arguments(viewer: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     """`arguments`, with arrays in place of the layers among them."""
     names = ("psf", "mask", "maps", "reference", "initial")
-    return {name: taken(viewer, one) if name in names else one for name, one in arguments.items()}
+    # A layer that is called "auto" still counts as a layer.
+    blind = is_open_psf(arguments) and "auto" not in viewer.layers
+    return {
+        name: taken(viewer, one) if name in names[blind:] else one
+        for name, one in arguments.items()
+    }
+
+
+def is_open_psf(arguments: dict[str, Any]) -> bool:
+    """Whether the PSF has yet to be found."""
+    return isinstance(psf := arguments.get("psf"), str) and psf == "auto"
+
+
+def found_psf(blur: Any) -> Any:
+    """The argument that stands for a `Blur` that was found."""
+    if blur.kernel is not None:
+        return blur.kernel
+    several = blur.kind == "gaussian" and len(blur.numbers) > 1
+    return Call(f"{blur.kind}_psf", (blur.numbers,) if several else blur.numbers)

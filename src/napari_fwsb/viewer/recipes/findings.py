@@ -72,7 +72,7 @@ class Findings:
 
 
 def _is_open(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value == "auto")
+    return value is None or (isinstance(value, str) and value in ("auto", "fit"))
 
 
 def _scaled(options: dict[str, Any], recipe: Recipe, by: np.ufunc) -> dict[str, Any]:

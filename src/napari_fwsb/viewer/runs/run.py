@@ -10,7 +10,7 @@ from ...jobs.job import Job
 from ...jobs.result import Result, Row
 from ..layers.access import Placement
 from ..recipes import script
-from ..recipes.arguments import Taken, layer_arguments
+from ..recipes.arguments import Taken, found_psf, is_open_psf, layer_arguments
 from ..recipes.findings import PREMISES, Findings
 from ..recipes.recipe import Recipe
 from . import by_products
@@ -44,6 +44,8 @@ class Run:
         Shows the image as it forms.
     extras : dict
         The layers that `show` has added, by name.
+    blur : object or None
+        What a search for the PSF found: its `kind`, its `numbers` and the `psf`.
     notes : list
         What the run assumed and what looks wrong. `str` gives a sentence, and `wrong` its kind.
     workbench : Workbench
@@ -69,6 +71,7 @@ class Run:
         self.scores: dict[str, float] = {}
         self.error: Exception | None = None
         self.notes: list[Note] = []
+        self.blur: Any = None
         self._findings: Findings | None = None
         #: The recipe of the search that is under way, unless it has been overtaken by a change.
         self._searching: Recipe | None = None
@@ -191,6 +194,11 @@ class Run:
         return self.worker.job.rows if self.worker and self.worker.job else []
 
     @property
+    def psf(self) -> Any:
+        """The PSF in use, or the best guess while it is being found."""
+        return self.worker.job.psf if self.worker and self.worker.job else None
+
+    @property
     def fraction(self) -> float:
         return self.worker.job.fraction if self.worker and self.worker.job else 0.0
 
@@ -248,8 +256,9 @@ class Run:
     def _start(self) -> None:
         if self._after:
             base = self._after[0]
+            self._keep_blur(base.blur, base.recipe.arguments.get("psf"))
             ours, theirs = self.recipe.arguments, base.recipe.arguments
-            if all(ours.get(name) is theirs.get(name) for name in PREMISES):
+            if all(_same(ours.get(name), theirs.get(name)) for name in PREMISES):
                 self._findings = base._findings
         if self._mask is not None:
             self.recipe = self.recipe.changed(mask=Taken.of(self._mask))
@@ -287,6 +296,8 @@ class Run:
             return False
         result = self.result = worker.result
         self.scores = worker.scores
+        if worker.job is not None and worker.job.found is not None:
+            self._keep_blur(worker.job.found, found_psf(worker.job.found))
         if self._searching is not None and self.rows:
             self._findings = Findings.of(self._searching, result, worker.early_notes)
         # A solve that newer settings cut short has not been judged.
@@ -295,6 +306,15 @@ class Run:
         if self.workbench.shows(self.layer):
             self.display.put(worker.picture)
         return True
+
+    def _keep_blur(self, blur: Any, psf: Any) -> None:
+        """Later solves and the script take the PSF that was found, at its own width."""
+        if blur is not None and is_open_psf(self.recipe.arguments):
+            self.blur = blur
+            self.recipe, self._solved = (
+                one.changed(psf=psf, psf_scale=one.arguments.get("psf_scale") or 1.0)
+                for one in (self.recipe, self._solved)
+            )
 
     def _finish(self) -> None:
         self.done = True
@@ -322,3 +342,7 @@ class Run:
             # A stroke is announced before it is made, so the mask is read on the next tick.
             self._queued, self._warm, self.done = True, False, False
             self.workbench.wake(self, at_once=False)
+
+
+def _same(one: Any, other: Any) -> bool:
+    return one is other or (isinstance(one, float) and isinstance(other, float) and one == other)

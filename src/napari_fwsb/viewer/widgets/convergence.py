@@ -31,6 +31,7 @@ from .table import RunTable
 
 #: A sweep goes from a factor of 8 below the run's value to as much above.
 FACTORS = 2.0 ** np.arange(-3, 4)
+WIDTHS = np.linspace(0.7, 1.3, 7)
 
 
 class ConvergenceWidget(QWidget):
@@ -53,6 +54,7 @@ class ConvergenceWidget(QWidget):
                 "Compare",
                 {
                     "Sweep the smoothing λ": partial(self._sweep, "lam"),
+                    "Sweep the PSF's width": self._sweep_width,
                     "Sweep the edge height μ": partial(self._sweep, "mu"),
                     "Race the solvers": partial(self._race, "solver"),
                     "With and without edge weights": self._weights,
@@ -198,6 +200,13 @@ class ConvergenceWidget(QWidget):
 
     def _show(self, name: str) -> None:
         self._run.show(name)
+
+    def _sweep_width(self) -> None:
+        run = self._run
+        if run.recipe.arguments.get("psf") is None:
+            raise ValueError("This run has no PSF. Select a run that deblurs.")
+        middle = float(np.mean(run.found.get("psf_scale", 1.0)))
+        compare(run, psf_scale=np.round(middle * WIDTHS, 3))
 
     def _sweep(self, option: str) -> None:
         run = self._run

@@ -12,13 +12,14 @@ from napari.utils.notifications import show_error
 from ..api import deblur_layer
 from ..layers.access import MADE, Placement, axis_names, holds, micrometres
 from ..layers.kspace import scan_of
-from ..recipes.arguments import is_slow, value_of
+from ..recipes.arguments import is_open_psf, is_slow, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
 from .axes import AxisTicks
 from .controls import LayerBox, button, choice
 from .form import Form
-from .psf import PsfForm, named_like_psf
+from .kernel import KernelView
+from .psf import BLIND, PsfForm, named_like_psf
 from .solver import SolverWidget
 
 PLACES = {"Whole image": None, "Visible region": "view", "Rectangle": "shape"}
@@ -44,8 +45,13 @@ class DeblurWidget(SolverWidget):
         #: The PSF rows of each channel, and which of them are on show.
         self._stored: dict[int, dict[str, Any]] = {}
         self._editing = 0
+        #: Whether the PSF's rows belong to one layer: a sample's own, or found from it.
         self._sample = False
+        #: The newest run that looked for the blur, and whether the rows still wait for it.
+        self._blind: Run | None = None
+        self._awaiting = False
         self.tools = Form()
+        self.kernel = self.tools.add("kernel", "Blur found", KernelView())
         self.psf_button = self.tools.add(
             "show", "", button("Show the PSF as a layer", self.show_psf)
         )
@@ -73,6 +79,9 @@ class DeblurWidget(SolverWidget):
         self.psf.changed.connect(self._kind_changed)
         self._place_changed()
         self.assemble([top, self.psf, self.tools], [where], [self.edges])
+        self.workbench.ticked.connect(self._show_kernel)
+        self.workbench.changed.connect(self._show_kernel)
+        self._show_kernel()
 
     def accepts(self, layer: Any) -> bool:
         return isinstance(layer, Image) and scan_of(layer) is None
@@ -90,7 +99,8 @@ class DeblurWidget(SolverWidget):
         self.axes.offer([f"{name} ({n})" for name, n in sizes])
         if blur or self._sample:
             self.psf.set_values(self.psf.defaults | (blur or {}))
-        self._sample = bool(blur)
+        self._sample, self._blind = bool(blur), None
+        self._show_kernel()
         self._tick_axes(layer, self.psf.ndim or (3 if self._is_volume(layer) else 2))
 
     def start(self, layer: Any, options: dict[str, Any]) -> Run:
@@ -105,14 +115,35 @@ class DeblurWidget(SolverWidget):
             raise ValueError("Add a Shapes layer, and draw a rectangle on the image.")
         if place is None and self.where["out"].line_edit.value.strip():
             options["out"] = str(self.where["out"].value)
-        return deblur_layer(self.viewer, layer, psf, region=place, **options)
+        if self.psf.refined:
+            options.setdefault("psf_scale", "fit")
+        run = deblur_layer(self.viewer, layer, psf, region=place, **options)
+        self._awaiting = is_open_psf(run.recipe.arguments)
+        self._blind = run if self._awaiting else None
+        return run
+
+    def _show_kernel(self) -> None:
+        run = self._blind
+        failed = run is None or (run.done and run.blur is None)
+        if run is not None and run.blur is not None:
+            self.kernel.draw(run.blur.psf)
+            if self._awaiting and self.psf.kind == BLIND and self.channels.value is None:
+                self._awaiting, self._sample = False, True
+                self.psf.take(run.blur)
+        else:
+            self.kernel.draw(None if failed or run is None else run.psf)
+        seen = self.kernel.psf is not None and self.kernel.psf.size > 1
+        known = seen if self.psf.kind == BLIND else not self.psf.kind.startswith(("None", "PSF"))
+        self.tools.show_rows(kernel=seen, show=known)
 
     def show_psf(self) -> None:
         """Add the PSF on show as a layer, at the scale of the image."""
         layer, axes = self.source.value, self.axes.value
         if layer is None or not axes:
             raise ValueError("Open an image first, and tick the axes that are blurred.")
-        psf = self.psf.psf(layer, axes)
+        psf = self.kernel.psf if self.psf.kind == BLIND else self.psf.psf(layer, axes)
+        if psf is None:
+            raise ValueError("There is no PSF to show yet. Choose a blur, or press Run to find it.")
         if not is_slow(psf):
             self._add_psf(layer, axes, value_of(psf))
             return
@@ -162,8 +193,10 @@ class DeblurWidget(SolverWidget):
                 psfs.append(self.psf.psf(layer, axes))
         finally:
             self._load(shown)
-        if any(psf is None for psf in psfs):
-            raise ValueError("Every channel needs a PSF. To only denoise, choose 'Same for all'.")
+        if any(psf is None or isinstance(psf, str) for psf in psfs):
+            raise ValueError(
+                "Every channel needs a PSF. To find it, or to only denoise, choose 'Same for all'."
+            )
         return psfs
 
     def _load(self, values: dict[str, Any]) -> None:
@@ -185,7 +218,7 @@ class DeblurWidget(SolverWidget):
         self.axes.value = (spatial if len(spatial) >= count else axes)[-count:]
 
     def _kind_changed(self) -> None:
-        self.tools.show_rows(show=not self.psf.kind.startswith(("None", "PSF")))
+        self._show_kernel()
         if (layer := self.source.value) is not None:
             count = self.psf.ndim or (
                 3 if "microscope" in self.psf.kind and self._is_volume(layer) else 0

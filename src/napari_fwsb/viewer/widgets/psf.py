@@ -11,15 +11,17 @@ from ...blur.psfs.optics import size_through_stack
 from ..layers.access import micrometres, spacing
 from ..layers.kspace import scan_of
 from ..recipes.arguments import Call, Taken
-from .controls import LayerBox, Spin, choice, text
+from .controls import LayerBox, Spin, choice, text, tick
 from .form import Form
 
-OPTICS = ("na", "wavelength", "voxel", "immersion", "sample", "depth")
+OPTICS = ("na", "wavelength", "voxel", "immersion", "sample", "depth", "refine")
+BLIND = "Find it from the image"
 #: Each kind of blur with its rows.
 KINDS = {
-    "Gaussian": ("sigma", "unit", "size"),
-    "Defocus disc": ("radius",),
-    "Straight motion": ("length", "angle"),
+    BLIND: (),
+    "Gaussian": ("sigma", "unit", "size", "refine"),
+    "Defocus disc": ("radius", "refine"),
+    "Straight motion": ("length", "angle", "refine"),
     "Widefield microscope": OPTICS,
     "Confocal microscope": (*OPTICS, "excitation", "pinhole"),
     "PSF in a layer": ("layer",),
@@ -71,6 +73,12 @@ class PsfForm(Form):
         add("layer", "Layer", images, "A PSF is used as it is. Beads are centred and averaged.")
         points = LayerBox(viewer, lambda one: isinstance(one, Points))
         add("points", "Bead positions", points, "A Points layer with one point on each bead.")
+        add(
+            "refine",
+            "",
+            tick("Fit its width to the image"),
+            "For a PSF that you know only roughly.",
+        )
         self.defaults = self.values()
         self["kind"].changed.connect(self._changed)
         viewer.layers.events.inserted.connect(self._inserted, position="last")
@@ -93,6 +101,18 @@ class PsfForm(Form):
     def lacks_layer(self) -> bool:
         """Whether the next image to be opened is likely to be the PSF's."""
         return "layer" in KINDS[self.kind] and self["layer"].value is None
+
+    @property
+    def refined(self) -> bool:
+        return "refine" in KINDS[self.kind] and self["refine"].value
+
+    def take(self, blur: Any) -> None:
+        """Fill in the numbers of a `Blur` that was found, for the user to adjust."""
+        if blur.kind == "gaussian":
+            sigma = " ".join(map(str, blur.numbers))
+            self.set_values({"kind": "Gaussian", "sigma": sigma, "unit": False, "size": 0})
+        elif kind := {"disc": "Defocus disc", "motion": "Straight motion"}.get(blur.kind):
+            self.set_values({"kind": kind, **dict(zip(KINDS[kind], blur.numbers, strict=False))})
 
     def suggest_voxel(self, layer: Any, axes: tuple[int, ...]) -> None:
         """Fill in the layer's voxel size, if it has one. A bare scale is taken for µm."""
@@ -118,6 +138,8 @@ class PsfForm(Form):
                 f"This PSF has {self.ndim} axes, and {ndim} are ticked under 'Blurred along'. "
                 "Make them agree."
             )
+        if self.kind == BLIND:
+            return "auto"
         if self.kind == "Gaussian":
             sigma = self.numbers("sigma", (1, ndim))
             if sigma is None:

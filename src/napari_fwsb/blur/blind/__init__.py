@@ -1,0 +1,1 @@
+"""Finding an unknown PSF. `search.py` lets a free kernel and the simple shapes compete."""

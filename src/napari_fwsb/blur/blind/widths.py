@@ -1,0 +1,67 @@
+"""A Gaussian's width along each axis, for fluorescence and volumes. Cells are no cartoon."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from ...compute.arrays import Array
+from ..psfs.psf import gaussian_psf
+from ..psfs.spectrum import Spectrum
+from .shapes import Blur
+
+#: Objects have a width of their own, and a PSF that is too wide does more harm than a narrow one.
+CAUTION = 0.85
+#: A Gaussian has to lower Whittle's deviance by this much.
+CLEAR = 0.02
+#: A microscope's PSF is about this many times as long as wide, where the planes are too few to say.
+ELONGATION = 3.0
+
+
+def widths(
+    images: list[Array], spacing: tuple[float, ...] | None, told: bool
+) -> Generator[None, None, Blur]:
+    """`images` have 2 or 3 axes. If `told` that there is a blur, any width is taken."""
+    shape = images[0].shape
+    planes = [p for one in images for p in _busiest(one.reshape(-1, *shape[-2:]))]
+    side = min(128, 2 * (min(shape[-2:]) // 3))
+    (y, x), gain = yield from _fitted(Spectrum(planes, side, 2500), (1.0, 1.0), (0, 1))
+    if not told and (gain < CLEAR or max(y, x) < 0.75):
+        return Blur.none(len(shape))
+    found = [y, x]
+    if len(shape) == 3:
+        z = min(x * (ELONGATION * spacing[2] / spacing[0] if spacing else 1), shape[0] / 6)
+        if (side := 2 * (min(shape[0], shape[2], 64) // 2)) >= 16:
+            upright = [p for one in images for p in _busiest(one.swapaxes(0, 1), 48)]
+            (z, _), _ = yield from _fitted(Spectrum(upright, side), (z, x), (0,))
+        found.insert(0, z)
+    return Blur("gaussian", tuple(round(CAUTION * width, 2) for width in found))
+
+
+def _busiest(planes: Array, count: int = 8) -> list[Array]:
+    planes = planes[:: -(-len(planes) // (4 * count))]
+    contrast = [
+        np.nan_to_num(np.square(np.diff(one[::2, ::2].astype(float)))).sum() for one in planes
+    ]
+    return [planes[i] for i in np.argsort(contrast)[::-1][:count]]
+
+
+def _fitted(
+    spectrum: Spectrum, start: tuple[float, float], free: tuple[int, ...]
+) -> Generator[None, None, tuple[list[float], float]]:
+    """The best widths along the `free` axes, and how much they gain over no blur."""
+    if not spectrum.count:
+        return list(start), 0.0
+
+    def misfit(pair: Array) -> float:
+        # Axes that differ little are more likely to be alike.
+        unlike = 0.05 * np.log(pair[0] / pair[1]) ** 2 * (len(free) == 2)
+        return float(spectrum.misfit(spectrum.gain(gaussian_psf(list(pair))))[0] + unlike)
+
+    moves = np.isin(range(2), free)
+    tried = [np.where(moves, width, start) for width in np.geomspace(0.4, spectrum.side / 8, 14)]
+    best = min(tried, key=misfit)
+    for factor in (1.12, 1.06, 1.03):
+        for move in [moves, *(np.eye(2)[list(free)] if len(free) > 1 else ())]:
+            best = min((best * factor ** (sign * move) for sign in (0, 1, -1)), key=misfit)
+            yield
+    return best.tolist(), spectrum.misfit(spectrum.gain(np.ones((1, 1))))[0] - misfit(best)
