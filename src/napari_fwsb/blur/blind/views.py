@@ -43,10 +43,12 @@ class Views:
         halvings = min(int(math.log2(scale) + 1e-6), len(self._halvings) - 1)
         base, rest = self._halvings[halvings], scale / 2**halvings
         pixels = base[0].size / rest**2
-        side, count = max(190, 5 * reach), max(1, min(len(base), int(BUDGET / pixels)))
+        # A small kernel needs fewer pixels, and the coarse scales are run several times.
+        budget = BUDGET / 2 if smooth and scale > 3 else BUDGET
+        side, count = max(190, 5 * reach), max(1, min(len(base), int(budget / pixels)))
         shape = base.shape[1:]
-        if pixels > 1.5 * max(BUDGET, side**2):
-            count = max(1, min(MOST_PARTS, round(BUDGET / side**2)))
+        if pixels > 1.5 * max(budget, side**2):
+            count = max(1, min(MOST_PARTS, round(budget / side**2)))
             shape = tuple(min(n, int(side * rest)) for n in shape)
         parts = np.stack([base[where] for where in self._places(base.shape[1:], shape, count)])
         # Averages alone would let fine detail alias into false edges.
