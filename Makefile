@@ -35,7 +35,7 @@ test:
 lowest:
 	@$(SET_UP) test
 	$(BIN)/python -m venv --clear --upgrade-deps .venv-lowest
-	.venv-lowest/bin/pip install -q -e ".[qt]" --group test \
+	.venv-lowest/bin/pip install -q -e ".[qt,formats]" --group test \
 		$$(sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
 	$(MAKE) test BIN=.venv-lowest/bin
 

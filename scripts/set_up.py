@@ -122,7 +122,7 @@ def install(group: str | None) -> None:
     say(f"Installing {what} into {VENV}, which may take a few minutes")
     pip = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--no-compile"]
     # Dependency groups came with pip 25.1.
-    if not (run(*pip, "-q", "pip>=25.1") and run(*pip, "-e", ".[qt]", *more)):
+    if not (run(*pip, "-q", "pip>=25.1") and run(*pip, "-e", ".[qt,formats]", *more)):
         sys.exit("pip failed: see its message above, then run make again.")
     stamp.write_text(state)
 

@@ -79,6 +79,11 @@ class Result:
         What the run assumed, and what looks wrong, in plain words.
     psf : array, list of arrays, or None
         Of `deblur`: the PSF that was given or found, with sum 1, and before any `psf_scale`.
+    units, origin : tuple or None
+        Per axis, the unit of `spacing` ("µm", "mm", "s", or None where the step is unknown) and
+        the position of the first voxel in it.
+    channel_names : tuple of str
+        Where the input named its channels.
 
     Examples
     --------
@@ -99,3 +104,6 @@ class Result:
     axis_labels: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     psf: Any = field(default=None, repr=False)
+    units: tuple[str | None, ...] | None = None
+    origin: tuple[float, ...] | None = None
+    channel_names: tuple[str, ...] = ()
