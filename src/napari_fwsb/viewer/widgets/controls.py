@@ -94,7 +94,9 @@ class Spin:
 def choice(choices: Mapping[str, Any] | Iterable[str]) -> Any:
     """A drop-down list of names, or of the values that names map to."""
     pairs = choices.items() if isinstance(choices, Mapping) else ((one, one) for one in choices)
-    return mg.ComboBox(choices=list(pairs))
+    offers = list(pairs)
+    # Unless it is nullable, magicgui keeps quiet about a change to None.
+    return mg.ComboBox(choices=offers, nullable=any(value is None for _, value in offers))
 
 
 def text(placeholder: str = "", value: str = "") -> Any:
