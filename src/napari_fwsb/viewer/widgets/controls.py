@@ -94,9 +94,15 @@ class Spin:
 def choice(choices: Mapping[str, Any] | Iterable[str]) -> Any:
     """A drop-down list of names, or of the values that names map to."""
     pairs = choices.items() if isinstance(choices, Mapping) else ((one, one) for one in choices)
-    offers = list(pairs)
-    # Unless it is nullable, magicgui keeps quiet about a change to None.
-    return mg.ComboBox(choices=offers, nullable=any(value is None for _, value in offers))
+    box: Any = mg.ComboBox(choices=list(pairs))
+
+    def announce_none(index: int) -> None:
+        # magicgui keeps quiet about a change to None, unless the list starts with a blank entry.
+        if index >= 0 and box.value is None:
+            box.changed.emit(None)
+
+    box.native.currentIndexChanged.connect(announce_none)
+    return box
 
 
 def text(placeholder: str = "", value: str = "") -> Any:
