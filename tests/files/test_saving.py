@@ -67,6 +67,6 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, result, name, monkeypatch):
 
 def test_bad_targets(tmp_path, result):
     with pytest.raises(ValueError, match=r"\.nii, \.nii\.gz or \.cfl"):
-        save(result, tmp_path / "a.png")
+        save(result, tmp_path / "a.bmp")
     with pytest.raises(ValueError, match="folder that exists"):
         save(result, tmp_path / "absent" / "a.nii")

@@ -84,6 +84,8 @@ class Result:
         the position of the first voxel in it.
     channel_names : tuple of str
         Where the input named its channels.
+    input_dtype : str or None
+        Of `deblur` and `denoise`: the input's type, such as "uint8", which tells a photo's white.
 
     Examples
     --------
@@ -107,3 +109,4 @@ class Result:
     units: tuple[str | None, ...] | None = None
     origin: tuple[float, ...] | None = None
     channel_names: tuple[str, ...] = ()
+    input_dtype: str | None = None

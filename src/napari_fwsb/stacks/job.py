@@ -171,6 +171,9 @@ class StackJob(Job):
                 canvas.add_inputs((yield from on_thread(canvas.next_inputs)))
                 yield
             yield from self._solve(solver, {} if store else built)
+            if store:
+                self.message = "Writing the pyramid"
+                yield from store.publish()
         self.fraction = 1.0
 
     def preview(self) -> Any:

@@ -1,13 +1,19 @@
 """A result in an OME-Zarr folder, with the record that lets a stopped job resume.
 
-The root is an OME-Zarr 0.5 image with one level, "0". A complex result has its magnitude there and
-its phase in a second image, "phase". The root's attribute "napari-fwsb" holds the settings. The
-array "tiles" holds, for each piece, a hash of its input and whether it converged; a row is written
-after its piece, so a piece that was cut off counts as missing.
+The root is an OME-Zarr 0.5 image, which gets its pyramid when the last piece is written. A complex
+result has its magnitude there and its phase in a second image, "phase". The root's attribute
+"napari-fwsb" holds the settings. The array "0/tiles" holds, for each piece, a hash of its input,
+whether it converged and a hash of what was written; a row is written after its piece, so a piece
+that was cut off counts as missing. It lies within level 0 because napari takes any array beside the
+levels for one of them, and opens any group beside them in their place.
+
+Format 1 has no pyramid, and "tiles" in the root without the last hash. It is finished as format 1.
 """
 
 import json
+import os
 from collections.abc import Generator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -17,17 +23,43 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..engine.options import DEFAULTS, PAPERS, SPECS, Options
+from .axis_roles import assigned
 from .fingerprints import described, digest
 from .layout import Layout, Piece
-from .ome import OmeAxes
+from .ome import KEY, VERSION, OmeAxes
+from .pyramid import publish
 from .sources import Source
 from .workers import on_thread
 
 if TYPE_CHECKING:
     from .piece_solver import Outcome
 
-KEY, VERSION = "napari-fwsb", 1
 ELSEWHERE = "Choose another folder, or delete this one to start again."
+#: What zarr and its codecs raise on a chunk that is cut short or overwritten.
+DAMAGE = (RuntimeError, ValueError, OSError, EOFError, MemoryError, OverflowError)
+#: What file managers leave in a folder that they have shown.
+LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
+FILE_SUFFIXES = (
+    *(".tif", ".tiff", ".png", ".jpg", ".jpeg", ".nii", ".gz", ".cfl", ".hdr", ".npy", ".npz"),
+    *(".h5", ".hdf5", ".mat", ".czi", ".lif", ".nd2", ".dv", ".dcm"),
+)
+
+
+def check_folder_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a new folder that is named like a file. Scripts may use any name, so widgets ask."""
+    folder = Path(path).expanduser()
+    if folder.suffix.lower() in FILE_SUFFIXES and not (folder / "zarr.json").is_file():
+        raise ValueError(
+            f"A run writes an OME-Zarr folder, and {folder.name} is the name of a file. End the "
+            f"name in .zarr, or leave it empty and save the result as {folder.suffix} afterwards."
+        )
+
+
+def is_empty(folder: Path) -> bool:
+    """Whether a folder is missing or holds nothing of the user's."""
+    return not folder.exists() or all(
+        one.name.lower().removeprefix("._") in LITTER for one in folder.iterdir()
+    )
 
 
 class Store:
@@ -64,14 +96,16 @@ class Store:
 
         if self._existing():
             raise ValueError(f"Another job has started to write to {self.path}. {ELSEWHERE}")
-        axes = OmeAxes.of(self.layout, channel_axis, geometry.get("axis_labels"))
+        layout, labels = self.layout, geometry.get("axis_labels")
+        axes = OmeAxes(layout, assigned(len(layout.shape), layout.axes, labels, channel_axis))
         self.record = described(
             {
                 "version": VERSION,
                 "dtype": self.dtype.name,
                 "layout": asdict(self.layout),
                 "channel_axis": channel_axis,
-                "stack": axes.stack,
+                "axes": list(axes.groups.items()),
+                "geometry": geometry,
                 "input": fingerprint,
                 **settings,
             }
@@ -121,26 +155,39 @@ class Store:
         """The stop reason of each piece in the folder, once its input is found unchanged."""
         if (yield from on_thread(partial(self.fingerprint, source))) != self.record["input"]:
             raise self._other_data()
-        ledger = yield from on_thread(lambda: self._arrays["tiles"][...])
+        ledger = yield from on_thread(self._ledger)
         reasons = {}
         for number in np.flatnonzero(ledger[:, 0]).tolist():
             if (yield from on_thread(partial(self._digest, source, number))) != ledger[number, 0]:
                 raise self._other_data()
-            if self._present(self.layout.piece(number)):
+            if (yield from on_thread(partial(self._intact, number, ledger[number, 2:]))):
                 reasons[number] = "converged" if ledger[number, 1] else "max_iter"
             yield
         return reasons
 
     def write(self, outcome: "Outcome") -> None:
-        image, where = outcome.image, self._axes.where(outcome.piece)
+        axes, where = self._axes, self._axes.where(outcome.piece)
+        image = axes.fold(self.layout.as_block(outcome.image))
         parts = (np.abs(image), np.angle(image)) if self.dtype.kind == "c" else (image,)
-        for name, part in zip(self._names, parts, strict=True):
-            self._arrays[name][where] = part.transpose(np.argsort(self.layout.axes))
-        self._arrays["tiles"][outcome.piece.number] = outcome.digest, outcome.reason == "converged"
+        stored = np.array(parts, np.finfo(self.dtype).dtype)
+        for name, part in zip(self._names, stored, strict=True):
+            self._arrays[name][where] = part
+        row, ledger = (outcome.digest, outcome.reason == "converged"), self._arrays["tiles"]
+        ledger[outcome.piece.number] = (*row, digest(stored))[: ledger.shape[1]]
+
+    def publish(self) -> Generator[None, None, None]:
+        """Build the pyramid, once every piece is written. A rerun mends a damaged one this way."""
+        import zarr
+
+        if self.record["version"] > 1:
+            root = zarr.open_group(self.path, mode="r+")
+            work = publish(root, self._axes, self.path.name, self.record["geometry"])
+            while (yield from on_thread(partial(next, work, False))) is None:
+                yield
 
     def read(self, piece: Piece) -> Array:
         where = self._axes.where(piece)
-        image, *phase = (self.layout.turned(self._arrays[name][where]) for name in self._names)
+        image, *phase = (self._axes.core(piece, self._arrays[name][where]) for name in self._names)
         return image * np.exp(1j * phase[0]) if phase else image
 
     @property
@@ -149,7 +196,7 @@ class Store:
 
     @property
     def _axes(self) -> OmeAxes:
-        return OmeAxes(self.layout, self.record["stack"])
+        return OmeAxes.recorded(self.layout, self.record)
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
@@ -159,9 +206,7 @@ class Store:
         root: Any = zarr.open_group(self.path, mode="r+")
         if self.dtype.kind == "c" and "phase" not in root:
             root.create_group("phase", attributes={"ome": root.attrs["ome"]})
-        if "tiles" not in root:
-            root.create_array("tiles", shape=(self.layout.count, 2), chunks=(1, 2), dtype="int64")
-        arrays, axes = {"tiles": root["tiles"]}, self._axes
+        arrays, axes = {}, self._axes
         for name in self._names:
             if name not in root:
                 root.create_array(
@@ -169,16 +214,40 @@ class Store:
                     shape=axes.shape,
                     chunks=axes.chunks,
                     dtype=np.finfo(self.dtype).dtype,
-                    dimension_names=axes.names,
+                    dimension_names=list(axes.groups),
                     # No value equals NaN, so a piece of zeros gets a file like any other.
                     fill_value=np.nan,
                 )
             arrays[name] = root[name]
+        place, columns = ("0/tiles", 3) if self.record["version"] > 1 else ("tiles", 2)
+        arrays["tiles"] = zarr.open_array(
+            self.path / place,
+            mode="a",
+            shape=(self.layout.count, columns),
+            chunks=(1, columns),
+            dtype="int64",
+        )
         return arrays
 
-    def _present(self, piece: Piece) -> bool:
-        key = "/".join(map(str, self._axes.block(piece)))
-        return all((self.path / name / "c" / key).is_file() for name in self._names)
+    def _ledger(self) -> Array:
+        """The rows of "tiles", with zeros for those that cannot be read."""
+        tiles = self._arrays["tiles"]
+        with suppress(*DAMAGE):
+            return tiles[...]
+        rows = np.zeros(tiles.shape, np.int64)
+        for number in range(len(rows)):
+            with suppress(*DAMAGE):
+                rows[number] = tiles[number]
+        return rows
+
+    def _intact(self, number: int, hashes: Array) -> bool:
+        """Whether a piece reads back as it was written. Format 1 has no `hashes` to tell by."""
+        where = self._axes.where(self.layout.piece(number))
+        try:
+            stored = np.array([self._arrays[name][where] for name in self._names])
+        except DAMAGE:
+            return False
+        return bool(digest(stored) == hashes[0] if len(hashes) else np.isfinite(stored).all())
 
     def _digest(self, source: Source, number: int) -> int:
         return digest(source.read(self.layout, self.layout.piece(number)))
@@ -189,7 +258,7 @@ class Store:
     def _existing(self) -> dict[str, Any]:
         """The folder's record; empty if the folder is new or empty."""
         try:
-            if not self.path.exists() or not any(self.path.iterdir()):
+            if is_empty(self.path):
                 return {}
             record = json.loads((self.path / "zarr.json").read_bytes())["attributes"][KEY]
             version = record["version"]
@@ -198,13 +267,14 @@ class Store:
                 f"{self.path} exists and is not a result of napari-fwsb, so it is left alone. "
                 "Give out= a new or empty folder."
             ) from None
-        if version != VERSION:
+        if version not in range(1, VERSION + 1):
             raise ValueError(
-                f"{self.path} has format version {version!r}, and this napari-fwsb reads version "
-                f"{VERSION}. Upgrade it, or choose another folder."
+                f"{self.path} has format version {version!r}, and this napari-fwsb reads up to "
+                f"version {VERSION}. Upgrade it, or choose another folder."
             )
-        if not {"dtype", "layout", "channel_axis", "stack", "input", "asked", "settled"} <= {
-            *record
-        }:
+        if record.get("saved"):
+            raise ValueError(f"{self.path} holds a saved image, and no run to resume. {ELSEWHERE}")
+        own = {"axes", "geometry"} if version > 1 else {"stack"}
+        if not {"dtype", "layout", "channel_axis", "input", "asked", "settled", *own} <= {*record}:
             raise ValueError(f"The record of settings in {self.path} is damaged. {ELSEWHERE}")
         return record

@@ -5,6 +5,7 @@ import os
 import re
 from difflib import SequenceMatcher
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,8 @@ LABELS = (
     *("iteration", "shift", "repetition", "phase", "level", "slice", "average", "batch"),
 )
 COIL = 3
+#: The section of a header that marks an image that we saved.
+IMAGE = "napari-fwsb image"
 SAMPLE = np.dtype("<c8")
 TRAJECTORY_NAME = re.compile(r"tra?j|coord|(^|[_.-])t\d*($|[_.-])", re.IGNORECASE)
 
@@ -89,6 +92,17 @@ def read_cfl(path: str | os.PathLike[str]) -> Array:
     file = Path(path).absolute()
     with naming(file):
         return _stored(file)[()]
+
+
+def is_image(path: Path) -> bool:
+    """Whether we saved the pair as an image. BART writes a new header for all that it makes."""
+    header = pair(path)[0]
+    return header.is_file() and IMAGE in sections(header)
+
+
+def samples(path: Path) -> Any:
+    """The array with all of BART's dimensions, lazy if it is large."""
+    return as_data(_stored(path, len(LABELS)).opened(), (0, 1, 2))
 
 
 def read(path: Path, variable: str | None) -> Scan:

@@ -1,0 +1,172 @@
+"""An image with all that a file may say about it: what writers take and readers give back."""
+
+import math
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ...blur.picture import Picture
+from ...compute.arrays import checked, checked_axes, is_lazy
+from ...stacks.axis_roles import SPACE, assigned, role
+from ...stacks.fingerprints import described
+from ...stacks.units import symbol
+
+#: Of the JSON that records how a saved image was made and how its axes lie.
+VERSION = 1
+
+
+class CannotHold(ValueError):
+    """The image does not fit the format. The text follows "Cannot save name: "."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """Each of `axis_labels`, `spacing`, `units` and `origin` has an entry per axis."""
+
+    image: Any = field(repr=False)
+    #: Empty where unknown.
+    axis_labels: tuple[str, ...]
+    #: None where unknown. A step without a unit is written in the format's usual one.
+    spacing: tuple[float | None, ...]
+    units: tuple[str | None, ...]
+    origin: tuple[float, ...]
+    #: The axes of one image, where they are known to be; the others are a stack.
+    axes: tuple[int, ...] | None = None
+    channel_axis: int | None = None
+    channel_names: tuple[str, ...] = ()
+    #: How it was made, in JSON's types.
+    settings: dict[str, Any] = field(default_factory=dict)
+    #: The type of the image that it was made from, which tells a photo's white.
+    input_dtype: str | None = None
+    #: Coarser copies of `image`, from a file that has them.
+    levels: tuple[Any, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        ndim = self.image.ndim
+        fields = (self.axis_labels, self.spacing, self.units, self.origin)
+        positive = all(step is None or 0 < step < math.inf for step in self.spacing)
+        if {*map(len, fields)} != {ndim} or not positive or not np.isfinite(self.origin).all():
+            raise CannotHold(
+                f"an image of {ndim} axes needs as many labels, positive voxel sizes, units and "
+                f"positions, not {', '.join(str(list(one)) for one in fields)}."
+            )
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        names = ("axis_labels", "spacing", "units", "origin", "channel_names")
+        return {name: getattr(self, name) for name in names}
+
+    def image_axes(self) -> tuple[int, ...]:
+        """The two or three axes that the OME formats take for one image."""
+        if self.image.ndim < 2:
+            raise CannotHold("this format needs at least two axes. Save it as .nii or .cfl.")
+        if self.axes is not None and len(self.axes) in (2, 3):
+            return self.axes
+        kinds = [role(label) for label in self.axis_labels]
+        ranked = sorted(
+            range(len(kinds)),
+            key=lambda q: (kinds[q] in SPACE[1:], kinds[q] not in ("t", "c"), q),
+        )
+        return tuple(sorted(ranked[-2:]))
+
+    def roles(self) -> dict[str, list[int]]:
+        return assigned(self.image.ndim, self.image_axes(), self.axis_labels, self.channel_axis)
+
+    def record(self, **more: Any) -> dict[str, Any]:
+        """What every format stores as JSON."""
+        package = f"napari-fwsb {version('napari-fwsb')}"
+        return {"version": VERSION, "package": package, "settings": self.settings, **more}
+
+
+def bare(image: Any, **known: Any) -> Calibrated:
+    """`image` with the fields in `known` that are not None, and the others unknown."""
+    image = checked(image, "The image")
+    if is_lazy(image):
+        import dask.array as da
+
+        image = da.asarray(image)
+    blanks = {"axis_labels": "", "spacing": None, "units": None, "origin": 0.0}
+    fields: dict[str, Any] = {name: (blank,) * image.ndim for name, blank in blanks.items()}
+    for name, value in known.items():
+        if value is not None:
+            fields[name] = tuple(value) if name in (*blanks, "axes", "channel_names") else value
+    fields["axis_labels"] = tuple(map(str, fields["axis_labels"]))
+    fields["spacing"] = tuple(None if step is None else float(step) for step in fields["spacing"])
+    fields["units"] = tuple(map(symbol, fields["units"]))
+    fields["origin"] = tuple(float(place or 0) for place in fields["origin"])
+    return Calibrated(image, **fields)
+
+
+def calibrated(thing: Any) -> Calibrated:
+    """From a Result, a Picture or an array."""
+    if isinstance(thing, Calibrated):
+        return thing
+    if isinstance(thing, Picture):
+        return _from_picture(thing)
+    if not hasattr(thing, "image"):
+        return bare(thing)
+    image = checked(thing.image, "The image")
+    names = ("axes", "axis_labels", "spacing", "units", "origin", "channel_names", "input_dtype")
+    known = {name: getattr(thing, name, None) for name in names}
+    if known["axes"] is not None:
+        known["axes"] = checked_axes(known["axes"], len(image.shape))
+    if known["spacing"] is not None:
+        # A Result has a step of 1 where it knows none.
+        units, axes = known["units"], known["axes"] or range(len(image.shape))
+        real = [q for q, unit in enumerate(units) if unit] if units and any(units) else axes
+        known["spacing"] = [
+            step if step != 1 or q in real else None for q, step in enumerate(known["spacing"])
+        ]
+    options = getattr(thing, "options", None) or {}
+    channel = options.get("channel_axis")
+    if isinstance(channel, int):
+        known["channel_axis"] = channel % len(image.shape)
+    if options and "rgb" not in (known["axis_labels"] or ()) and _is_photo(image, known):
+        known["axis_labels"] = (*(known["axis_labels"] or [""] * len(image.shape))[:-1], "rgb")
+    return bare(image, **known, settings=_settings(thing) if options else None)
+
+
+def _is_photo(image: Any, known: dict[str, Any]) -> bool:
+    """Whether an unnamed last axis holds colours, as `deblur` takes it to."""
+    last, labels = len(image.shape) - 1, known["axis_labels"]
+    stacked = known["axes"] is not None and last not in known["axes"]
+    return stacked and image.shape[-1] in (3, 4) and not (labels and role(labels[-1]))
+
+
+def _from_picture(picture: Picture) -> Calibrated:
+    labels = picture.axis_labels
+    units = [
+        None if step is None else "s" if label == "t" else "µm"
+        for label, step in zip(labels, picture.spacing, strict=False)
+    ]
+    return bare(
+        picture.data,
+        axis_labels=labels,
+        spacing=picture.spacing,
+        units=units,
+        origin=picture.origin,
+        axes=[q for q, label in enumerate(labels) if label in SPACE] or None,
+        channel_names=picture.channel_names,
+    )
+
+
+def _settings(result: Any) -> dict[str, Any]:
+    options = {name: one for name, one in result.options.items() if not callable(one)}
+    facts = {name: getattr(result, name, None) for name in ("lam", "stop_reason", "notes", "psf")}
+    return _as_json(described({"options": options, **facts}))
+
+
+def _as_json(value: Any) -> Any:
+    """JSON has no NaN, infinity or other objects, so these become text."""
+    if isinstance(value, dict):
+        return {name: _as_json(one) for name, one in value.items()}
+    if isinstance(value, list):
+        return [_as_json(one) for one in value]
+    plain = isinstance(value, str | int | None) or (type(value) is float and math.isfinite(value))
+    return value if plain else str(value)
+
+
+def magnitude(image: Any) -> Any:
+    return abs(image) if image.dtype.kind == "c" else image

@@ -1,0 +1,108 @@
+"""NIfTI, out and in: magnitudes, with the voxel size and position in millimetres."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...compute.arrays import Array
+from ...stacks.axis_roles import role
+from ...stacks.units import TIMES, factor
+from . import layouts
+from .calibrated import Calibrated, bare, magnitude
+from .layouts import Layout
+from .writing import replacing
+
+MOST_AXES = 7
+NIFTI_1_SIDE = 32767
+_UNITS = {"meter": "m", "mm": "mm", "micron": "µm", "sec": "s", "msec": "ms", "usec": "µs"}
+
+
+def write(item: Calibrated, target: Path) -> None:
+    import nibabel
+
+    layout = _layout(*layouts.split(item))
+    values = np.asarray(magnitude(layouts.arranged(item.image, layout, MOST_AXES)))
+    values = values.astype(np.float64 if values.dtype == np.float64 else np.float32, copy=False)
+    steps, origin = np.ones(MOST_AXES), np.zeros(MOST_AXES)
+    for dim, axis in enumerate(layout):
+        if axis is not None:
+            size = factor(item.units[axis], "s" if item.units[axis] in TIMES else "mm")
+            steps[dim], origin[dim] = (item.spacing[axis] or 1) * size, item.origin[axis] * size
+    affine = np.diag([*steps[:3], 1.0])
+    affine[:3, 3] = origin[:3]
+    kind = nibabel.Nifti1Image if max(values.shape) <= NIFTI_1_SIDE else nibabel.Nifti2Image
+    volume = kind(values, affine)
+    header = volume.header
+    header.set_zooms(steps[: values.ndim])
+    timed = any(axis is not None and item.units[axis] in TIMES for axis in layout[3:4])
+    header.set_xyzt_units("mm" if any(item.spacing) else "unknown", "sec" if timed else "unknown")
+    text = layouts.note(item, layout, affine=affine.tolist())
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text.encode()))
+    with replacing(target) as file:
+        if target.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
+                volume.to_stream(packed)
+        else:
+            volume.to_stream(file)  # type: ignore[arg-type]
+
+
+def read(path: Path) -> Calibrated:
+    """A file that we saved comes as it was. Any other has its axes reversed, to end in z, y, x."""
+    import nibabel
+
+    try:
+        volume: Any = nibabel.load(path, mmap=False)
+        stored = np.asanyarray(volume.dataobj)
+    except (nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError) as error:
+        raise ValueError("it is damaged or is not NIfTI. Copy or export it again.") from error
+    for extension in volume.header.extensions:
+        record = layouts.noted(extension.content, stored.shape)
+        # Tools that move or turn an image copy its extensions.
+        if record and np.allclose(record["affine"], volume.affine, rtol=1e-5, atol=0):
+            image = layouts.restored(stored, record["layout"])
+            return bare(image, **record["image"], settings=record["settings"])
+    return _foreign(stored, volume)
+
+
+def _foreign(stored: Array, volume: Any) -> Calibrated:
+    from numpy.lib.recfunctions import structured_to_unstructured
+
+    header = volume.header
+    length, time = (_UNITS.get(unit) for unit in header.get_xyzt_units())
+    dims = [dim for dim, n in enumerate(stored.shape) if n > 1 or dim < 2][::-1]
+    zooms = [abs(float(str(zoom))) for zoom in header.get_zooms()]
+    corner = _corner(volume.affine) if header["sform_code"] or header["qform_code"] else [0] * 3
+    columns = [
+        ("xyzt"[dim : dim + 1], zooms[dim] if 0 < zooms[dim] < np.inf else None)
+        + ((length, corner[dim]) if dim < 3 else (time if dim == 3 else None, 0))
+        for dim in dims
+    ]
+    image = stored.T.reshape([stored.shape[dim] for dim in dims])
+    if image.dtype.names:
+        image = structured_to_unstructured(image)
+        columns.append(("rgb", None, None, 0))
+    labels, spacing, units, origin = zip(*columns, strict=True)
+    axes = [dims.index(dim) for dim in range(3) if dim in dims]
+    return bare(image, axis_labels=labels, spacing=spacing, units=units, origin=origin, axes=axes)
+
+
+def _corner(affine: Array) -> list[float]:
+    """The first voxel's position along each of the array's own directions."""
+    directions = affine[:3, :3]
+    with np.errstate(all="ignore"):
+        along = affine[:3, 3] @ directions / np.linalg.norm(directions, axis=0)
+    return np.where(np.isfinite(along), along, 0).tolist()
+
+
+def _layout(axes: tuple[int, ...], stack: dict[int, str]) -> Layout:
+    layout: Layout = list(axes)
+    rest = list(stack)
+    if len(layout) == 2:
+        slices = [a for a in rest if role(stack[a]) == "z"] or [a for a in rest if not stack[a]]
+        if slices:
+            layout.append(slices[-1])
+            rest.remove(slices[-1])
+    # The first three dimensions are space, so a time series of one slice has depth 1.
+    return layout + [None] * (3 - len(layout) if rest else 0) + rest
