@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .blur.deblur import deblur, denoise, estimate_psf
+    from .blur.picture import Picture
     from .blur.psfs.beads import bead_psf
     from .blur.psfs.optics import microscope_psf
     from .blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
-    from .files import read_kspace, save
+    from .files import read_image, read_kspace, save
     from .jobs.result import Result
     from .jobs.scores import psnr
     from .jobs.solve import iterate, solve
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .viewer.api import add_kspace, compare, deblur_layer, reconstruct_layer
 
 __all__ = [
+    "Picture",
     "Result",
     "Scan",
     "add_kspace",
@@ -40,6 +42,7 @@ __all__ = [
     "motion_psf",
     "psnr",
     "radial_mask",
+    "read_image",
     "read_kspace",
     "reconstruct",
     "reconstruct_layer",
@@ -51,12 +54,13 @@ __all__ = [
 _HOMES = {
     "blur.psfs.beads": ["bead_psf"],
     "blur.deblur": ["deblur", "denoise", "estimate_psf"],
+    "blur.picture": ["Picture"],
     "blur.psfs.optics": ["microscope_psf"],
     "blur.psfs.psf": ["disc_psf", "gaussian_psf", "motion_psf"],
     "jobs.result": ["Result"],
     "jobs.scores": ["psnr"],
     "jobs.solve": ["iterate", "solve"],
-    "files": ["read_kspace", "save"],
+    "files": ["read_image", "read_kspace", "save"],
     "mri.simulation.masks": ["density_mask", "line_mask", "radial_mask"],
     "mri.simulation.phantom": ["shepp_logan"],
     "mri.reconstruct": ["reconstruct"],

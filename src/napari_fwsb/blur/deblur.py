@@ -20,8 +20,10 @@ from ..stacks.sources import Windows
 from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
 from .blind.job import DOUBT, BlindJob, check_size, finished, searched
 from .blind.search import KINDS
+from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
 from .examination import Examined
 from .inputs import image_array, psf_list, warn_of_missing
+from .picture import Picture
 from .recording import Encoding
 from .tiles import TileMaker, solve_bytes, tiled, weights_growth
 
@@ -43,12 +45,13 @@ def deblur(
 
     Parameters
     ----------
-    image : array
+    image : array or Picture
         Of any numeric type. NaN and infinite pixels count as not measured. A Dask or zarr array
         is solved in overlapping tiles, and of a list of multiscale levels the first is taken.
+        A `Picture` supplies `axes`, `channel_axis` and `spacing`, unless they are given.
     psf : "auto", array, or list of arrays with one per channel
-        The image of a point, centred at ``n // 2``. It is normalised to sum 1. By default it is
-        found from the image, as by `estimate_psf`.
+        The image of a point, centred at ``n // 2``. It is normalised to sum 1. By default it
+        follows from a Picture's optics, or else is found from the image, as by `estimate_psf`.
     boundary : "unknown" or "periodic"
         Estimate the scene beyond the edge, or wrap around.
     axes : tuple of int, optional
@@ -89,7 +92,7 @@ def deblur(
     out : path, optional
         An OME-Zarr folder to write into. Calling again resumes at the missing tiles.
     spacing : tuple of float, optional
-        The voxel size along `axes`. Differences along coarser axes weigh less.
+        The voxel size along `axes`, in µm for a Picture. Differences along coarser axes weigh less.
     solver : "fwsb", "gauss-seidel" or "cg"
     schedule : "adaptive" or "paper"
         "paper" runs the algorithms as printed, with `beta`, `theta`, `tau` and `a`.
@@ -130,7 +133,7 @@ def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **optio
 
     Parameters
     ----------
-    image : array
+    image : array or Picture
     axes : tuple of int, optional
         The axes that are smoothed together. By default the last three at most, skipping a trailing
         colour axis of 3 or 4. Pass ``(-2, -1)`` for a stack of separate pictures.
@@ -160,7 +163,7 @@ def estimate_psf(
 
     Parameters
     ----------
-    image : array
+    image : array or Picture
         Its colours share one PSF, and so do the slices of a stack.
     kind : "auto", "shake", "motion", "disc" or "gaussian"
         "shake" is a free kernel. "auto" lets all four compete with no blur at all. It takes a
@@ -190,6 +193,10 @@ def estimate_psf(
         raise ValueError(f"kind={kind!r} is not allowed. Use one of {', '.join(map(repr, KINDS))}.")
     if size is not None and not (isinstance(size, int | np.integer) and size >= 3):
         raise ValueError(f"size={size!r} is not allowed. Use a whole number of at least 3.")
+    spacing = None
+    if isinstance(image, Picture):
+        axes = axes_of(image, axes, 2 if kind in ("shake", "motion", "disc") else None)
+        spacing = with_voxel(image, axes, Options())[1].spacing
     image = image_array(image)
     layout = Layout(tuple(image.shape), blind_axes(tuple(image.shape), axes))
     check_size(layout.image_shape)
@@ -198,7 +205,7 @@ def estimate_psf(
             f"kind={kind!r} is a blur in the plane, and a volume gets only 'gaussian'. "
             "For a stack of pictures, pass axes=(-2, -1)."
         )
-    blur = finished(searched(image, layout, kind, size, None))
+    blur = finished(searched(image, layout, kind, size, spacing))
     if blur.doubtful:
         warnings.warn(f"{blur} {DOUBT}", stacklevel=2)
     return blur.psf
@@ -229,11 +236,13 @@ def _job(
 ) -> Job:
     if not isinstance(boundary, str) or boundary not in BOUNDARIES:
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
+    if isinstance(psf, str) and psf != "auto":
+        raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
+    if isinstance(image, Picture):
+        return _picture_job(image, psf, boundary, axes, channel_axis, lazy, options)
     image = image_array(image)
     shape, dtype = tuple(image.shape), working_dtype(image.dtype)
     if isinstance(psf, str):
-        if psf != "auto":
-            raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
         axes = blind_axes(shape, axes)
 
         def follow(found: Any, settled: Options) -> Job:
@@ -291,6 +300,51 @@ def _job(
     job.geometry = {"axes": axes, "spacing": spacing}
     if not is_lazy(image):
         warn_of_missing(image)
+    return job
+
+
+def _picture_job(
+    picture: Picture,
+    psf: Any,
+    boundary: str,
+    axes: Any,
+    channel_axis: Any,
+    lazy: bool,
+    options: Options,
+) -> Job:
+    """The job for a picture's array, with what its file says in place of the defaults."""
+    image, automatic = image_array(picture), isinstance(psf, str)
+    if not automatic and psf is not None:
+        flat = len(axes_of(picture, axes, None)) == 2
+        axes = axes_of(picture, axes, psf_list(psf, flat)[0].ndim)
+    axes = axes_of(picture, axes, None)
+    if isinstance(channel_axis, str) and channel_axis == "auto":
+        if picture.channel_axis is not None and picture.channel_axis not in axes:
+            channel_axis = picture.channel_axis
+        elif "rgb" not in picture.axis_labels:
+            channel_axis = None
+    notes = notes_of(picture, axes, typed=bool(options.spacing))
+    picture, options = with_voxel(picture, axes, options)
+    job: Job
+    if automatic:
+        known, more = modelled(picture, axes)
+        notes += more
+        missing = [channel for channel, one in enumerate(known) if one is None]
+        whole = len(missing) == len(known)
+
+        def follow(found: Any, settled: Options) -> Job:
+            psfs = found if whole else [found if one is None else one for one in known]
+            return _job(image, psfs, boundary, axes, channel_axis, lazy, settled)
+
+        if missing:
+            among = None if whole else (picture.axis_labels.index("c"), missing)
+            job = BlindJob(image, Layout(tuple(image.shape), axes), options, follow, among)
+        else:
+            job = follow(None, options)
+    else:
+        job = _job(image, psf, boundary, axes, channel_axis, lazy, options)
+    job.geometry.update(geometry_of(picture))
+    job.notes[:0] = notes
     return job
 
 

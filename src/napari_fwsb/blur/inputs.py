@@ -10,11 +10,13 @@ import numpy as np
 from ..compute.arrays import Array, checked, is_lazy, report_missing
 from ..stacks.sources import missing
 from .operators.extent import normalised
+from .picture import Picture
 
 
 def image_array(image: Any) -> Any:
     """One checked array, lazy if it was: level 0 of a multiscale image, or a list stacked."""
-    if hasattr(image, "dims") and hasattr(image, "coords"):  # xarray
+    xarray = hasattr(image, "dims") and hasattr(image, "coords")
+    if xarray or isinstance(image, Picture):
         image = image.data
     if _is_list_of_arrays(image):
         sizes = [math.prod(level.shape) for level in image]
@@ -50,6 +52,7 @@ def psf_list(psf: Any, flat: bool = False) -> list[Array]:
 
     With `flat`, the image is a picture, so a PSF's last axis may hold colours.
     """
+    psf = psf.data if isinstance(psf, Picture) else psf
     given = psf if _is_list_of_arrays(psf) else [psf]
     psfs = [normalised(grey(one) if flat else one) for one in given]
     if len({one.ndim for one in psfs}) > 1:

@@ -3,6 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from .psfs.optics import size_through_stack
+
+#: The reason in `Picture.unmodelled` for a bright-field, phase-contrast or DIC channel.
+TRANSMITTED = "transmitted light"
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:
@@ -28,6 +35,8 @@ class Picture:
         The names of all scenes in the file.
     notes : tuple of str
         What had to be guessed, and what the file says that matters for deblurring.
+    unmodelled : tuple of str
+        Per channel, why its optics do not give its PSF, such as "already deconvolved", or "".
     """
 
     data: Any = field(repr=False)
@@ -39,3 +48,62 @@ class Picture:
     name: str = "image"
     scenes: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    unmodelled: tuple[str, ...] = ()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.data, dtype, copy=copy or None)
+
+    @property
+    def channel_axis(self) -> int | None:
+        return self.axis_labels.index("c") if "c" in self.axis_labels else None
+
+    @property
+    def channels(self) -> int:
+        """How many there are. The colours of a photo count as one."""
+        return 1 if self.channel_axis is None else int(self.data.shape[self.channel_axis])
+
+    @property
+    def units(self) -> tuple[str | None, ...]:
+        """The unit of each step in `spacing`."""
+        return tuple(
+            None if step is None else "s" if label == "t" else "µm"
+            for label, step in zip(self.axis_labels, self.spacing, strict=True)
+        )
+
+
+def blurred_axes(picture: Picture) -> tuple[int, ...]:
+    """The axes in space, which are solved together, in the order z, y, x."""
+    labels = picture.axis_labels
+    return tuple(labels.index(label) for label in "zyx" if label in labels)
+
+
+def why_unmodelled(picture: Picture, channel: int) -> str:
+    return picture.unmodelled[channel] if channel < len(picture.unmodelled) else ""
+
+
+def psf_keywords(
+    picture: Picture, channel: int = 0, axes: tuple[int, ...] | None = None
+) -> dict[str, Any] | None:
+    """All that `microscope_psf` needs for one channel, or None if the file gives too little.
+
+    The PSF goes with `axes`, by default `blurred_axes`.
+    """
+    axes = blurred_axes(picture) if axes is None else axes
+    optics = dict(picture.optics[channel]) if channel < len(picture.optics) else {}
+    along = "".join(picture.axis_labels[q] for q in axes)
+    voxel = tuple(step for q in axes if (step := picture.spacing[q]))
+    if (
+        why_unmodelled(picture, channel)
+        or not {"na", "wavelength"} <= optics.keys()
+        or along not in ("zyx", "zxy", "yx", "xy", "zx", "zy")
+        or len(voxel) < len(axes)
+    ):
+        return None
+    optics["spacing"] = voxel
+    if along in ("zx", "zy"):
+        optics["plane"] = "xz"
+    if len(axes) == 3 and optics.get("mode", "widefield") == "widefield":
+        shape = [picture.data.shape[q] for q in axes]
+        size = size_through_stack(optics["na"], optics["wavelength"], voxel, shape)
+        optics.setdefault("size", size)
+    return optics

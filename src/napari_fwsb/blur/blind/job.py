@@ -92,22 +92,35 @@ def _quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
 
 
 class BlindJob(Job):
-    """`follow` makes the job for a PSF and options. It also checks the input at once."""
+    """`follow` makes the job for a PSF and options. It also checks the input at once.
+
+    `among` is an axis and the indices along it to which the search is confined.
+    """
 
     def __init__(
-        self, image: Any, layout: Layout, options: Options, follow: Callable[[Array, Options], Job]
+        self,
+        image: Any,
+        layout: Layout,
+        options: Options,
+        follow: Callable[[Array, Options], Job],
+        among: tuple[int, list[int]] | None = None,
     ) -> None:
         self._next = follow(Blur.none(len(layout.axes)).psf, options)
         check_size(layout.image_shape)
         super().__init__(self._next.shape, self._next.dtype, options)
         self.geometry = self._next.geometry
         self._image, self._layout, self._job_for = image, layout, follow
+        self._among = among
 
     def steps(self) -> Generator[None, None, None]:
         self.message = "Finding the blur"
         yield
-        layout, options = self._layout, self.options
-        steps = searched(self._image, layout, "auto", None, options.spacing)
+        image, layout, options = self._image, self._layout, self.options
+        if self._among:
+            axis, indices = self._among
+            image = image[(*[slice(None)] * axis, indices)]
+            layout = replace(layout, shape=image.shape)
+        steps = searched(image, layout, "auto", None, options.spacing)
         blur = yield from self._watch(steps)
         self.found, self.psf = blur, blur.psf
         if options.psf_scale is None:
@@ -115,11 +128,13 @@ class BlindJob(Job):
         job = self._next = self._job_for(blur.psf, options)
         self.notes += [Note(str(blur)), *[Note(DOUBT, True)] * blur.doubtful]
         job.notes, job.wanted, job.rows = self.notes, self.wanted, self.rows
+        job.geometry = self.geometry
         start, seen = self.fraction, self.revision
         with closing(job.steps()) as solving:
             try:
                 for _ in solving:
                     self.message, self.notes = job.message, job.notes
+                    self.options, self.keywords = job.options, job.keywords
                     self.fraction = start + (1 - start) * job.fraction
                     self.revision = seen + job.revision
                     yield

@@ -1,22 +1,19 @@
-"""Widefield and confocal PSFs from the scalar model of Gibson and Lanni (1992).
-
-With the coverslip and immersion medium that the objective was designed for, a point at `depth`
-in the sample, seen at radius r with the stage advanced by z, has the amplitude
-
-    ∫ J₀(k r s) exp(i k [depth √(n_s² − s²) − z √(n_i² − s²)]) s ds,    s from 0 to NA,
-
-where k = 2π / wavelength and n_s, n_i are the indices of the sample and the immersion medium.
-"""
+"""The PSF of a fluorescence microscope, from the numbers that describe it."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from .psf import MAX_SAMPLES, number, offsets, per_axis, psf_shape
+from .diffraction import Optics, voxels
+from .psf import number, per_axis, psf_shape
+
+Mode = Literal["widefield", "confocal", "spinning-disc", "light-sheet"]
+MODES: tuple[str, ...] = get_args(Mode)
+#: The aperture of a light sheet, where none is given. At 488 nm it is 1.8 µm thick.
+SHEET_NA = 0.1
 
 
 def microscope_psf(
@@ -24,13 +21,16 @@ def microscope_psf(
     wavelength: float,
     spacing: float | Sequence[float],
     *,
-    mode: Literal["widefield", "confocal"] = "widefield",
+    mode: Mode = "widefield",
     immersion_index: float | None = None,
     sample_index: float | None = None,
     depth: float = 0,
     excitation: float | None = None,
     pinhole: float = 1,
     size: int | Sequence[int] | None = None,
+    pinhole_spacing: float = 5,
+    sheet_na: float = SHEET_NA,
+    plane: Literal["xy", "xz"] = "xy",
 ) -> Array:
     """Return the PSF of a fluorescence microscope. All lengths are in micrometres.
 
@@ -43,7 +43,7 @@ def microscope_psf(
     spacing : float or sequence of float
         Voxel size in the sample. ``(z, y, x)`` gives a 3-D PSF. ``(y, x)`` or one number gives
         the plane of best focus.
-    mode : {"widefield", "confocal"}
+    mode : {"widefield", "confocal", "spinning-disc", "light-sheet"}
         The kind of microscope.
     immersion_index : float, optional
         Refractive index in front of the objective. By default air (1) for `na` below 1, water
@@ -54,11 +54,17 @@ def microscope_psf(
     depth : float
         Distance of the object from the coverslip.
     excitation : float, optional
-        Wavelength of a confocal microscope's laser; by default `wavelength`.
+        Wavelength of the laser, which widefield ignores; by default `wavelength`.
     pinhole : float
-        Diameter of a confocal microscope's pinhole, in Airy units of 1.22 `wavelength` / `na`.
+        Diameter of the pinhole, or of each in a disc, in Airy units of 1.22 `wavelength` / `na`.
     size : int or sequence of int, optional
         Length in voxels, for all axes or for each. By default it follows from the optics.
+    pinhole_spacing : float
+        Distance between the pinholes of a spinning disc, in pinhole diameters.
+    sheet_na : float
+        Aperture of the Gaussian beam that forms a light sheet.
+    plane : {"xy", "xz"}
+        "xz" takes `spacing` as ``(z, x)``, and gives the section along the optical axis.
 
     Returns
     -------
@@ -73,8 +79,17 @@ def microscope_psf(
     >>> microscope_psf(1.2, 0.52, (0.2, 0.08, 0.08), mode="confocal", excitation=0.488).ndim
     3
     """
-    if mode not in ("widefield", "confocal"):
-        raise ValueError(f"mode={mode!r} is unknown. Choose 'widefield' or 'confocal'.")
+    if mode not in MODES:
+        raise ValueError(f"mode={mode!r} is unknown. Choose one of {', '.join(map(repr, MODES))}.")
+    if plane not in ("xy", "xz"):
+        raise ValueError(f"plane={plane!r} is unknown. Choose 'xy' or 'xz'.")
+    if number(pinhole_spacing, "pinhole_spacing") < 1:
+        raise ValueError(
+            f"pinhole_spacing={pinhole_spacing} would make the pinholes overlap. "
+            "Give it in pinhole diameters, usually 5 or 10."
+        )
+    if not 1e-3 <= number(sheet_na, "sheet_na") < 1.5:
+        raise ValueError(f"sheet_na={sheet_na} is not an aperture. Light sheets have 0.02 to 0.5.")
     na = number(na, "na")
     if immersion_index is None:
         immersion_index = 1.0 if na < 1 else 1.333 if na <= 1.2 else 1.518
@@ -88,23 +103,31 @@ def microscope_psf(
         raise ValueError(f"pinhole={pinhole} is over 20. Give it in Airy units, usually about 1.")
     wavelength = _wavelength(wavelength, "wavelength")
     laser = wavelength if excitation is None else _wavelength(excitation, "excitation")
-    optics = _Optics(
+    optics = Optics(
         na=na,
         emission=wavelength,
-        excitation=laser if mode == "confocal" else None,
+        excitation=laser if mode in ("confocal", "spinning-disc") else None,
         pinhole=float(pinhole),
         immersion=immersion,
         sample=immersion if sample_index is None else _index(sample_index, "sample_index"),
         depth=number(depth, "depth", zero=True),
+        pitch=float(pinhole_spacing) if mode == "spinning-disc" else None,
+        waist=laser / (math.pi * sheet_na) if mode == "light-sheet" else None,
     )
-    voxel = per_axis(spacing, 3 if np.size(spacing) >= 3 else 2, "spacing")
+    voxel = per_axis(spacing, 3 if np.size(spacing) >= 3 and plane == "xy" else 2, "spacing")
+    if plane == "xz":
+        voxel = voxel[[0, 1, 1]]
     if voxel[-2:].max() > 40 * optics.airy or voxel[0] > 100 * optics.axial:
         raise ValueError(
             f"spacing={spacing} is far coarser than the resolution, {optics.airy:.2g} µm, so no "
             "blur would show. Give the voxel size in the sample, in micrometres."
         )
-    shape = psf_shape(optics.size(voxel) if size is None else size, len(voxel))
-    psf = _voxels(optics, voxel, shape)
+    if plane == "xz":
+        planes, width = psf_shape(optics.size(voxel)[::2] if size is None else size, 2)
+        psf = voxels(optics, voxel, (planes, 1, width))[:, 0]
+    else:
+        shape = psf_shape(optics.size(voxel) if size is None else size, len(voxel))
+        psf = voxels(optics, voxel, shape)
     return psf / psf.sum()
 
 
@@ -126,159 +149,6 @@ def size_through_stack(
     room = np.maximum(np.floor_divide(shape[1:], 2), rings / voxel[1:])
     radii = np.ceil(np.minimum(np.minimum(cone, room), 64))
     return tuple(2 * int(n) + 1 for n in (planes, *radii))
-
-
-@dataclass(frozen=True)
-class _Optics:
-    na: float
-    emission: float
-    excitation: float | None
-    pinhole: float
-    immersion: float
-    sample: float
-    depth: float
-
-    @property
-    def airy(self) -> float:
-        """Radius of the first dark ring."""
-        return 0.61 * self.emission / self.na
-
-    @property
-    def axial(self) -> float:
-        """Distance from the focus to the first minimum on the axis."""
-        return self.emission / (self.immersion - math.sqrt(self.immersion**2 - self.na**2))
-
-    @property
-    def step(self) -> float:
-        """A radial step across which linear interpolation errs by 0.1% of the peak at most."""
-        return min(self.emission, self.excitation or math.inf) / self.na / 80
-
-    def ray_foci(self, part: float) -> list[float]:
-        """The z at which the central ray and one at `part` of the aperture meet the axis."""
-        rays = np.array([0, part * min(self.na, self.sample)])
-        return sorted(
-            self.depth * np.sqrt((self.immersion**2 - rays**2) / (self.sample**2 - rays**2))
-        )
-
-    def size(self, voxel: Array) -> list[float]:
-        """A shape that holds the rings, the axial lobes and, in widefield, the cone of haze."""
-        near, far = self.ray_foci(0.8)
-        height = (3 if self.excitation else 4) * self.axial + far - near
-        slope = min(self.na / math.sqrt(self.immersion**2 - self.na**2), 2)
-        if self.excitation:
-            radius = (3 + self.pinhole) * self.airy + slope * (far - near) / 2
-        else:
-            radius = max(8 * self.airy, slope * (height if len(voxel) == 3 else far - near))
-        reach = np.array([height, radius, radius])[-len(voxel) :]
-        lengths = 2 * np.ceil(reach / voxel) + 1
-        if self.depth:
-            # Deep in a mismatched sample, the faint skirt would fill gigabytes.
-            lengths = np.minimum(lengths, np.maximum(replace(self, depth=0).size(voxel), 255))
-        return list(lengths)
-
-    def focus(self) -> float:
-        """The z of the brightest point on the axis."""
-        near, far = self.ray_foci(0.95)
-        if near == far:
-            return near
-        near, far = near - self.axial, far + self.axial
-        for _ in range(3):
-            count = _affordable(41 + 8 * (far - near) / self.axial)
-            z, gap = np.linspace(near, far, count, retstep=True)
-            best = float(z[np.argmax(self.profiles(1, z)[0])])
-            near, far = best - gap, best + gap
-        return best
-
-    def profiles(self, count: int, z: Array) -> Array:
-        """The PSF at `count` radii, `step` apart, by each z."""
-        if self.excitation is None:
-            return self.intensity(self.emission, count, z)
-        radius = self.pinhole * self.airy
-        rings, weights = _gauss(8 + math.ceil(4 * self.pinhole), 0, 1)
-        turns = np.pi * (np.arange(2 * len(rings)) + 0.5) / (2 * len(rings))
-        disc = np.outer(radius * rings, np.exp(1j * turns)).ravel() / self.step
-        _affordable(count * disc.size)
-        through_pinhole = _mean_at(
-            np.abs(np.arange(count)[:, None] + disc), np.repeat(rings * weights, len(turns))
-        )
-        emitted = self.intensity(self.emission, through_pinhole.shape[1], z)
-        return self.intensity(self.excitation, count, z) * (through_pinhole @ emitted)
-
-    def intensity(self, wavelength: float, count: int, z: Array) -> Array:
-        """The squared amplitude at `count` radii, `step` apart, by each z."""
-        from scipy.special import j0
-
-        k, radii = 2 * np.pi / wavelength, self.step * np.arange(count)
-
-        def path(s: Array, z: Array) -> Array:
-            # Past the critical angle the first root is imaginary, and the wave dies away.
-            in_sample = self.depth * np.sqrt(self.sample**2 - s**2 + 0j)
-            return in_sample[:, None] - np.outer(np.sqrt(self.immersion**2 - s**2), z)
-
-        ends = path(np.linspace(0, self.na, 64), np.array([z.min(), z.max()])).real
-        phase = k * (np.abs(np.diff(ends, axis=0)).sum(axis=0).max() + self.na * radii[-1])
-        nodes = 48 + math.ceil(0.75 * phase)
-        _affordable(max(nodes**2, nodes * len(z), count * len(z), nodes * count * len(z) / 500))
-        # The integrand has a kink at the critical angle, so each side gets its own rule.
-        s, weights = _gauss(nodes, 0, min(self.na, self.sample))
-        if self.na > self.sample:
-            s, weights = np.hstack([(s, weights), _gauss(nodes, self.sample, self.na)])
-        pupil = (s * weights)[:, None] * np.exp(1j * k * path(s, z))
-        parts = np.array_split(radii, 1 + count * nodes // 2**21)
-        waves = (j0(k * np.outer(part, s)) @ pupil.view(np.float64) for part in parts)
-        return np.vstack([np.abs(wave.view(np.complex128)) ** 2 for wave in waves])
-
-
-def _voxels(optics: _Optics, voxel: Array, shape: Shape) -> Array:
-    """The mean of the PSF over each voxel, so that coarse voxels miss none of its detail."""
-    z, z_weights = np.zeros((1, 1)), np.ones(1)
-    if len(shape) == 3:
-        within, z_weights = _gauss(2 + math.ceil(4 * voxel[0] / optics.axial), -0.5, 0.5)
-        z = (offsets(shape[0])[:, None] + within) * voxel[0]
-
-    # One quadrant is enough, since the PSF is symmetric about the optical axis.
-    rules = [_gauss(2 + math.ceil(3 * side / optics.airy), -0.5, 0.5) for side in voxel[-2:]]
-    y, x = (
-        (np.arange(n // 2 + 1)[:, None] + within) * side / optics.step
-        for n, side, (within, _) in zip(shape[-2:], voxel[-2:], rules, strict=True)
-    )
-    _affordable(4 * y.size * x.size)
-    weights = np.outer(rules[0][1], rules[1][1]).ravel()
-    radii = np.hypot(y[:, None, :, None], x[None, :, None, :]).reshape(-1, weights.size)
-    over_pixel = _mean_at(radii, weights)
-    profiles = optics.profiles(over_pixel.shape[1], optics.focus() + z.ravel())
-    quadrant = (over_pixel @ (profiles.reshape(-1, *z.shape) @ z_weights)).T
-    rows, columns = (np.abs(np.arange(n) - n // 2) for n in shape[-2:])
-    psf = quadrant.reshape(-1, len(y), len(x))[:, rows[:, None], columns]
-    return np.ascontiguousarray(psf.reshape(shape))
-
-
-def _mean_at(positions: Array, weights: Array) -> Any:
-    """A sparse matrix: row i interpolates a profile at `positions[i]` and takes a weighted mean."""
-    from scipy.sparse import csr_array
-
-    below, past = np.divmod(positions, 1)
-    columns = np.hstack([below, below + 1]).astype(np.int64)
-    values = np.hstack([(1 - past) * weights, past * weights]) / weights.sum()
-    starts = np.arange(0, columns.size + 1, columns.shape[1])
-    return csr_array((values.ravel(), columns.ravel(), starts), (len(columns), columns.max() + 1))
-
-
-def _gauss(count: int, low: float, high: float) -> tuple[Array, Array]:
-    """Nodes and weights of Gauss-Legendre quadrature."""
-    from scipy.special import roots_legendre
-
-    nodes, weights = roots_legendre(count)
-    return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
-
-
-def _affordable(samples: float) -> int:
-    if samples > MAX_SAMPLES:
-        raise ValueError(
-            "The PSF spans too many wavelengths to compute. Check that spacing and depth are in "
-            "micrometres, or give a smaller size."
-        )
-    return math.ceil(samples)
 
 
 def _wavelength(value: float, name: str) -> float:

@@ -1,0 +1,1 @@
+"""Images from microscopes and cameras, with what their files say about them."""

@@ -1,0 +1,44 @@
+"""One image in a file, as each format's reader describes it before any pixel is read."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...compute.arrays import Array, Shape
+from .channels import Channel
+
+#: Reads the block that one slice per axis selects.
+Cut = Callable[[tuple[slice, ...]], Array]
+Opener = Callable[[], AbstractContextManager[Cut]]
+
+#: The axes that a Picture can have. Each index along any other is a scene of its own.
+LABELS = ("t", "c", "z", "y", "x", "rgb")
+
+
+@dataclass
+class Series:
+    name: str
+    labels: Sequence[str]
+    shape: Shape
+    dtype: Any
+    #: Opens the file. It must pickle, to reach a Dask cluster.
+    open: Opener
+    #: By label, in µm and seconds.
+    spacing: Mapping[str, float | None] = field(default_factory=dict)
+    origin: Mapping[str, float | None] = field(default_factory=dict)
+    channels: Sequence[Channel] = ()
+    notes: Sequence[str] = ()
+    #: The blocks that the file stores, if they are not whole planes.
+    chunks: Shape | None = None
+
+
+def number(value: Any, factor: float | None = 1.0) -> float | None:
+    """A header's `value` times `factor`, or None unless both are finite numbers."""
+    try:
+        found = float(value.replace(",", ".") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        return None
+    # Rounding drops the last digits' error of a change of unit.
+    return float(f"{found * factor:.15g}") if factor and math.isfinite(found) else None
