@@ -1,0 +1,5 @@
+"""The `fwsb` command."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,108 @@
+"""The flags of each command. Those of the options follow from their declaration."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from ..engine.options import DEFAULTS, PER_CHANNEL, SPECS
+
+
+@dataclass(frozen=True)
+class Flag:
+    #: The keyword that it sets.
+    name: str
+    help: str
+    #: "one" value, "several" (one or more), "list" (always more), "text", "file" or "switch".
+    takes: str = "one"
+    shown: str = "NUMBER"
+
+    @property
+    def spelling(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    def parameter(self, panel: str) -> inspect.Parameter:
+        """For the signature from which typer makes a command. None stands for not given."""
+        kind: Any = str | None
+        names, shown = self.spelling, "FILE" if self.takes == "file" else self.shown
+        if self.takes == "switch":
+            kind, names, shown = bool | None, f"{names}/--no-{names[2:]}", ""
+        option = typer.Option(names, help=self.help, metavar=shown, rich_help_panel=panel)
+        return inspect.Parameter(
+            self.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind, option],
+        )
+
+
+PSF = Flag("psf", "An image of the PSF, or 'auto' for the file's optics or a search.", "file")
+#: The flags of each PSF function, which have the names of its keywords.
+BLURS = {
+    "gaussian_psf": [Flag("sigma", "A Gaussian's width in pixels: one, or 'z y x'.", "several")],
+    "disc_psf": [Flag("radius", "A defocus disc's radius in pixels.")],
+    "motion_psf": [
+        Flag("length", "A straight motion's length in pixels."),
+        Flag("angle", "Its angle in degrees, anticlockwise from the horizontal."),
+    ],
+    "microscope_psf": [
+        Flag("mode", "The kind of microscope, such as widefield or confocal.", shown="KIND"),
+        Flag("na", "The objective's aperture. Optics that are left out come from the file."),
+        Flag("wavelength", "Emission in µm or nm: one, or one per channel.", "several"),
+        Flag("excitation", "Excitation in µm or nm: one, or one per channel.", "several"),
+        Flag("pinhole", "Its diameter in Airy units: one, or one per channel.", "several"),
+        Flag("immersion_index", "The refractive index in front of the objective."),
+        Flag("sample_index", "The sample's refractive index."),
+        Flag("depth", "The distance from the coverslip in µm."),
+    ],
+}
+AXES = Flag("axes", "The axes that are solved together, by name or number.", "list", "'z y x'")
+IMAGE = [
+    Flag("voxel", "The voxel size in µm, in place of the file's.", "several", "'Z Y X'"),
+    AXES,
+    Flag("channel_axis", "The axis along which each slice has its own smoothing.", shown="AXIS"),
+]
+SCAN = [
+    Flag("voxel", "The voxel size in mm, in place of the file's.", "several", "'Z Y X'"),
+    AXES,
+    Flag("coil_axis", "The axis over the coils.", shown="AXIS"),
+    Flag("variable", "Which array or dataset to read, where a file has several.", "text", "NAME"),
+    Flag("shape", "The shape of the image.", "list", "'ROWS COLUMNS'"),
+    Flag("real", "The image has no phase.", "switch"),
+    Flag("mask", "An image that is not zero where k-space was measured.", "file"),
+    Flag("maps", "Coil maps, as a .npy file.", "file"),
+    Flag("trajectory", "The samples' coordinates, as a .npy file.", "file"),
+]
+BOUNDARY = Flag("boundary", "What lies beyond the image's edge.", shown="unknown|periodic")
+
+#: Options that are arrays or functions, or for which the command has a flag of its own.
+NO_FLAG = ("initial", "reference", "callback", "progress", "out", "correlation")
+CAMERAS = ("fit", "transfer", "robust", "gain", "baseline", "read_noise", "psf_scale", "prefilter")
+
+
+def option_flags(*left_out: str) -> list[Flag]:
+    return [_option_flag(name) for name in SPECS if name not in (*NO_FLAG, *left_out)]
+
+
+def _option_flag(name: str) -> Flag:
+    spec = SPECS[name]
+    words = f"{spec.label}. {spec.help}"
+    if isinstance(getattr(DEFAULTS, name), bool) or name == "robust":
+        return Flag(name, words, "switch")
+    if spec.least is None and not spec.choices:
+        return Flag(name, words, "list", "NUMBERS")
+    shown = "|".join([*spec.choices, *["NUMBER"] * (spec.least is not None)])
+    return Flag(name, words, "several" if name in PER_CHANNEL else "one", shown)
+
+
+#: Each command's flags, under the headings of its help.
+FLAGS = {
+    "deblur": {
+        "The blur": [PSF, *(flag for flags in BLURS.values() for flag in flags), BOUNDARY],
+        "The image": IMAGE,
+        "The method": option_flags("prefilter"),
+    },
+    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale")},
+    "reconstruct": {"The scan": SCAN, "The method": option_flags(*CAMERAS)},
+}

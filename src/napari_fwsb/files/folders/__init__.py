@@ -1,0 +1,1 @@
+"""Running one set of settings over many files, for the command and the widgets."""

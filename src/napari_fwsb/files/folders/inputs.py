@@ -1,0 +1,84 @@
+"""Which files are inputs, and what they are called."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ..pictures.dispatch import looks_like_picture
+from ..scans import bart
+from ..scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
+
+#: A file with such a name is an input even if it is damaged, so that its user hears of it.
+SCANS = (".cfl", ".mat", ".npy", ".npz", *HDF5_SUFFIXES)
+
+
+def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Path], list[Path]]:
+    """The inputs among files and folders, each once, and what else the folders hold."""
+    inputs, others = [], []
+    for given in paths:
+        path = Path(os.path.abspath(Path(given).expanduser()))
+        if not path.is_dir() or _is_input(path, task):
+            is_header = task == "reconstruct" and path.suffix.lower() == ".hdr"
+            inputs.append(bart.pair(path)[1] if is_header else path)
+            continue
+        try:
+            inside = sorted(path.iterdir(), key=_natural)
+        except OSError as error:
+            raise ValueError(f"Cannot list {path}: {error.strerror}.") from error
+        for one in inside:
+            if not one.name.startswith((".", "fwsb-")) and not _is_companion(one):
+                (inputs if _is_input(one, task) else others).append(one)
+    once = {os.path.realpath(path): path for path in reversed(inputs)}
+    return [path for path in dict.fromkeys(inputs) if once[os.path.realpath(path)] == path], others
+
+
+def stem(path: Path) -> str:
+    """A file's name without its extension, of which .ome and .nii may be a part."""
+    return re.sub(r"(?i)\.(ome|nii)$", "", path.stem) or path.stem
+
+
+def parts(path: Path) -> list[Path]:
+    """The files that make up `path`."""
+    return list(bart.pair(path)) if path.suffix.lower() == ".cfl" else [path]
+
+
+def stamp(path: Path) -> list[int] | None:
+    """The size and the time of the last change; None if a part of it is missing."""
+    try:
+        files = (one for one in path.rglob("*") if one.is_file()) if path.is_dir() else parts(path)
+        size = changed = 0
+        for file in files:
+            found = file.stat()
+            size, changed = size + found.st_size, max(changed, found.st_mtime_ns)
+    except OSError:
+        return None
+    return [size, changed]
+
+
+def _is_input(path: Path, task: str) -> bool:
+    suffix = path.suffix.lower()
+    if task == "reconstruct":
+        return not _is_trajectory(path) and (suffix in SCANS or looks_like_kspace(path))
+    return suffix == ".zarr" or looks_like_picture(path)
+
+
+def _is_companion(path: Path) -> bool:
+    """Whether `path` is a cfl's header, or an array of a settings file."""
+    if path.suffix.lower() == ".hdr":
+        return bart.pair(path)[1].exists()
+    return bool(re.search(r"\.array\d+\.tif$", path.name))
+
+
+def _is_trajectory(path: Path) -> bool:
+    if path.suffix.lower() == ".cfl" and bart.TRAJECTORY_NAME.search(path.stem):
+        with suppress(OSError, ValueError):
+            return bart.sections(bart.pair(path)[0]).get("dimensions", "").split()[:1] == ["3"]
+    return False
+
+
+def _natural(path: Path) -> list[str | int]:
+    """Puts cell2 before cell10."""
+    pieces = re.split(r"(\d+)", path.name.casefold())
+    return [*(int(one) if n % 2 else one for n, one in enumerate(pieces))]

@@ -1,0 +1,148 @@
+"""The rows and the progress of "Run on: a folder"."""
+
+import threading
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import (
+    QApplication,
+    QFileDialog,
+    QProgressBar,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+from .controls import button, note, row, text, tick
+from .form import Form
+
+if TYPE_CHECKING:
+    from ...files.folders.run import FolderRun
+    from ...files.settings import Settings
+
+#: The status names this many failed files. The table has them all.
+MOST_NAMED = 3
+
+
+class FolderPanel(QWidget):
+    """Runs settings over a folder, on a thread of its own.
+
+    The widget that holds it calls `start` from its Run button and `stop` from its Stop button, and
+    reads `running` on `changed`. The values are in `source`, `out` and `hold`.
+    """
+
+    #: A run has begun or ended.
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.source, self.out = text("The files to do"), text("A folder 'results' inside it")
+        self.hold = tick("Hold the first file's settings")
+        form = self.form = Form()
+        form.add("source", "Folder", self._browsable(self.source), "Each file in it is done.")
+        tip = "A second run skips the files that are finished with the same settings."
+        form.add("out", "Results to", self._browsable(self.out), tip)
+        form.add("hold", "", self.hold, "All files get the same smoothing, and so stay comparable.")
+        self.progress, self.status = QProgressBar(), note()
+        self.progress.setTextVisible(False)
+        self.progress.setFixedHeight(6)
+        self.progress.setStyleSheet("QProgressBar::chunk { background: #3d9be9; }")
+        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        layout.addWidget(form)
+        for part in (self.progress, self.status):
+            layout.addWidget(part)
+            part.hide()
+        #: The newest run.
+        self.run: FolderRun | None = None
+        self._worker: _Worker | None = None
+        self._timer = QTimer(self)
+        self._timer.setInterval(100)
+        self._timer.timeout.connect(self._show)
+
+    @property
+    def running(self) -> bool:
+        return self._timer.isActive()
+
+    def suggest(self, path: Any) -> None:
+        """Offer the folder of the file at `path`, which may be None, unless one is filled in."""
+        if path and not self.source.value:
+            self.source.value = str(Path(path).parent)
+
+    def start(self, settings: "Settings") -> None:
+        """Begin, or raise a ValueError that names the row at fault."""
+        from ...files.folders.run import FolderRun
+
+        if self.running:
+            raise ValueError("A folder is being done. Wait for it, or press Stop.")
+        typed, out = (one.value.strip().strip('"') for one in (self.source, self.out))
+        source = Path(typed).expanduser()
+        if not typed or not source.is_dir():
+            raise ValueError("Folder: choose the folder that holds the files.")
+        target = source / Path(out or "results").expanduser()
+        self.run = FolderRun([source], target, settings, hold=self.hold.value)
+        worker = self._worker = _Worker(self.run)
+        self.destroyed.connect(lambda: worker.stopped.set())
+        if app := QApplication.instance():
+            app.aboutToQuit.connect(lambda: worker.stopped.set())
+        worker.start()
+        self._timer.start()
+        self.form.setEnabled(False)
+        self.status.show()
+        self._show()
+        self.changed.emit()
+
+    def stop(self) -> None:
+        """End the run. Finished files stay, and the next run does the rest."""
+        if self._worker:
+            self._worker.stopped.set()
+
+    def _show(self) -> None:
+        assert self._worker
+        worker, run = self._worker, self._worker.folder_run
+        alive = worker.is_alive()
+        if alive:
+            doing = "Stopping" if worker.stopped.is_set() else run.message
+            lines = [f"{len(run.reports)} of {run.total or '…'} finished", doing]
+        elif worker.error and not run.reports:
+            lines = [worker.error]
+        else:
+            lines = [f"{run.summary}.", worker.error or f"See {run.table.name} in {run.out.name}."]
+        lines += [f"{one.name}: {one.words}" for one in run.failed[:MOST_NAMED]]
+        self.status.setText("\n".join(lines))
+        self.progress.setVisible(alive)
+        self.progress.setValue(round(100 * run.fraction))
+        if not alive:
+            self._timer.stop()
+            self.form.setEnabled(True)
+            self.changed.emit()
+
+    def _browsable(self, box: Any) -> QWidget:
+        def browse() -> None:
+            start = box.value or self.source.value
+            if chosen := QFileDialog.getExistingDirectory(self, "Choose a folder", start):
+                box.value = chosen
+
+        return row(box, button("…", browse, "Choose a folder"))
+
+
+class _Worker(threading.Thread):
+    """Ends with the program, but only once the file that it is writing is whole or gone."""
+
+    def __init__(self, run: "FolderRun") -> None:
+        super().__init__(name="fwsb-folder")
+        self.folder_run, self.stopped, self.error = run, threading.Event(), ""
+
+    def run(self) -> None:
+        try:
+            with closing(self.folder_run.steps()) as steps:
+                for _ in steps:
+                    if self.stopped.is_set() or not threading.main_thread().is_alive():
+                        break
+        except Exception as error:
+            self.error = str(error) or type(error).__name__
