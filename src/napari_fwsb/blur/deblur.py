@@ -297,7 +297,7 @@ def _job(
         named = channel_axis is not None and not isinstance(channel_axis, str)
         job.keywords["channel_axis"] = channels if named else channel_axis
     job.psf = psfs if len(psfs) > 1 else psfs[0]
-    job.geometry = {"axes": axes, "spacing": spacing}
+    job.geometry = {"axes": axes, "spacing": spacing, "input_dtype": np.dtype(image.dtype).name}
     if not is_lazy(image):
         warn_of_missing(image)
     return job
