@@ -1,4 +1,4 @@
-"""What a run takes from a `Picture`: axes, voxel size and PSFs, with notes on where they are from."""
+"""What a run takes from a `Picture`: axes, voxel size and PSFs, with notes on their source."""
 
 from dataclasses import replace
 from typing import Any

@@ -13,16 +13,16 @@ STOKES = 1.07
 #: Words in a file's description of a channel, and the mode of `microscope_psf` or the reason why
 #: none fits. The first match counts, since files say "widefield" of all that has a camera.
 _KINDS = {
-    r"deconvol|decon$": DECONVOLVED,
-    r"bright ?field|transmi|phase ?contrast|\bphase\b|\bdic\b|dark ?field|hoffman|oblique": TRANSMITTED,
-    r"apotome|optical ?section": "optically sectioned",
-    r"structured|\bsim\b|\bsted\b|\bpalm\b|storm|airy ?scan|\bsora\b|single ?molecule": "super-resolved",
-    r"(multi|two|2).?photon|harmonic": "excited by several photons",
-    r"\btirf\b|total ?internal|near ?field": "lit by an evanescent field",
-    r"spinning|nipkow|\bcsu|swept ?field|slit ?scan": "spinning-disc",
+    r"bright ?field|dark ?field|transmi|\bphase\b|\bdic\b|di contrast|hoffman": TRANSMITTED,
+    r"deconvol": DECONVOLVED,
+    r"apotome|structured|\bdsd\b": "optically sectioned",
+    r"\b(sim|sted|palm|storm|sora|rcm|livesr)\b|airy ?scan|single ?molecule": "super-resolved",
+    r"(multi|two).?photon|harmonic|non.?linear": "excited by several photons",
+    r"spinning|swept ?field|slit ?scan": "spinning-disc",
     r"spim|light.?sheet": "light-sheet",
-    r"confocal|laser ?scan|\blsm\b": "confocal",
-    r"wide.?field": "widefield",
+    r"confocal|laser ?scan": "confocal",
+    # Total internal reflection thins the lit layer, and leaves the blur as it is.
+    r"wide.?field|\btirf\b|total ?internal": "widefield",
 }
 _TRANSMITTED_NAME = r"\b(bf|dic|tl|ph[123]?|phase|trans|t.?pmt|esid|td)\b|bright.?field|transmi"
 _IMMERSIONS = {"sil": 1.406, "glyc": 1.47, "oil": 1.518, "water": 1.333, "air": 1.0, "dry": 1.0}

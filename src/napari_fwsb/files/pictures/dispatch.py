@@ -66,6 +66,8 @@ def read_image(
     file = Path(os.path.abspath(Path(path).expanduser()))
     with reading(file):
         size, reader = file.stat().st_size, _reader(file)
+        if reader is None and file.is_dir():
+            raise Refused("it is a folder without zarr.json or .zgroup. Choose a file in it.")
         if reader is None:
             raise Refused(f"its format is unknown. Export it as one of {', '.join(SUFFIXES)}.")
         if not size and file.is_file():
@@ -116,6 +118,8 @@ def _picture(
     file: Path, scene: Scene, name: str, names: tuple[str, ...], lazy: bool | None
 ) -> Picture:
     series, at = scene
+    if series.fault:
+        raise damaged(series.fault)
     kept = [q for q, n in enumerate(series.shape) if n > 1 and q not in at]
     labels = tuple(series.labels[q] for q in kept)
     if not kept or min(series.shape) < 1 or max(Counter(labels).values()) > 1:
@@ -125,8 +129,6 @@ def _picture(
     shape, itemsize = [series.shape[q] for q in kept], np.dtype(series.dtype).itemsize
     if lazy is None:
         lazy = math.prod(shape) * itemsize > limits.LAZY_BYTES
-    if not lazy:
-        limits.check_fits(shape, itemsize)
     index = tuple(slice(None) if q in kept else at.get(q, 0) for q in range(len(series.shape)))
 
     notes = list(series.notes)

@@ -15,6 +15,8 @@ Opener = Callable[[], AbstractContextManager[Cut]]
 
 #: The axes that a Picture can have. Each index along any other is a scene of its own.
 LABELS = ("t", "c", "z", "y", "x", "rgb")
+#: A tiled plane of more pixels than this is read in squares of about this side.
+HUGE_PLANE, CHUNK_SIDE = 2**26, 2048
 
 
 @dataclass
@@ -32,6 +34,8 @@ class Series:
     notes: Sequence[str] = ()
     #: The blocks that the file stores, if they are not whole planes.
     chunks: Shape | None = None
+    #: Why its pixels cannot be read. The file's other series may still be whole.
+    fault: str = ""
 
 
 def number(value: Any, factor: float | None = 1.0) -> float | None:

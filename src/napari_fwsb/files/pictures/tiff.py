@@ -5,8 +5,9 @@ import math
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
+from html import unescape
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -15,71 +16,75 @@ import numpy as np
 
 from .channels import Channel
 from .failures import damaged
+from .guesses import completed, unless_for_print
 from .ome_xml import Described, images_of
 from .pixels import by_planes
-from .series import Cut, Series, number
+from .series import CHUNK_SIDE, HUGE_PLANE, Cut, Series, number
 from .units import micrometres, seconds
 
-_LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "E": "c"}
-#: Resolutions that programs write by default or for printing, in pixels per inch.
-_PRINT_DPI = 2400
+_LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "E": "c", "I": "", "Q": ""}
 _TAG_UNITS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
-#: A tiled plane above this many pixels is read in parts.
-_HUGE_PLANE = 2**26
-_DAMAGE = r"invalid page offset|corrupt|missing|failed to read|invalid offset"
+_DAMAGE = r"invalid page offset|corrupt|failed to read|invalid offset"
 
 
 def series_of(path: Path) -> list[Series]:
-    import tifffile
-
-    with _complaints() as complaints, tifffile.TiffFile(path) as file:
+    with _complaints() as complaints, _open(path) as file:
         stored, described, notes = file.series, [], []
         if serious := [one for one in complaints if re.search(_DAMAGE, one)]:
             raise damaged(re.sub(r"^<.*?> ", "", serious[0]))
         if file.is_ome:
-            try:
+            with suppress(ParseError):
                 described = images_of(file.ome_metadata or "")
-            except ParseError:
-                described = []
             if len(described) != len(stored) or stored[0].kind != "ome":
                 described, notes = [], ["The file's OME description is faulty, and was ignored."]
+        if any("are zeroed" in one for one in complaints):
+            notes.append("Some planes were not recorded, and are black.")
         return [
             _series(path, file, q, described[q] if described else _described(file, one), notes)
             for q, one in enumerate(stored)
+            # The others are thumbnails.
+            if not (q and one.keyframe.is_reduced)
         ]
+
+
+def _open(path: Path) -> Any:
+    """The TiffFile, opened so that its series are those that its writer meant."""
+    import tifffile
+
+    # Micro-Manager's own index lacks the calibration that its OME description has.
+    flags: dict[str, Any] = {"is_mmstack": False}
+    with tifffile.TiffFile(path, **flags) as file:
+        if other := re.search(r'BinaryOnly[^>]*MetadataFile="([^"]+)"', file.ome_metadata or ""):
+            master = path.with_name(Path(unescape(other[1])).name)
+            if master.is_file() and master.suffix.lower() in (".ome", ".xml"):
+                flags["omexml"] = master.read_text("utf-8")
+            elif master.is_file():
+                flags["omexml"] = tifffile.tiffcomment(master)
+        elif file.is_shaped and {one.ndim for one in file.series} == {2} and len(file.series) > 1:
+            # A stack that was written plane by plane.
+            flags["is_shaped"] = False
+    return tifffile.TiffFile(path, **flags)
 
 
 def _series(path: Path, file: Any, index: int, described: Described, notes: list[str]) -> Series:
     stored = file.series[index]
-    _check_whole(stored)
     page, shape = stored.keyframe, tuple(stored.shape)
     labels, guesses = _labels(stored.axes, shape, page.photometric in (2, 6))
-    if page.photometric == 3 and not file.is_imagej:
-        guesses.append("The file's colour table is ignored.")
     chunks = None
-    if page.is_tiled and page.imagelength * page.imagewidth > _HUGE_PLANE:
-        tile = {"y": page.tilelength, "x": page.tilewidth}
-        chunks = tuple(
-            tile[label] * max(1, 2048 // tile[label])
-            if label in tile
-            else n
-            if label == "rgb"
-            else 1
-            for label, n in zip(labels, shape, strict=True)
-        )
-    opener = partial(_opened, path, index, chunks is not None)
-    name, spacing, origin, channels = described
+    if page.is_tiled and page.imagelength * page.imagewidth > HUGE_PLANE:
+        chunks = tuple(CHUNK_SIDE if label in ("y", "x", "rgb") else 1 for label in labels)
     return Series(
-        name,
+        described.name,
         labels,
         shape,
         stored.dtype,
-        opener,
-        spacing,
-        origin,
-        channels,
+        partial(_opened, path, index, chunks is not None),
+        described.spacing,
+        described.origin,
+        described.channels,
         notes + guesses,
         chunks,
+        "" if _is_whole(stored) else "its pixels end early",
     )
 
 
@@ -87,27 +92,12 @@ def _labels(axes: str, shape: tuple[int, ...], colour: bool) -> tuple[list[str],
     """Our labels for tifffile's, and a note if some are guesses."""
     import tifffile
 
-    labels = [_LABELS.get(axis) or tifffile.TIFF.AXES_NAMES.get(axis, axis) for axis in axes]
-    unnamed = [q for q, axis in enumerate(axes) if axis in "IQ" and shape[q] > 1]
+    labels = [_LABELS.get(axis, tifffile.TIFF.AXES_NAMES.get(axis, axis)) for axis in axes]
     if "S" in axes:
         q = axes.index("S")
-        if colour and shape[q] in (3, 4) and q == len(axes) - 1:
-            labels[q] = "rgb"
-        else:
-            # tifffile stores an array of 3 or 4 planes as colours, unless it is told not to.
-            labels[q] = "sample" if "c" in labels else "c"
-    free = [label for label in "zct" if label not in labels]
-    guessed = []
-    for q in reversed(unnamed):
-        # ImageJ's order is t, z, c, and most others' t, c, z: the short axis is the channels'.
-        short = len(unnamed) > 1 and shape[q] <= 4 and shape[q] == min(shape[k] for k in unnamed)
-        order = "czt" if short else "ztc"
-        if label := next((one for one in order if one in free), None):
-            free.remove(label)
-            labels[q] = label
-            guessed.insert(0, f"{shape[q]} along {label}")
-    note = f"The file does not say what its pages are: {', '.join(guessed)} is a guess."
-    return labels, [note] * bool(guessed)
+        rgb = colour and shape[q] in (3, 4) and q == len(axes) - 1
+        labels[q] = "rgb" if rgb else "sample" if "c" in labels else "c"
+    return completed(labels, shape)
 
 
 def _described(file: Any, stored: Any) -> Described:
@@ -123,7 +113,7 @@ def _described(file: Any, stored: Any) -> Described:
             spacing[label] = number(step, micrometres(imagej.get(f"{label}unit", unit)))
         else:
             step = number(step, _TAG_UNITS.get(tags.valueof("ResolutionUnit", 2)))
-            spacing[label] = step if step and not _for_print(step) else None
+            spacing[label] = unless_for_print(step)
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
     spacing["z"] = number(imagej.get("spacing"), micrometres(imagej.get("zunit", unit)))
     spacing["t"] = number(imagej.get("finterval"), seconds(imagej.get("tunit", "s")))
@@ -139,34 +129,22 @@ def _described(file: Any, stored: Any) -> Described:
     return Described("", spacing, origin, channels)
 
 
-def _for_print(step: float) -> bool:
-    """Whether a pixel of `step` µm is a screen's or a printer's, and so says nothing."""
-    dpi = 25400 / step
-    return (
-        dpi < 200
-        or (dpi <= _PRINT_DPI + 1 and abs(dpi - 50 * round(dpi / 50)) < 0.5)
-        or round(dpi) in (240, 360, 720)
-    )
-
-
-def _check_whole(stored: Any) -> None:
-    last = stored.keyframe if stored.dataoffset is not None else stored[len(stored) - 1]
-    if last is None:
-        raise damaged("planes are missing")
-    ends = [a + n for a, n in zip(last.dataoffsets, last.databytecounts, strict=False)]
+def _is_whole(stored: Any) -> bool:
     if stored.dataoffset is not None:
-        ends = [stored.dataoffset + stored.nbytes]
-    if max(ends, default=0) > last.parent.filehandle.size:
-        raise damaged("its pixels end early")
+        return bool(stored.dataoffset + stored.nbytes <= stored.keyframe.parent.filehandle.size)
+    last = stored[len(stored) - 1]
+    if last is None:
+        return True
+    ends = map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
+    return bool(max(ends, default=0) <= last.parent.filehandle.size)
 
 
 @contextmanager
 def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
-        with _complaints():
-            stored = file.series[index]
+    with _complaints():
+        file = _open(path)
+        stored = file.series[index]
+    with file:
         shape, offset = tuple(stored.shape), stored.dataoffset
         if offset is not None:
             dtype = stored.dtype.newbyteorder(file.byteorder)
@@ -181,8 +159,15 @@ def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
             leading = next(q for q in range(len(shape)) if math.prod(shape[:q]) == len(stored))
 
             def page(at: tuple[int, ...]) -> Any:
-                key = int(np.ravel_multi_index(at, shape[:leading])) if at else 0
-                return file.asarray(key, series=stored)
+                one = stored[int(np.ravel_multi_index(at, shape[:leading])) if at else 0]
+                if one is None:
+                    return np.zeros(shape[leading:], stored.dtype)
+                if not one.parent.filehandle.closed:
+                    return one.asarray()
+                # It lies in another file of the set.
+                with closing(one.parent.filehandle) as handle:
+                    handle.open()
+                    return one.asarray()
 
             yield by_planes(page, shape, leading)
 
