@@ -14,10 +14,10 @@ contributions:
       title: Convergence
       python_name: napari_fwsb.viewer.widgets.convergence:ConvergenceWidget
     - id: napari-fwsb.read
-      title: Open k-space
+      title: Open an image or k-space
       python_name: napari_fwsb.viewer.hooks.reader:get_reader
     - id: napari-fwsb.write
-      title: Save as NIfTI or cfl
+      title: Save with voxel size and position
       python_name: napari_fwsb.viewer.hooks.writer:write
     - id: napari-fwsb.sample_shaken
       title: Shaken photo
@@ -56,9 +56,10 @@ contributions:
       - command: napari-fwsb.convergence
   readers:
     - command: napari-fwsb.read
-      accepts_directories: false
+      accepts_directories: true
       filename_patterns:
-        ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz"]
+        ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz",
+         "*.czi", "*.lif", "*.nd2", "*.dv", "*.nii", "*.nii.gz", "*.zarr"]
   writers:
     - command: napari-fwsb.write
       display_name: NIfTI
@@ -68,6 +69,10 @@ contributions:
       display_name: BART, with phase
       layer_types: ["image"]
       filename_extensions: [".cfl"]
+    - command: napari-fwsb.write
+      display_name: OME-TIFF
+      layer_types: ["image"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
   sample_data:
     - command: napari-fwsb.sample_shaken
       key: shaken

@@ -3,6 +3,7 @@
 import os
 
 import dask.array as da
+import h5py
 import numpy as np
 import pytest
 
@@ -64,3 +65,14 @@ def test_a_folder_is_filled_by_the_cluster_despite_the_loss_of_a_worker(client, 
         list(steps)
     assert sum("solve" in str(task["key"]) for task in stream.data) >= job.layout.count
     np.testing.assert_array_equal(job.result().image.compute(), expected)
+
+
+@pytest.mark.parametrize("wrap", [lambda dataset: dataset, da.from_array])
+def test_an_hdf5_input_is_read_here_and_solved_there(client, rng, tmp_path, wrap):
+    values = rng.random((3, 32, 32), np.float32)
+    with h5py.File(tmp_path / "raw.h5", "w") as file, distributed.get_task_stream(client) as stream:
+        dataset = file.create_dataset("raw", data=values, chunks=(1, 32, 32))
+        result = fwsb.deblur(wrap(dataset), PSF, out=tmp_path / "out.zarr", **OPTIONS)
+        found = np.asarray(result.image)
+    assert sum("solve-" in str(task["key"]) for task in stream.data) >= 3
+    np.testing.assert_array_equal(found, fwsb.deblur(values, PSF, **OPTIONS).image)

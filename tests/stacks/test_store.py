@@ -1,14 +1,17 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pytest
 import zarr
+from ome_zarr_models.v05 import Image
 
 import napari_fwsb as fwsb
 from napari_fwsb.blur.deblur import deblur_job
+from napari_fwsb.stacks.store import check_folder_name
 
 PSF = fwsb.gaussian_psf(1.0)
 QUICK = {"lam": 0.01, "max_iter": 5}
@@ -32,12 +35,12 @@ def contents(folder):
     ("shape", "keywords", "names", "stored"),
     [
         ((9, 8), {}, "yx", lambda a: a),
-        ((2, 9, 8), {}, "tyx", lambda a: a),
+        ((2, 9, 8), {}, "zyx", lambda a: a),
         ((9, 8, 4), {}, "cyx", lambda a: np.moveaxis(a, 2, 0)),
         ((2, 5, 9, 8), {"channel_axis": 0}, "czyx", lambda a: a),
         ((2, 3, 2, 9, 8), {"channel_axis": 2}, "tczyx", lambda a: a.swapaxes(1, 2)),
         ((2, 2, 2, 1, 9, 8), {}, "tczyx", lambda a: a.reshape(4, 2, 1, 9, 8)),
-        ((9, 2, 8), {"axes": (2, 0)}, "tyx", lambda a: a.swapaxes(0, 1)),
+        ((9, 2, 8), {"axes": (2, 0)}, "zyx", lambda a: a.swapaxes(0, 1)),
     ],
 )
 def test_the_folder_is_ome_zarr(rng, out, shape, keywords, names, stored):
@@ -51,7 +54,8 @@ def test_the_folder_is_ome_zarr(rng, out, shape, keywords, names, stored):
     kinds = {"t": "time", "c": "channel"}
     assert scales["axes"] == [{"name": n, "type": kinds.get(n, "space")} for n in names]
     scale = {"type": "scale", "scale": [1.0] * (len(names) - 2) + [0.5, 0.5]}
-    assert scales["datasets"] == [{"path": "0", "coordinateTransformations": [scale]}]
+    assert scales["datasets"][0]["coordinateTransformations"][0] == scale
+    Image.from_zarr(root)
     assert root["0"].metadata.dimension_names == tuple(names)
     np.testing.assert_array_equal(root["0"][:], stored(expected))
 
@@ -90,10 +94,27 @@ def test_a_killed_job_resumes(movie, out, tmp_path):
     np.testing.assert_array_equal(resumed.image, fwsb.deblur(movie, PSF, **QUICK).image)
 
 
-def test_a_lost_chunk_is_redone_in_the_first_runs_tiles(rng, out):
-    image = rng.random((160, 160), np.float32)
+def flipped(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("where", "damage"),
+    [
+        ("0/c/1/0", Path.unlink),
+        ("0/c/1/0", flipped),
+        ("0/c/1/0", lambda path: path.write_bytes(b"")),
+        ("0/c/1/0", lambda path: path.write_bytes(path.read_bytes()[:100])),
+        ("0/c/1/0", lambda path: path.write_bytes((path.parent / "1").read_bytes())),
+        ("0/tiles/c/2/0", lambda path: path.write_bytes(b"junk")),
+    ],
+)
+def test_a_damaged_chunk_is_redone_in_the_first_runs_tiles(rng, out, where, damage):
+    image = rng.random((150, 160), np.float32)
     expected = fwsb.deblur(da.from_array(image, 80), PSF, out=out, **QUICK).image.compute()
-    (out / "0" / "c" / "1" / "0").unlink()
+    damage(out / where)
     resumed = fwsb.deblur(image, PSF, out=out, **QUICK)
     assert set(resumed.history["slice"]) == {2}
     np.testing.assert_array_equal(resumed.image, expected)
@@ -132,7 +153,60 @@ def test_foreign_files_are_left_alone(movie, tmp_path):
 def test_a_later_format_is_refused(movie, out):
     fwsb.deblur(movie[0], PSF, out=out, **QUICK)
     metadata = json.loads((out / "zarr.json").read_text())
-    metadata["attributes"]["napari-fwsb"]["version"] = 2
+    metadata["attributes"]["napari-fwsb"]["version"] = 3
     (out / "zarr.json").write_text(json.dumps(metadata))
-    with pytest.raises(ValueError, match="format version 2"):
+    with pytest.raises(ValueError, match="format version 3"):
         fwsb.deblur(movie[0], PSF, out=out, **QUICK)
+
+
+def test_a_file_managers_litter_leaves_a_folder_empty(movie, out):
+    out.mkdir()
+    for name in (".DS_Store", "Thumbs.db", "desktop.ini"):
+        (out / name).write_text("x")
+    assert np.isfinite(fwsb.deblur(movie[0], PSF, out=out, **QUICK).image).all()
+
+
+def test_only_scripts_may_name_a_folder_like_a_file(movie, tmp_path):
+    check_folder_name(tmp_path / "run 1.5")
+    with pytest.raises(ValueError, match=r"End the name in \.zarr"):
+        check_folder_name(tmp_path / "res.TIF")
+    fwsb.deblur(movie[0], PSF, out=tmp_path / "res.tif", **QUICK)
+    check_folder_name(tmp_path / "res.tif")
+
+
+def test_the_folder_has_the_inputs_place_and_a_pyramid(rng, out):
+    from napari_builtins.io import magic_imread
+    from napari_ome_zarr import napari_get_reader
+
+    data = (rng.random((2, 2, 40, 300)) * [[[[1]], [[100]]]]).astype(np.float32)
+    labels, spacing, origin = tuple("zcyx"), (0.5, None, 0.1, 0.1), (3, 0, -2, 7)
+    picture = fwsb.Picture(data, labels, spacing, ("DAPI", "GFP"), origin=origin)
+    image = np.asarray(fwsb.deblur(picture, PSF, out=out, **QUICK).image).swapaxes(0, 1)
+    Image.from_zarr(zarr.open_group(out, mode="r"))
+
+    ((levels, meta, _),) = napari_get_reader(str(out))(str(out))
+    assert (meta["axis_labels"], meta["units"]) == (tuple("zyx"), ("micrometer",) * 3)
+    assert meta["scale"] == pytest.approx([0.5, 0.1, 0.1])
+    datasets = zarr.open_group(out).attrs["ome"]["multiscales"][0]["datasets"]
+    shifts = [one["coordinateTransformations"][1]["translation"] for one in datasets]
+    np.testing.assert_allclose(shifts, [[0, 3, -2, 7], [0, 3, -1.95, 7.05]])
+    assert [name.split()[-1] for name in meta["name"]] == ["DAPI", "GFP"]
+    tops = [top for _, top in meta["contrast_limits"]]
+    assert tops == pytest.approx(image.max((1, 2, 3)), rel=0.2)
+    coarse = image.reshape(2, 2, 20, 2, 150, 2).mean((3, 5))
+    for found in (levels, magic_imread(out)):
+        assert len(found) == 2
+        np.testing.assert_array_equal(found[0], image)
+        np.testing.assert_allclose(found[1], coarse, rtol=1e-4, atol=1e-5)
+
+
+def test_napari_shows_the_magnitude_of_a_complex_folder(rng, out):
+    from napari_builtins.io import magic_imread
+
+    kspace = rng.normal(size=(2, 16, 16, 2)) @ [1, 1j]
+    scan = fwsb.Scan(kspace, axes=(1, 2), spacing=(2, 2))
+    image = np.asarray(fwsb.reconstruct(scan, out=out, **QUICK).image)
+    np.testing.assert_allclose(magic_imread(out)[0], abs(image))
+    root = zarr.open_group(out, mode="r")
+    np.testing.assert_allclose(root["phase/0"], np.angle(image), atol=1e-6)
+    assert root.attrs["ome"]["multiscales"][0]["axes"][-1]["unit"] == "millimeter"

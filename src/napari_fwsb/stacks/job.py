@@ -49,7 +49,7 @@ from .channel_settings import guess_channel_axis, settle
 from .channels import channel_axis_for, counts, of_channel
 from .layout import Index, Layout
 from .piece_solver import Outcome, Solver
-from .sources import Slices, Source, Windows
+from .sources import Slices, Source, Windows, is_local, kept_here
 from .store import Store
 from .workers import Cluster, Threads, active_client, on_thread
 
@@ -124,7 +124,7 @@ class StackJob(Job):
     ) -> None:
         super().__init__(layout.shape, dtype, options)
         _check_fit(options, layout, dtype)
-        self.source, self.layout = source, layout
+        self.source, self.layout = kept_here(source) if active_client() else source, layout
         self.channel_axis = channel_axis_for(layout, channel_axis, counts(options))
         self.lazy = lazy and options.out is None
         #: What decides the result besides the data, `options` and `keywords`, such as a PSF.
@@ -161,7 +161,7 @@ class StackJob(Job):
                 self.message = "Creating the folder"
                 fingerprint = yield from on_thread(partial(store.fingerprint, self.source))
                 settings = {"asked": asked, "settled": self._settings()}
-                store.create(settings, fingerprint, self.channel_axis, self.geometry)
+                store.create(settings, fingerprint, self.channel_axis, self._place())
         solver = self._solver()
         if self.lazy:
             self._graph = graphs.solved(replace(solver, alone=self.layout.count > 1))
@@ -173,7 +173,7 @@ class StackJob(Job):
             yield from self._solve(solver, {} if store else built)
             if store:
                 self.message = "Writing the pyramid"
-                yield from store.publish()
+                yield from store.publish(self._place())
         self.fraction = 1.0
 
     def preview(self) -> Any:
@@ -182,11 +182,14 @@ class StackJob(Job):
         if self._graph is not None:
             return self._graph
         done = {n for n, reason in self._reasons.items() if reason != "stopped"}
-        source, layout, dtype, store = self.source, self.layout, self.dtype, self._store
+        layout, dtype, store = self.layout, self.dtype, self._store
+        # The graph may go to a cluster, so it holds the input only if it must and can.
+        needless = len(done) == layout.count or is_local(self.source)
+        source = None if needless else self.source
 
         def core_of(piece: Any) -> Array:
             core = store.read(piece) if store and piece.number in done else None
-            core = source.show(layout, piece) if core is None else core
+            core = source.show(layout, piece) if core is None and source else core
             shape = [b - a for a, b in piece.core]
             return np.zeros(shape, dtype) if core is None else np.asarray(core, dtype)
 
@@ -216,6 +219,14 @@ class StackJob(Job):
 
     def _solver(self) -> Solver:
         return Solver(self.source, self.layout, self.dtype, self.options, self.channel_axis)
+
+    def _place(self) -> dict[str, Any]:
+        """`geometry` for a folder, where an axis that was taken for colour is called so."""
+        last, labels = len(self.shape) - 1, self.geometry.get("axis_labels")
+        taken = self.channel_axis == last and self.keywords.get("channel_axis") == "auto"
+        if labels or not taken or self.shape[-1] not in (3, 4):
+            return self.geometry
+        return {**self.geometry, "axis_labels": (*[""] * last, "rgb")}
 
     def _settings(self) -> dict[str, Any]:
         return {**self.options.keywords(), **self.keywords, **self.identity}

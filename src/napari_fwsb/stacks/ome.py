@@ -52,7 +52,8 @@ class OmeAxes:
 
     def unfold(self, part: Any, shape: Shape) -> Any:
         """The reverse of `fold`, for a part that had `shape`."""
-        return part.reshape([shape[q] for q in self.order]).transpose(np.argsort(self.order))
+        part = part.reshape([shape[q] for q in self.order])
+        return part.transpose(np.argsort(self.order).tolist())
 
     def where(self, piece: Piece) -> tuple[slice, ...]:
         """The subscript of a piece's core in the folder's array."""

@@ -2,7 +2,10 @@
 
 import itertools
 import math
+import os
+import shutil
 from collections.abc import Generator, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,9 +20,13 @@ SAMPLES, BRIGHTEST = 9, 1e-4
 
 
 def publish(
-    group: Any, axes: OmeAxes, name: str, geometry: Mapping[str, Any]
+    folder: Path, axes: OmeAxes, name: str, geometry: Mapping[str, Any]
 ) -> Generator[None, None, None]:
     """Add the levels above "0", yielding after each chunk, and list them once all are there."""
+    import zarr
+
+    group: Any = zarr.open_group(folder, mode="r+")
+    group.attrs["ome"] = axes.metadata(name, geometry)
     finer = base = group["0"]
     for level in range(1, axes.levels):
         shape = (*finer.shape[:-2], *(-(-n // 2) for n in finer.shape[-2:]))
@@ -45,6 +52,20 @@ def publish(
         windows.append(_window(base, channel, c))
         yield
     group.attrs["ome"] = axes.metadata(name, geometry, axes.levels, windows)
+    if "phase" in group:
+        # napari's own reader opens the first group within, which must not be the phase.
+        group.create_group("magnitude", attributes={"ome": group.attrs["ome"]}, overwrite=True)
+        for path in map(str, range(axes.levels)):
+            skip = shutil.ignore_patterns("tiles")
+            shutil.copytree(folder / path, folder / "magnitude" / path, False, skip, _link)
+            yield
+
+
+def _link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy(source, target)
 
 
 def blocks(shape: Shape, chunks: Shape) -> Iterator[tuple[slice, ...]]:

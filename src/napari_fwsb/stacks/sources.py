@@ -1,13 +1,14 @@
 """Where the problem of each piece comes from. Sources are pickled for other processes."""
 
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, loaded
+from ..compute.arrays import Array, is_lazy, loaded
 from ..engine.problem import Problem
 from .layout import Index, Layout, Piece
 
@@ -60,6 +61,37 @@ class Windows(Source):
 
     def show(self, layout: Layout, piece: Piece) -> Array:
         return loaded(layout.cut(self.array, piece.index, piece.core))
+
+
+class Local:
+    """A lazy array that cannot leave this process, such as one on an open HDF5 file."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
+
+    def __getitem__(self, key: Any) -> Array:
+        part = self._array[key]
+        return np.asarray(
+            part.compute(scheduler="threads", callbacks=()) if is_dask(part) else part
+        )
+
+
+def kept_here(source: Source) -> Source:
+    """`source`, with its array made `Local` if a cluster cannot be sent it."""
+    import cloudpickle
+
+    if not (isinstance(source, Windows) and is_lazy(source.array)):
+        return source
+    try:
+        cloudpickle.dumps(source.array, protocol=5, buffer_callback=lambda _: None)
+    except (TypeError, pickle.PicklingError):
+        return replace(source, array=Local(source.array))
+    return source
+
+
+def is_local(source: Source) -> bool:
+    return isinstance(source, Windows) and isinstance(source.array, Local)
 
 
 def is_dask(array: Any) -> bool:

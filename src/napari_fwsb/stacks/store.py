@@ -29,6 +29,7 @@ from .layout import Layout, Piece
 from .ome import KEY, VERSION, OmeAxes
 from .pyramid import publish
 from .sources import Source
+from .units import symbol
 from .workers import on_thread
 
 if TYPE_CHECKING:
@@ -60,6 +61,17 @@ def is_empty(folder: Path) -> bool:
     return not folder.exists() or all(
         one.name.lower().removeprefix("._") in LITTER for one in folder.iterdir()
     )
+
+
+def _plain(geometry: dict[str, Any]) -> dict[str, Any]:
+    """What is known of where a result lies, in JSON's types."""
+    kinds: dict[str, Any] = {"spacing": float, "origin": float, "units": symbol}
+    kinds |= {"axis_labels": str, "channel_names": str}
+    return {
+        name: [None if one is None else kind(one) for one in geometry[name]]
+        for name, kind in kinds.items()
+        if geometry.get(name) is not None
+    }
 
 
 class Store:
@@ -96,6 +108,7 @@ class Store:
 
         if self._existing():
             raise ValueError(f"Another job has started to write to {self.path}. {ELSEWHERE}")
+        geometry = _plain(geometry)
         layout, labels = self.layout, geometry.get("axis_labels")
         axes = OmeAxes(layout, assigned(len(layout.shape), layout.axes, labels, channel_axis))
         self.record = described(
@@ -175,15 +188,21 @@ class Store:
         row, ledger = (outcome.digest, outcome.reason == "converged"), self._arrays["tiles"]
         ledger[outcome.piece.number] = (*row, digest(stored))[: ledger.shape[1]]
 
-    def publish(self) -> Generator[None, None, None]:
-        """Build the pyramid, once every piece is written. A rerun mends a damaged one this way."""
+    def publish(self, geometry: dict[str, Any]) -> Generator[None, None, None]:
+        """Build the pyramid, once every piece is written. A rerun mends a damaged one this way.
+
+        The folder takes on a `geometry` that has been corrected since it was begun.
+        """
         import zarr
 
-        if self.record["version"] > 1:
-            root = zarr.open_group(self.path, mode="r+")
-            work = publish(root, self._axes, self.path.name, self.record["geometry"])
-            while (yield from on_thread(partial(next, work, False))) is None:
-                yield
+        if self.record["version"] == 1:
+            return
+        if geometry.get("units") or not self.record["geometry"].get("units"):
+            self.record["geometry"] |= _plain(geometry)
+            zarr.open_group(self.path, mode="r+").attrs[KEY] = self.record
+        work = publish(self.path, self._axes, self.path.name, self.record["geometry"])
+        while (yield from on_thread(partial(next, work, False))) is None:
+            yield
 
     def read(self, piece: Piece) -> Array:
         where = self._axes.where(piece)

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -14,7 +15,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..compute.arrays import loaded
 from ..jobs.result import Snapshot
 from .layout import Piece
-from .sources import Windows, is_dask
+from .sources import Windows, is_dask, is_local
 
 if TYPE_CHECKING:
     from .piece_solver import Outcome, Solver
@@ -118,13 +119,20 @@ class Cluster(Threads):
 
         super().__init__(solver, 2 * max(1, sum(client.nthreads().values())), {})
         self.client = client
+        self._local = is_local(solver.source)
         # Sent once. Unlike scattered data, it outlives the worker that holds it.
-        self._shared = client.persist(delayed(detached(solver), traverse=False))
+        self._shared = client.persist(delayed(detached(solver, self._local), traverse=False))
 
     def _start(self, piece: Piece) -> Any:
         from dask import delayed
 
         source, data = self.solver.source, None
+        if self._local:
+            values = source.read(self.solver.layout, piece)
+            with warnings.catch_warnings():
+                # Scattering would spare this warning, but loses the tile with its worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return self.client.compute(delayed(_solve)(self._shared, piece.number, values))
         if isinstance(source, Windows) and is_dask(source.array):
             data = delayed(loaded)(self.solver.layout.cut(source.array, piece.index, piece.window))
         return self.client.compute(delayed(_solve)(self._shared, piece.number, data))
@@ -134,10 +142,10 @@ class Cluster(Threads):
         return []
 
 
-def detached(solver: "Solver") -> "Solver":
-    """`solver` for a task graph, in which a Dask input arrives as the task's argument."""
+def detached(solver: "Solver", local: bool = False) -> "Solver":
+    """`solver` for a task graph, in which a Dask or `local` input is the task's argument."""
     source = solver.source
-    if isinstance(source, Windows) and is_dask(source.array):
+    if isinstance(source, Windows) and (local or is_dask(source.array)):
         source = replace(source, array=None)
     return replace(solver, source=source, options=replace(solver.options, callback=None))
 

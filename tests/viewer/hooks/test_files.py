@@ -7,16 +7,7 @@ from qtpy.QtWidgets import QInputDialog
 from scipy.io import savemat
 
 import napari_fwsb as fwsb
-from napari_fwsb.viewer.hooks.reader import get_reader
 from napari_fwsb.viewer.layers.kspace import scan_of
-
-
-def test_only_kspace_is_claimed(tmp_path, kspace, truth):
-    np.save(tmp_path / "scan.npy", kspace)
-    np.save(tmp_path / "image.npy", truth)
-    assert get_reader(str(tmp_path / "scan.npy"))
-    assert get_reader(str(tmp_path / "image.npy")) is None
-    assert get_reader([str(tmp_path / "scan.npy"), str(tmp_path / "image.npy")]) is None
 
 
 @pytest.mark.parametrize("accepted", [True, False])

@@ -1,7 +1,7 @@
 """An image with all that a file may say about it: what writers take and readers give back."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -121,18 +121,22 @@ def calibrated(thing: Any) -> Calibrated:
         ]
     options = getattr(thing, "options", None) or {}
     channel = options.get("channel_axis")
-    if isinstance(channel, int):
-        known["channel_axis"] = channel % len(image.shape)
-    if options and "rgb" not in (known["axis_labels"] or ()) and _is_photo(image, known):
-        known["axis_labels"] = (*(known["axis_labels"] or [""] * len(image.shape))[:-1], "rgb")
+    if isinstance(channel, int | np.integer):
+        known["channel_axis"] = int(channel) % len(image.shape)
+    if "trajectory" in options and known["axis_labels"]:
+        # Which axis of a scan is x depends on its file's format. The picture stays as it is seen.
+        count = len(known["axes"])
+        known["axis_labels"] = (*known["axis_labels"][:-count], *SPACE[-count:])
     return bare(image, **known, settings=_settings(thing) if options else None)
 
 
-def _is_photo(image: Any, known: dict[str, Any]) -> bool:
-    """Whether an unnamed last axis holds colours, as `deblur` takes it to."""
-    last, labels = len(image.shape) - 1, known["axis_labels"]
-    stacked = known["axes"] is not None and last not in known["axes"]
-    return stacked and image.shape[-1] in (3, 4) and not (labels and role(labels[-1]))
+def coloured(item: Calibrated) -> Calibrated:
+    """`item` with an unnamed last axis of 3 or 4 called colour, as `deblur` takes it to be."""
+    last, labels = item.image.ndim - 1, item.axis_labels
+    named = labels[-1] or last in (*(item.axes or ()), item.channel_axis)
+    if named or last < 2 or item.image.shape[-1] not in (3, 4):
+        return item
+    return replace(item, axis_labels=(*labels[:-1], "rgb"))
 
 
 def _from_picture(picture: Picture) -> Calibrated:

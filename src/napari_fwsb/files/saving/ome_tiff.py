@@ -2,13 +2,14 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...stacks.units import LENGTHS, factor
-from .calibrated import Calibrated, CannotHold, magnitude
+from .calibrated import Calibrated, CannotHold, coloured, magnitude
 from .writing import replacing, write_samples
 
 #: Of the annotation that holds our JSON, under the key "record".
@@ -22,6 +23,7 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 def write(item: Calibrated, target: Path) -> None:
     import tifffile
 
+    item = _with_plane(coloured(item))
     places = _places(item)
     image = magnitude(item.image).transpose(list(places.values()))
     dtype = _stored_type(image.dtype)
@@ -49,6 +51,20 @@ def write(item: Calibrated, target: Path) -> None:
         write_samples(file, start, image, dtype)
 
 
+def _with_plane(item: Calibrated) -> Calibrated:
+    """A section along z gets the y or x that every OME-TIFF has, with length 1."""
+    for name in {"y", "x"} - item.roles().keys():
+        item = replace(
+            item,
+            image=item.image[..., None],
+            axis_labels=(*item.axis_labels, name),
+            spacing=(*item.spacing, None),
+            units=(*item.units, None),
+            origin=(*item.origin, 0.0),
+        )
+    return item
+
+
 def _places(item: Calibrated) -> dict[str, int]:
     """The array's axis behind each of the file's, in its order. "s" is a pixel's colours."""
     groups, shape = item.roles(), item.image.shape
@@ -61,10 +77,6 @@ def _places(item: Calibrated) -> dict[str, int]:
             f"{shape} has more. Save it as .zarr, or in parts."
         )
     places = {name: group[0] for name, group in groups.items() if group}
-    for name in "yx":
-        # A section along z is still one plane of the file.
-        if name not in places:
-            places[name] = places.pop("z")
     order = sorted(places, key=lambda name: ("yxs".find(name), places[name]))
     return {name: places[name] for name in order}
 

@@ -11,7 +11,8 @@ from ...stacks.layout import Layout
 from ...stacks.ome import KEY, VERSION, OmeAxes
 from ...stacks.pyramid import publish
 from ...stacks.store import is_empty
-from .calibrated import Calibrated, CannotHold, bare, magnitude
+from ..containers.errors import DAMAGE
+from .calibrated import Calibrated, CannotHold, bare, coloured, magnitude
 from .writing import draft_of, parts
 
 #: The longest side of a chunk.
@@ -19,14 +20,15 @@ CHUNK = 1024
 
 
 def write(item: Calibrated, target: Path) -> None:
-    if target.is_file() or not (is_empty(target) or record_of(target)):
+    if target.is_file() or not (is_empty(target) or "saved" in (record_of(target) or ())):
         raise CannotHold(
-            "it exists and is not a result of napari-fwsb, so it is left alone. Choose a new name."
+            "it exists and holds something else than an image that was saved in this way, so it "
+            "is left alone. Choose a new name."
         )
     draft, old = draft_of(target), draft_of(target)
     draft.mkdir()
     try:
-        _fill(item, draft, target.name)
+        _fill(coloured(item), draft, target.name)
         if target.exists():
             target.rename(old)
         draft.rename(target)
@@ -66,7 +68,7 @@ def _fill(item: Calibrated, folder: Path, name: str) -> None:
     for where, part in parts(image):
         for array, values in zip(arrays, (magnitude, np.angle), strict=False):
             array[where] = values(part)  # type: ignore[operator]
-    for _ in publish(images[0], axes, name, item.geometry):
+    for _ in publish(folder, axes, name, item.geometry):
         pass
 
 
@@ -105,8 +107,6 @@ def read(folder: Path) -> Calibrated:
     if not known["axis_labels"] and record["version"] > 1:
         alone = {group[0]: name for name, group in axes.groups.items() if len(group) == 1}
         known["axis_labels"] = [alone.get(q, "") for q in range(image.ndim)]
-        if alone.get(image.ndim - 1) not in (None, "x") and layout.shape[-1] in (3, 4):
-            known["axis_labels"][-1] = "rgb"
     saved = record.get("saved") or {"settings": {"options": record["settled"]}}
     return bare(
         image,
@@ -116,6 +116,21 @@ def read(folder: Path) -> Calibrated:
         settings=saved["settings"],
         levels=tuple(levels),
     )
+
+
+def coarse_levels(folder: Path, shape: tuple[int, ...]) -> tuple[Any, ...]:
+    """The pyramid of any OME-Zarr image that has `shape` but for axes of length 1."""
+    import dask.array as da
+    import zarr
+
+    try:
+        root: Any = zarr.open_group(folder, mode="r")
+        datasets = root.attrs.get("ome", root.attrs)["multiscales"][0]["datasets"]
+        first, *levels = (da.from_zarr(root[dataset["path"]]) for dataset in datasets)
+        single = tuple(q for q, n in enumerate(first.shape) if n == 1)
+        return tuple(one.squeeze(single) for one in levels if first.squeeze().shape == shape)
+    except (ValueError, *DAMAGE):
+        return ()
 
 
 def _format_1_geometry(axes: OmeAxes, multiscale: dict[str, Any]) -> dict[str, Any]:

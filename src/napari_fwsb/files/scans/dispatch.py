@@ -3,12 +3,14 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...mri.scan import Scan
 from ..containers import hdf5, matlab, npy
 from ..containers.errors import DAMAGE, naming
+from ..containers.stored import Stored
 from . import bart, fastmri, variables
 from .ismrmrd import dataset
 
@@ -58,12 +60,8 @@ def read_kspace(path: str | os.PathLike[str], variable: str | None = None) -> Sc
             return bart.read(file, variable)
         if kind == "hdf5":
             return _read_hdf5(file, variable)
-        if kind == "matlab":
-            return variables.read(file, dict(matlab.variables(file)), variable)
-        if kind in ("npy", "npz"):
-            return variables.read(
-                file, (npy.array if kind == "npy" else npy.archive)(file), variable
-            )
+        if (arrays := arrays_in(file)) is not None:
+            return variables.read(file, arrays, variable)
         if not file.stat().st_size:
             raise ValueError("it is empty. Copy or export it again.")
         raise ValueError(
@@ -79,6 +77,8 @@ def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
     """
     try:
         file = Path(path).expanduser().absolute()
+        if file.suffix.lower() in (".cfl", ".hdr") and bart.is_image(file):
+            return False
         if file.suffix.lower() in (".cfl", ".mrd", ".ismrmrd"):
             return file.is_file()
         kind = _kind(file)
@@ -89,6 +89,15 @@ def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
         return kind is not None and _shows_kspace(file, kind)
     except (ValueError, MemoryError, *DAMAGE):
         return False
+
+
+def arrays_in(path: Path) -> dict[str, Stored] | None:
+    """The numeric arrays of a MATLAB, NumPy or HDF5 file; None for any other."""
+    kind = _kind(path)
+    if kind == "matlab":
+        return dict(matlab.variables(path))
+    readers: dict[str | None, Any] = {"npy": npy.array, "npz": npy.archive, "hdf5": hdf5.variables}
+    return readers[kind](path) if kind in readers else None
 
 
 def _kind(path: Path) -> str | None:

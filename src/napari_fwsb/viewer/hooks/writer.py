@@ -16,10 +16,8 @@ from ...stacks.axis_roles import role
 from ...stacks.units import symbol
 from ..layers.access import plain
 from ..layers.kspace import KEY as KSPACE
+from ..layers.opened import OPENED
 from ..recipes.script import RECORD, RESULT
-
-#: In a layer's metadata: the `Calibrated` that our reader made it from.
-OPENED = "fwsb_opened"
 
 
 def save_layer(layer: Any, path: str | os.PathLike[str]) -> list[str]:
@@ -86,9 +84,11 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
             meta.get("axis_labels") or "0" * ndim, item.axis_labels, strict=False
         )
     ]
-    scaled = (steps != 1).any()
+    space = tuple(q for q, label in enumerate(labels) if role(label) not in ("t", "c"))
+    # A scale without units says nothing of a stack axis that it leaves at 1.
+    sized = (item.axes or space[-3:]) if (steps != 1).any() and not any(units) else ()
     spacing = [
-        float(step) if unit or step != 1 or (scaled and not any(units) and q >= ndim - 2) else None
+        float(step) if unit or step != 1 or q in sized else None
         for q, (step, unit) in enumerate(zip(steps, units, strict=True))
     ]
     if not any(spacing) and any(item.spacing):
@@ -97,7 +97,6 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
         origin = origin * [step or 1 for step in spacing]
     if not rgb and labels[-1] == "rgb":
         labels[-1] = "c"
-    space = tuple(q for q, label in enumerate(labels) if role(label) not in ("t", "c"))
     return replace(
         item,
         image=image,

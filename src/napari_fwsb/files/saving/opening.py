@@ -1,0 +1,57 @@
+"""Images that are no `Picture`: NIfTI, what we saved as cfl or OME-Zarr, and plain arrays."""
+
+import math
+from pathlib import Path
+
+from ..containers import limits
+from ..containers.errors import naming
+from ..containers.stored import Stored, as_data
+from ..scans import bart
+from ..scans.dispatch import arrays_in
+from ..scans.variables import several
+from . import cfl, nifti, ome_zarr
+from .calibrated import Calibrated, bare, coloured
+from .formats import suffix_of
+
+CONTAINERS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+
+
+def opens(path: Path) -> bool:
+    """Whether `open_image` takes a file, given that it holds no k-space."""
+    if path.is_dir():
+        return ome_zarr.record_of(path) is not None
+    if suffix_of(path) == ".cfl":
+        return bart.is_image(path)
+    return suffix_of(path) in (".nii", ".nii.gz") or path.suffix.lower() in CONTAINERS
+
+
+def open_image(path: Path, variable: str | None = None) -> Calibrated:
+    """The image in a file that `opens`. `variable` picks one of a container's arrays."""
+    with naming(path):
+        if path.is_dir():
+            return ome_zarr.read(path)
+        if path.suffix.lower() in CONTAINERS:
+            return coloured(bare(_values(_chosen(path, variable))))
+        return cfl.read(path) if suffix_of(path) == ".cfl" else nifti.read(path)
+
+
+def _chosen(path: Path, variable: str | None) -> Stored:
+    arrays = arrays_in(path)
+    if arrays is None:
+        raise ValueError("it is damaged, or is not what its name says. Copy or export it again.")
+    images = {name: one for name, one in arrays.items() if len(one.squeezed().shape) > 1}
+    if not images:
+        raise ValueError("it holds neither k-space nor an array of at least two axes.")
+    if variable is None and len(images) > 1:
+        raise several(path, "images", sorted(images, key=lambda n: -math.prod(images[n].shape)))
+    return images[variable or next(iter(images))]
+
+
+def _values(item: Stored) -> object:
+    if item.large:
+        planes = 3 if item.shape[-1] in (3, 4) else 2
+        return as_data(item, range(len(item.shape))[-planes:])
+    # Slicing would give floats, and a photo's type tells its white.
+    limits.check_fits(item.shape, item.dtype.itemsize)
+    values = item.read(tuple(slice(0, n) for n in item.stored_shape)).transpose(item.order)
+    return values.astype(item.dtype.newbyteorder("="))
