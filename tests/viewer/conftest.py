@@ -29,10 +29,14 @@ def model():
 
 
 @pytest.fixture
-def viewer(request):
-    """A real window."""
+def display():
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         pytest.skip("there is no display: use 'make test'")
+
+
+@pytest.fixture
+def viewer(request, display):
+    """A real window."""
     request.getfixturevalue("npe2pm").register(_manifest())
     viewer = request.getfixturevalue("make_napari_viewer")(show=True)
     yield viewer

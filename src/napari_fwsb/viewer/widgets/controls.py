@@ -7,7 +7,7 @@ from typing import Any
 from magicgui import widgets as mg
 from napari.utils.notifications import show_error
 from psygnal import Signal
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QLocale, Qt
 from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import (
     QComboBox,
@@ -15,7 +15,6 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
-    QSpinBox,
     QVBoxLayout,
     QWidget,
 )
@@ -63,16 +62,37 @@ class LayerBox(QComboBox):
             self.changed.emit()
 
 
+class _NumberBox(QDoubleSpinBox):
+    """Takes a comma or a point as the decimal mark, under any locale.
+
+    Qt's own boxes drop the key that they do not expect, which turns 2,5 into 25. So a box of
+    `whole` numbers takes decimals too, and rounds them.
+    """
+
+    def __init__(self, whole: bool) -> None:
+        super().__init__()
+        self.whole = whole
+        self.setLocale(QLocale.c())
+        self.setDecimals(4)
+
+    def validate(self, text: Any, place: int) -> Any:
+        return super().validate(text.replace(",", "."), place)
+
+    def valueFromText(self, text: Any) -> float:
+        value = super().valueFromText(text.replace(",", "."))
+        return float(round(value)) if self.whole else value
+
+    def textFromValue(self, value: float) -> str:
+        return f"{value:.10g}"
+
+
 class Spin:
     """A spin box with a unit, which magicgui's lack. An int `value` makes it whole numbers."""
 
     changed = Signal()
 
     def __init__(self, value: float, least: float, most: float, step: float = 1, unit: str = ""):
-        kind: Any = QSpinBox if isinstance(value, int) else QDoubleSpinBox
-        self.native = kind()
-        if isinstance(value, float):
-            self.native.setDecimals(2 if step < 0.1 else 1)
+        self.native: Any = _NumberBox(whole=isinstance(value, int))
         self.native.setRange(least, most)
         self.native.setSingleStep(step)
         self.native.setSuffix(unit)
@@ -81,7 +101,7 @@ class Spin:
 
     @property
     def value(self) -> Any:
-        return self.native.value()
+        return round(self.native.value()) if self.native.whole else self.native.value()
 
     @value.setter
     def value(self, value: float) -> None:

@@ -1,5 +1,6 @@
 """Labelled rows of controls."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from qtpy.QtWidgets import (
 )
 
 from .controls import note
+from .numbers import numbers
 
 #: As wide as the longest label, so that the controls of all forms line up.
 WIDEST_LABEL = "Smoothing weight"
@@ -69,12 +71,14 @@ class Form(QWidget):
         for name in self.controls.keys() & values.keys():
             self.controls[name].value = values[name]
 
-    def numbers(self, name: str, counts: Collection[int] = (1,)) -> tuple[float, ...] | None:
+    def numbers(
+        self, name: str, counts: Collection[int] = (1,), most: float = math.inf
+    ) -> tuple[float, ...] | None:
         """The numbers typed into a row; None if it is empty."""
-        return numbers(self.controls[name].value, self._labels[name].text(), counts)
+        return numbers(self.controls[name].value, self._labels[name].text(), counts, most)
 
-    def number(self, name: str) -> float | None:
-        found = self.numbers(name)
+    def number(self, name: str, most: float = math.inf) -> float | None:
+        found = self.numbers(name, most=most)
         return None if found is None else found[0]
 
 
@@ -96,16 +100,3 @@ def tame(control: Any) -> None:
         control.installEventFilter(guard)
     control.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     control.setMinimumWidth(120)
-
-
-def numbers(typed: str, label: str, counts: Collection[int] = (1,)) -> tuple[float, ...] | None:
-    """The numbers in a text box, of which there may be `counts`; None if it is empty."""
-    try:
-        found = tuple(map(float, typed.replace(", ", " ").split()))
-    except ValueError:
-        found = ()
-    if typed.strip() and len(found) not in counts:
-        several = f", or up to {max(counts)} with spaces between" if max(counts) > 1 else ""
-        several = several.replace("up to ", "") if len(counts) == 2 else several
-        raise ValueError(f"{label}: cannot use {typed!r}. Type a number such as 0.5{several}.")
-    return found or None

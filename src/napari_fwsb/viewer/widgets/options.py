@@ -13,7 +13,8 @@ from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 from ...engine.options import DEFAULTS, PER_CHANNEL, SPECS
 from ..layers.kspace import scan_of
 from .controls import LayerBox, choice, note, row, text, tick
-from .form import Form, numbers
+from .form import Form
+from .numbers import numbers
 
 NAMES = {
     "auto": "Automatic",
@@ -136,7 +137,7 @@ class OptionsPanel:
     def _show_what_applies(self) -> None:
         form = self.advanced
         form.show_rows(**dict.fromkeys(PAPER, form["schedule"].value == "paper"))
-        exact = bool(noise := form["noise"].value.strip()) and not noise.strip("0.")
+        exact = bool(noise := form["noise"].value.strip()) and not noise.strip("0.,")
         self.strength.setEnabled(not form["lam"].value.strip() and not exact)
 
 
