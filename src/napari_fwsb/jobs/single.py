@@ -77,6 +77,8 @@ class SingleJob(Job):
         check_steps(problem, self.options)
         self.options = options = yield from choose([problem], self.options, self)
         self.message = "Solving"
+        # Whoever wants only the choices stops here.
+        yield
         problem = problem.under(options)
         seconds, clock = 0.0, perf_counter()
         mu = (

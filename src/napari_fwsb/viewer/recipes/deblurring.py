@@ -11,6 +11,7 @@ from ..layers.access import Placement, look_of
 from ..layers.uncached import for_worker
 from .arguments import value_of
 from .recipe import Recipe
+from .region_job import region_job
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +26,12 @@ class Deblurring(Recipe):
 
     def job(self) -> Job:
         keywords = {name: value_of(one) for name, one in self.arguments.items()}
-        keywords.pop("region", None)
+        region = keywords.pop("region", None)
         for name in {"reference", "initial"} & keywords.keys():
             keywords[name] = for_worker(self._cut(keywords[name]))
-        return deblur_job(for_worker(self._cut(self.data)), keywords.pop("psf"), **keywords)
+        if region:
+            return region_job(self.data, region, keywords.pop("psf"), keywords)
+        return deblur_job(for_worker(self.data), keywords.pop("psf"), **keywords)
 
     def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
         region, look = self.arguments.get("region"), look_of(self.source)
