@@ -86,7 +86,9 @@ def test_the_table_and_curves_export_without_formulas(run, truth, tmp_path):
     result = run.wait()
     run.workbench.export_table(tmp_path / "table.csv")
     run.workbench.export_curves(tmp_path / "curves.csv")
-    (row,) = csv.DictReader((tmp_path / "table.csv").read_text("utf-8").splitlines())
+    for name in ("table.csv", "curves.csv"):
+        assert (tmp_path / name).read_bytes().startswith(b"\xef\xbb\xbfrun,")
+    (row,) = csv.DictReader((tmp_path / "table.csv").read_text("utf-8-sig").splitlines())
     assert row["run"] == "'=cells deblurred"
     assert float(row["psnr"]) == pytest.approx(fwsb.psnr(result, truth))
     ssim = structural_similarity(result.image, truth, data_range=1)

@@ -11,6 +11,7 @@ from ...engine.options import SPECS
 from ...jobs.result import Result
 from ..layers.access import MADE, look_of
 from .display import Display
+from .naming import free_name
 from .run import Run
 from .workbench import Workbench
 
@@ -38,11 +39,12 @@ class Comparison:
         memory.require(size, "This comparison", "Give fewer values, or compare on a region.")
         labels = [f"{option} = {one:.4g}" if _is_number(one) else str(one) for one in values]
         look, place = look_of(model), base.place
+        taken = {one.name for one in viewer.layers}
         if all(map(_is_number, values)):
             dtype = blank.dtype if model.rgb else np.float32
             layer = viewer.add_image(
                 np.zeros((len(values), *blank.shape), dtype),
-                name=f"{model.name} {option} sweep",
+                name=free_name(f"{model.name} {option} sweep", [], taken),
                 metadata={MADE: True, "values": values},
                 **look,
                 **place.behind(option).keywords(),
@@ -50,7 +52,7 @@ class Comparison:
             displays = [Display(layer, index) for index in range(len(values))]
         else:
             empty, keywords = np.zeros(blank.shape, blank.dtype), look | place.keywords()
-            names = [f"{label}: {recipe.source.name}" for label in labels]
+            names = [free_name(f"{label}: {recipe.source.name}", [], taken) for label in labels]
             displays = [
                 Display(viewer.add_image(empty, name=name, metadata={MADE: True}, **keywords))
                 for name in names

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...jobs.result import Row
 from ..recipes import script
-from ..recipes.arguments import Call, Taken
+from .naming import brief
 from .run import Run
 
 COLUMNS = ("run", "lam", "seconds", "iterations", "objective", "psnr", "ssim", "status", "settings")
@@ -33,7 +33,7 @@ def summary(run: Run) -> dict[str, Any]:
         "ssim": run.scores.get("ssim", math.nan) if run.done else math.nan,
         "status": run.status,
         "settings": ", ".join(
-            f"{name}={_brief(value)}"
+            f"{name}={brief(value)}"
             for name, value in script.settings(run.recipe, None).items()
             if name not in ("reference", "initial", "lam", "axes", "region") and value is not None
         ),
@@ -65,7 +65,8 @@ def write_csv(
     path: str | os.PathLike[str], columns: Sequence[str], rows: Iterable[dict[str, Any]]
 ) -> None:
     try:
-        with Path(path).expanduser().open("w", newline="", encoding="utf-8") as file:
+        # Without the byte-order mark, Excel garbles λ and µ.
+        with Path(path).expanduser().open("w", newline="", encoding="utf-8-sig") as file:
             writer = csv.writer(file)
             writer.writerow(columns)
             writer.writerows([_cell(row[column]) for column in columns] for row in rows)
@@ -96,16 +97,3 @@ def _cell(value: Any) -> Any:
     if isinstance(value, tuple):
         return " ".join(map(repr, value))
     return "" if value is None or math.isnan(value) else value
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, Taken):
-        return value.layer.name
-    if isinstance(value, Call):
-        return f"{value.function.split('_')[0]}({', '.join(map(_brief, value.args))})"
-    if isinstance(value, list | tuple):
-        return f"({', '.join(map(_brief, value))})"
-    if isinstance(value, float):
-        return f"{value:.3g}"
-    shape = getattr(getattr(value, "image", value), "shape", ())
-    return "×".join(map(str, shape)) if shape else str(value)

@@ -1,6 +1,7 @@
 """A run in the viewer: a recipe, the worker that computes it and the layer that shows it."""
 
-from time import perf_counter, sleep
+from functools import partial
+from time import perf_counter
 from typing import Any, Protocol
 
 from napari.utils.notifications import show_error
@@ -14,13 +15,12 @@ from ..recipes.arguments import Taken, found_psf, is_open_psf, layer_arguments
 from ..recipes.findings import PREMISES, Findings
 from ..recipes.recipe import Recipe
 from . import by_products
+from .brush import Brush
 from .display import Display
-from .worker import Worker
+from .worker import Worker, prepared
 
 #: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
 LEAST_TURN = 0.15
-#: Seconds that the window gets for drawing before a solver's clock starts in a race.
-SETTLING = 0.5
 ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
 
 
@@ -85,7 +85,8 @@ class Run:
         #: Whether a solve is waiting to start, and whether it starts from the last image.
         self._queued, self._warm = True, False
         self._solved, self._awaited = recipe, False
-        self._mask: Any = None
+        self._brush = Brush(lambda: self.recipe.arguments.get("mask"), self._painted)
+        display.ignore_hot_pixels(recipe.data)
 
     def stop(self) -> None:
         """End the run after its present step. The layer keeps the last iterate."""
@@ -171,12 +172,7 @@ class Run:
 
     def follow(self, mask: Any) -> None:
         """Reconstruct again whenever the Labels layer `mask` is painted; None ends that."""
-        for layer, verb in ((self._mask, "disconnect"), (mask, "connect")):
-            if layer is not None:
-                # Undo shows only as new data on display.
-                for name in ("paint", "labels_update", "set_data"):
-                    getattr(layer.events[name], verb)(self._painted)
-        self._mask = mask
+        self._brush.follow(mask)
 
     @property
     def name(self) -> str:
@@ -260,8 +256,8 @@ class Run:
             ours, theirs = self.recipe.arguments, base.recipe.arguments
             if all(_same(ours.get(name), theirs.get(name)) for name in PREMISES):
                 self._findings = base._findings
-        if self._mask is not None:
-            self.recipe = self.recipe.changed(mask=Taken.of(self._mask))
+        if self._brush.mask is not None:
+            self.recipe = self.recipe.changed(mask=Taken.of(self._brush.mask))
         self._after, self._queued, self.error = (), False, None
         if self._findings is not None and self._findings.suit(self.recipe):
             recipe, notes = self._findings.fill(self.recipe)
@@ -273,19 +269,8 @@ class Run:
         if self._warm and self.result is not None and recipe.forgets_its_start:
             recipe = recipe.changed(initial=self.result.image)
         racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
-
         checked, self._checked = self._checked, None
-
-        def make() -> Job:
-            if racing:
-                # Neither loading its kernels nor drawing the layers must count against a solver.
-                for _ in recipe.changed(max_iter=1, callback=None).job().steps():
-                    pass
-                sleep(SETTLING)
-            job = checked or recipe.job()
-            job.notes += notes
-            return job
-
+        make = partial(prepared, recipe, checked, notes, racing)
         wanted = [by_products.RECORDED[name] for name in self._show if name in by_products.RECORDED]
         self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
         self.worker.start()
@@ -321,6 +306,7 @@ class Run:
         if self.workbench.shows(self.layer) and self.result is not None:
             made = script.Script(self.workbench.viewer, self._solved, self.result, self.layer)
             self.display.record(script.record(made, self._solved, self.result), self.result)
+            self.display.leave_black_plane(self.workbench.viewer, self.result.axes or ())
             self._add_by_products(self._show)
         self._notify()
 
@@ -336,12 +322,10 @@ class Run:
                 if not self._by_products.add(name, self.recipe, self.worker, self.name, behind):
                     self._show = tuple(one for one in self._show if one != name)
 
-    def _painted(self, event: Any) -> None:
-        last = self.recipe.arguments.get("mask")
-        if event.type != "set_data" or not (isinstance(last, Taken) and last.unchanged):
-            # A stroke is announced before it is made, so the mask is read on the next tick.
-            self._queued, self._warm, self.done = True, False, False
-            self.workbench.wake(self, at_once=False)
+    def _painted(self) -> None:
+        # A stroke is announced before it is made, so the mask is read on the next tick.
+        self._queued, self._warm, self.done = True, False, False
+        self.workbench.wake(self, at_once=False)
 
 
 def _same(one: Any, other: Any) -> bool:

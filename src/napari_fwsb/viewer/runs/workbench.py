@@ -12,7 +12,8 @@ from qtpy.QtCore import QCoreApplication, QTimer
 
 from ..layers.access import holds, plain
 from ..layers.kspace import scan_of
-from . import report
+from . import naming, report
+from .opengl import guard_deletion
 from .run import Run
 
 #: Seconds between two looks at the workers.
@@ -42,6 +43,8 @@ class Workbench:
     drawn = Signal()
     #: It is time to show the runs' progress.
     ticked = Signal()
+    #: A run's image has been brought to the front.
+    fronted = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self.runs: list[Run] = []
@@ -53,11 +56,14 @@ class Workbench:
         self._next_draw = 0.0
         self._drawing_since: float | None = None
         self._told = 0.0
+        #: The name that each run's layer got here. Any other is the user's, and stays.
+        self._names: weakref.WeakKeyDictionary[Run, str] = weakref.WeakKeyDictionary()
         self._grid: list[Any] = []
         self._hidden: list[Any] = []
         viewer.layers.events.removed.connect(self._removed)
         if window := getattr(viewer, "window", None):
             window.main_menu.destroyed.connect(self.close)
+            guard_deletion(window.main_menu.window())
 
     @classmethod
     def of(cls, viewer: Any) -> "Workbench":
@@ -94,6 +100,15 @@ class Workbench:
                 for other in (source, *(r.layer for r in self.runs if r.recipe.source is source)):
                     other.visible = other is run.layer
         run.display.reveal(self.viewer)
+        self.fronted.emit()
+
+    def in_front(self) -> Run | None:
+        """The run whose image the canvas shows; None in a grid, or if all are hidden."""
+        viewer = self.viewer
+        if viewer is None or viewer.canvas.grid.enabled:
+            return None
+        seen = [run for run in self.runs if self.shows(run.layer) and run.display.on_show(viewer)]
+        return max(seen, key=lambda run: viewer.layers.index(run.layer), default=None)
 
     def flip(self, run: Run) -> None:
         """Show the input of `run` if its result is in front, and else the result."""
@@ -144,6 +159,7 @@ class Workbench:
             self.runs.append(run)
         if run in self._active and not at_once:
             return
+        self._name(run)
         if run not in self._active:
             self._active.append(run)
         if self._timer is None and QCoreApplication.instance() is not None:
@@ -176,6 +192,24 @@ class Workbench:
         for run in self._active:
             run.stop()
         self.runs.clear()
+
+    def _name(self, run: Run) -> None:
+        """Name a repeated run by how it differs from the first of its kind."""
+        layer, recipe = run.layer, run.recipe
+        if run.label or self._names.setdefault(run, layer.name) != layer.name:
+            return
+        stem = f"{recipe.source.name} {recipe.participle}"
+        first = next(
+            one
+            for one in self.runs
+            if one.recipe.source is recipe.source
+            and one.recipe.participle == recipe.participle
+            and not one.label
+        )
+        if first is not run:
+            taken = {one.name for one in self.viewer.layers if one is not layer} | {stem}
+            layer.name = naming.free_name(stem, naming.differences(recipe, first.recipe), taken)
+            self._names[run] = layer.name
 
     def _tick(self) -> None:
         if self._ticking:

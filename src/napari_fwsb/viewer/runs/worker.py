@@ -7,7 +7,7 @@ preview, made only when the window asks for it, and keeps whatever went wrong.
 import threading
 from collections.abc import Callable, Collection
 from contextlib import closing, suppress
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,24 @@ from ...compute.arrays import Array
 from ...engine.notes import Note
 from ...jobs.job import Job
 from ...jobs.result import Result
+from ..recipes.recipe import Recipe
 
 #: Bytes of iterates kept for the "iterations" layer.
 FILM_BUDGET = 256 << 20
+#: Seconds that the window gets for drawing before a solver's clock starts in a race.
+SETTLING = 0.5
+
+
+def prepared(recipe: Recipe, checked: Job | None, notes: Collection[Note], racing: bool) -> Job:
+    """The job of `recipe`, which is `checked` if that was made already, with `notes` added."""
+    if racing:
+        # Neither loading its kernels nor drawing the layers must count against a solver.
+        for _ in recipe.changed(max_iter=1, callback=None).job().steps():
+            pass
+        sleep(SETTLING)
+    job = checked or recipe.job()
+    job.notes += notes
+    return job
 
 
 class Film:

@@ -10,7 +10,9 @@ from napari.utils.notifications import show_info
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import (
     QApplication,
+    QDockWidget,
     QFileDialog,
+    QMainWindow,
     QMenu,
     QPushButton,
     QSizePolicy,
@@ -32,6 +34,8 @@ from .table import RunTable
 #: A sweep goes from a factor of 8 below the run's value to as much above.
 FACTORS = 2.0 ** np.arange(-3, 4)
 WIDTHS = np.linspace(0.7, 1.3, 7)
+#: The least height of the plot or the table with its controls. A laptop has 768 pixels in all.
+LOWEST = 130
 
 
 class ConvergenceWidget(QWidget):
@@ -41,6 +45,11 @@ class ConvergenceWidget(QWidget):
         super().__init__()
         self.viewer = plain(napari_viewer)
         self.workbench = Workbench.of(self.viewer)
+        if window := getattr(self.viewer, "window", None):
+            # The layer controls and list need a small screen's whole height, so a dock at the
+            # bottom must not run under them. Once it is docked, the window has already grown.
+            left = Qt.DockWidgetArea.LeftDockWidgetArea
+            window.main_menu.window().setCorner(Qt.Corner.BottomLeftCorner, left)
         self._statuses: dict[Run, str] = {}
         self.plot = Plot()
         self.table = RunTable(self.plot.colour)
@@ -88,13 +97,14 @@ class ConvergenceWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
         layout.addWidget(self._splitter)
-        self.setMinimumHeight(200)
+        self.setMinimumHeight(LOWEST)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
 
         self.quantity.changed.connect(self._draw)
         self.against.changed.connect(self._draw)
         self.table.itemSelectionChanged.connect(self._row_selected)
         self.workbench.changed.connect(self._list)
+        self.workbench.fronted.connect(self._follow_canvas)
         self.workbench.drawn.connect(self._advance)
         self.workbench.ticked.connect(self._follow_status)
         self.viewer.events.theme.connect(self._use_theme)
@@ -116,11 +126,14 @@ class ConvergenceWidget(QWidget):
         if orientation != self._splitter.orientation():
             self._splitter.setOrientation(orientation)
             self._splitter.setSizes([3500, 6500] if wide else [7000, 3000])
-        self.setMinimumHeight(200 if wide else 400)
+        self.setMinimumHeight(LOWEST if wide else 2 * LOWEST)
         super().resizeEvent(event)
 
     def showEvent(self, event: Any) -> None:
         self._list()
+        window, dock = self.window(), self.parent()
+        if isinstance(window, QMainWindow) and isinstance(dock, QDockWidget):
+            window.resizeDocks([dock], [max(dock.height(), 210)], Qt.Orientation.Vertical)
         super().showEvent(event)
 
     @property
@@ -139,7 +152,10 @@ class ConvergenceWidget(QWidget):
         return opener
 
     def _list(self, _: Any = None) -> None:
+        other_runs = self.table.runs != self.workbench.runs
         self.table.list_runs(self.workbench.runs)
+        if other_runs:
+            self._follow_canvas()
         self._enable()
         self._draw()
 
@@ -176,15 +192,18 @@ class ConvergenceWidget(QWidget):
         self._enable()
         self._draw()
 
+    def _follow_canvas(self) -> None:
+        """Select the run that the canvas shows, since the tools act on the selected one."""
+        run = self.workbench.in_front()
+        if run is not None and [run] != self.table.selected():
+            self.table.select(run)
+            self._enable()
+            self._draw()
+
     def _slider_moved(self, _: Any = None) -> None:
-        """Select the run of a sweep that its slider shows."""
-        if len(selected := self.table.selected()) == 1 and selected[0].display.index is not None:
-            layer = selected[0].layer
-            index = round(layer.world_to_data(self.viewer.dims.point)[0])
-            for run in self.table.runs:
-                if run.layer is layer and run.display.index == index and run is not selected[0]:
-                    self.table.select(run)
-                    self._draw()
+        run = self.workbench.in_front()
+        if run is not None and run.display.index is not None and len(self.table.selected()) < 2:
+            self._follow_canvas()
 
     def _flip(self) -> None:
         self.workbench.flip(self._run)
