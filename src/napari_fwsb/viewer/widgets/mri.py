@@ -41,7 +41,7 @@ class MriWidget(SolverWidget):
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
         form = self.sampling = Form()
         form.add("pattern", "Samples", choice(list(PATTERNS)), "Which part of k-space to use.")
-        form.add("percent", "Part kept", Spin(33, 1, 100, unit=" %"))
+        form.add("percent", "Part kept", Spin(33.0, 1, 100, unit=" %"))
         form.add("direction", "Lines are", choice({"Rows": 0, "Columns": 1}))
         form.add("lines", "Lines", Spin(32, 1, MOST_SPOKES))
         masks = LayerBox(
