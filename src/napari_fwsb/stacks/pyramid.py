@@ -104,4 +104,10 @@ def _window(array: Any, axis: int | None, channel: int) -> dict[str, float]:
     if least >= most:
         least = least if math.isfinite(least) else 0.0
         most = least + (abs(least) or 1.0)
-    return {"min": least, "max": most, "start": least, "end": bright if bright > least else most}
+    end = bright if bright > least else most
+    return {"min": least, "max": most, "start": black(least, end), "end": end}
+
+
+def black(least: float, white: float) -> float:
+    """Where contrast starts. Ringing dips below zero, and must not turn the background grey."""
+    return 0.0 if -white / 4 < least < 0 else least

@@ -62,9 +62,13 @@ def test_mirrors_and_affines_are_saved_as_seen(tmp_path, rng):
         save_layer(Image(layer.data, rotate=30), tmp_path / "a.tif")
 
 
-def test_the_typed_extension_beats_the_dialogs(tmp_path, truth):
-    assert save_layer(Image(truth), tmp_path / "a.nii.gz.ome.tif") == [str(tmp_path / "a.nii.gz")]
-    assert nibabel.load(tmp_path / "a.nii.gz").shape == truth.shape
+def test_nifti_has_a_pictures_x_first(tmp_path, rng):
+    picture = fwsb.Picture(rng.random((5, 6, 7)), tuple("zyx"), (3000, 2000, 1000))
+    result = fwsb.denoise(picture, lam=0.1, max_iter=2)
+    fwsb.save(result, tmp_path / "a.nii")
+    volume = nibabel.load(tmp_path / "a.nii")
+    np.testing.assert_array_equal(volume.get_fdata(), result.image.T)
+    assert volume.header.get_zooms() == (1, 2, 3)
 
 
 @pytest.mark.parametrize("name", ["a.cfl", "a.zarr"])

@@ -32,7 +32,7 @@ class Calibrated:
     spacing: tuple[float | None, ...]
     units: tuple[str | None, ...]
     origin: tuple[float, ...]
-    #: The axes of one image, where they are known to be; the others are a stack.
+    #: The axes of one image, in the order that NIfTI and cfl give them; the others are a stack.
     axes: tuple[int, ...] | None = None
     channel_axis: int | None = None
     channel_names: tuple[str, ...] = ()
@@ -104,7 +104,7 @@ def calibrated(thing: Any) -> Calibrated:
     if isinstance(thing, Calibrated):
         return thing
     if isinstance(thing, Picture):
-        return _from_picture(thing)
+        return _x_first(_from_picture(thing))
     if not hasattr(thing, "image"):
         return bare(thing)
     image = checked(thing.image, "The image")
@@ -125,9 +125,18 @@ def calibrated(thing: Any) -> Calibrated:
         known["channel_axis"] = int(channel) % len(image.shape)
     if "trajectory" in options and known["axis_labels"]:
         # Which axis of a scan is x depends on its file's format. The picture stays as it is seen.
-        count = len(known["axes"])
+        count = len(thing.axes)
         known["axis_labels"] = (*known["axis_labels"][:-count], *SPACE[-count:])
-    return bare(image, **known, settings=_settings(thing) if options else None)
+    item = bare(image, **known, settings=_settings(thing) if options else None)
+    # A scan's axes keep the order of its k-space.
+    return _x_first(item) if item.input_dtype else item
+
+
+def _x_first(item: Calibrated) -> Calibrated:
+    """`item` with its image axes in the order x, y, z, if they are named so."""
+    named = {role(item.axis_labels[q]): q for q in item.axes or ()}
+    axes = tuple(named[name] for name in "xyz" if name in named)
+    return replace(item, axes=axes) if axes and len(axes) == len(item.axes or ()) else item
 
 
 def coloured(item: Calibrated) -> Calibrated:

@@ -29,7 +29,7 @@ def write(item: Calibrated, target: Path) -> None:
     dtype = _stored_type(image.dtype)
     rgb = "s" in places
     planes = int(np.prod(image.shape[: -2 - rgb]))
-    resolution = {}
+    resolution: dict[str, Any] = {}
     steps = [_in(item, places[name], "cm") for name in "xy"]
     if all(1e-9 < step < 1e9 for step in steps):
         # For programs that do not read OME's XML.
@@ -37,7 +37,7 @@ def write(item: Calibrated, target: Path) -> None:
     with replacing(target) as file:
         big = image.size * dtype.itemsize + planes * PLANE_BYTES > BIG
         with tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff:
-            start, _ = tiff.write(  # type: ignore[call-overload]
+            data: Any = tiff.write(
                 shape=(planes, *image.shape[-2 - rgb :]),
                 dtype=dtype,
                 photometric="rgb" if rgb else "minisblack",
@@ -48,7 +48,7 @@ def write(item: Calibrated, target: Path) -> None:
                 returnoffset=True,
                 **resolution,
             )
-        write_samples(file, start, image, dtype)
+        write_samples(file, data[0], image, dtype)
 
 
 def _with_plane(item: Calibrated) -> Calibrated:
@@ -120,14 +120,14 @@ def _xml(item: Calibrated, places: dict[str, int], dtype: np.dtype[Any], name: s
             fields[f"{key}_unit"] = "s" if axis == "t" else "µm"
         planes.append(model.Plane(**fields))
     names = item.channel_names if len(item.channel_names) == sizes["c"] else [""] * sizes["c"]
-    calibration: dict[str, Any] = {}
+    calibration: dict[str, Any] = {f"size_{axis}": sizes[axis] for axis in "tzyx"}
     for axis, step in steps.items():
         key = "time_increment" if axis == "t" else f"physical_size_{axis}"
         calibration |= {key: step, f"{key}_unit": "s" if axis == "t" else "µm"}
     pixels = model.Pixels(
         id="Pixels:0",
-        dimension_order="XY" + "".join(reversed(order)).upper(),
-        type=_TYPES.get(dtype.name, dtype.name),
+        dimension_order=model.Pixels_DimensionOrder("XY" + "".join(reversed(order)).upper()),
+        type=model.PixelType(_TYPES.get(dtype.name, dtype.name)),
         big_endian=False,
         interleaved=sizes["s"] > 1,
         size_c=sizes["c"] * sizes["s"],
@@ -141,12 +141,13 @@ def _xml(item: Calibrated, places: dict[str, int], dtype: np.dtype[Any], name: s
         ],
         tiff_data_blocks=[model.TiffData(ifd=0, plane_count=sizes["t"] * sizes["c"] * sizes["z"])],
         planes=planes,
-        **{f"size_{axis}": sizes[axis] for axis in "tzyx"},
         **calibration,
     )
     record = item.record()
     note = model.MapAnnotation(
-        id="Annotation:0", namespace=NAMESPACE, value={"record": json.dumps(record)}
+        id="Annotation:0",
+        namespace=NAMESPACE,
+        value=model.Map(ms=[model.Map.M(k="record", value=json.dumps(record))]),
     )
     image = model.Image(
         id="Image:0",
@@ -154,5 +155,9 @@ def _xml(item: Calibrated, places: dict[str, int], dtype: np.dtype[Any], name: s
         pixels=pixels,
         annotation_refs=[model.AnnotationRef(id=note.id)],
     )
-    ome = model.OME(creator=record["package"], images=[image], structured_annotations=[note])
+    ome = model.OME(
+        creator=record["package"],
+        images=[image],
+        structured_annotations=model.StructuredAnnotations(map_annotations=[note]),
+    )
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + to_xml(ome).strip()

@@ -47,7 +47,7 @@ def parts(image: Any) -> Iterator[tuple[tuple[slice, ...], Array]]:
     pending = zip(slices_from_chunks(image.chunks), image.to_delayed().flat, strict=True)
     while batch := list(itertools.islice(pending, max(cores(), BATCH // size))):
         places, chunks = zip(*batch, strict=True)
-        yield from zip(places, map(np.asarray, dask.compute(*chunks)), strict=True)  # type: ignore[attr-defined]
+        yield from zip(places, map(np.asarray, dask.compute(*chunks)), strict=True)
 
 
 def write_samples(file: IO[bytes], start: int, image: Any, dtype: Any) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...files.saving import SUFFIXES, save, suffix_of
+from ...files.saving import save, suffix_of
 from ...files.saving.calibrated import Calibrated, bare, calibrated
 from ...files.scans import bart
 from ...jobs.result import Result
@@ -33,17 +33,10 @@ def write(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     carried = meta.get("metadata", {})
     if KSPACE in carried:
         raise ValueError("This layer is only a picture of k-space. Save a reconstruction of it.")
-    path = _as_typed(path)
     if meta.get("rgb") and suffix_of(path) in (".nii", ".nii.gz", ".cfl"):
         raise ValueError("NIfTI and cfl files hold no colour. Split the layer, or save it as .tif.")
     save(_placed(_contents(data[0] if meta.get("multiscale") else data, carried), meta), path)
     return list(map(str, bart.pair(Path(path))[::-1])) if suffix_of(path) == ".cfl" else [path]
-
-
-def _as_typed(path: str) -> str:
-    """Without the extension that a dialog adds for its "Files of type" after one of ours."""
-    shorter = path[: -len(suffix_of(path) or "") or None]
-    return shorter if shorter.lower().endswith(SUFFIXES) else path
 
 
 def _contents(image: Any, carried: dict[str, Any]) -> Calibrated:
@@ -73,7 +66,7 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
     rgb = bool(meta.get("rgb"))
     ndim, image = item.image.ndim - rgb, item.image
     steps, origin = _world(meta, ndim)
-    for q in np.flatnonzero(steps < 0):
+    for q in np.flatnonzero(steps < 0).tolist():
         # No format has negative steps, so a mirrored layer is saved as it is seen.
         image, origin[q] = np.flip(image, q), origin[q] + steps[q] * (image.shape[q] - 1)
     units, sizes = zip(*map(_unit, meta.get("units") or ["pixel"] * ndim), strict=True)

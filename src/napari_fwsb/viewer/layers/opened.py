@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...files.saving.calibrated import Calibrated, magnitude
+from ...stacks.pyramid import black
 from .access import value_range
+from .described import FILE
 
 #: In a layer's metadata: the `Calibrated` that it shows, with its phase and settings.
 OPENED = "fwsb_opened"
-#: In a layer's metadata: the "path", "scene" and "channel" that it holds.
-FILE = "fwsb_file"
 #: More channels than this are a spectrum, and stay on a slider.
 MOST_CHANNELS = 8
 #: Up to this side, an image is shown whole. napari renders a pyramid in 3-D at its coarsest.
@@ -108,4 +108,4 @@ def _limits(image: Any, ndim: int, rgb: bool) -> tuple[float, float]:
         plane = [slice(max(0, n // 2 - 1024), n // 2 + 1024) for n in image.shape[ndim - 2 : ndim]]
         image = np.asarray(image[(*(n // 2 for n in image.shape[: ndim - 2]), *plane)])
     low, high = value_range(image.view(np.uint8) if image.dtype == bool else image, BRIGHTEST)
-    return (0.0, max(high, 1.0)) if rgb else (low, high)
+    return (0.0, max(high, 1.0)) if rgb else (black(low, high), high)
