@@ -1,20 +1,27 @@
 """What the widgets do, for scripts."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels
 
-from ..blur.axes import FEWEST_PLANES
+from ..blur.calibration import with_voxel
+from ..blur.picture import psf_keywords
 from ..compute import memory
 from ..compute.arrays import checked_axes
+from ..engine.options import Options
 from ..mri.simulation import scanner
 from .layers import regions
-from .layers.access import MADE, find, pixels, spacing
+from .layers.access import MADE, find, micrometres, pixels, spacing
+from .layers.calibration import calibrate, geometry
+from .layers.described import Description, describe
 from .layers.kspace import layer_data, scan_of
-from .recipes.arguments import layer_arguments, value_of
+from .layers.space import SPACE, axes_in_space
+from .recipes.arguments import is_open_psf, layer_arguments, value_of
 from .recipes.deblurring import Deblurring
+from .recipes.optics import FileOptics
 from .recipes.recipe import Recipe
 from .recipes.reconstruction import Reconstruction
 from .recipes.settings import options_of
@@ -31,6 +38,8 @@ def deblur_layer(
     psf: Any = "auto",
     *,
     region: Any = None,
+    voxel_size: Any = None,
+    optics: bool | None = None,
     show: Any = (),
     **options: Any,
 ) -> Run:
@@ -40,11 +49,17 @@ def deblur_layer(
     ----------
     viewer : napari.Viewer
     layer : Image layer or str
-        Its scale is the default `spacing`, and a sample's settings are defaults too.
+        Its labels and scale give the default `axes` and `spacing`. What it lacks of these, it gets
+        from the file that it was opened from. A sample's settings are defaults too.
     psf : array, layer, str, list or None
-        A list has one PSF per channel. "auto" finds it from the image, and None only denoises.
+        A list has one PSF per channel. "auto" takes the file's optics, or else finds it from the
+        image. None only denoises.
     region : "view", Shapes layer, str or tuple of slices, optional
         Run on what is visible, within a shape, or on one slice of each axis.
+    voxel_size : float or tuple of float, optional
+        In µm, as (z, y, x), which means a volume, or (y, x). It becomes the scale of the layer.
+    optics : bool, optional
+        False ignores the file's optics. True leaves to `psf` only the channels that have none.
     show : sequence of str
         By-products to add as layers: "residual", "weights", "error", "iterations".
     **options
@@ -69,18 +84,43 @@ def deblur_layer(
     layer = find(viewer, layer, Image)
     if scan_of(layer) is not None:
         raise ValueError(f"{layer.name!r} is k-space. Reconstruct it first, or choose an image.")
-    data = pixels(layer)
+    data, known, sizes = pixels(layer), describe(layer), _checked_voxel(voxel_size)
     given = layer_arguments(viewer, {"psf": psf, **options_of(viewer, layer), **options})
-    axes = given["axes"] = _blurred_axes(layer, data.ndim, given)
-    if "spacing" not in given and max(axes) < layer.ndim:
-        sizes = spacing(layer, axes)
-        given["spacing"] = sizes if len(set(sizes)) > 1 and min(sizes) > 0 else None
+    Deblurring(layer, data, given).options()
+    axes = given["axes"] = _blurred_axes(layer, known, given, volume=len(sizes) == 3)
+    if not sizes and known.filed and known.in_lengths and not known.agrees(axes):
+        # The script opens the file again, which lacks the scale that the layer has by now.
+        sizes = (known.voxel(axes) or ()) if len(axes) > 1 else ()
+    known = known.sized(axes, sizes)
     # What is given per channel needs all channels.
     counts = [len(given[n]) for n in ("psf", "lam") if isinstance(given.get(n), list | tuple)]
     fitting = [axis for axis, n in enumerate(data.shape) if n in counts]
     whole = (*axes, *([given["channel_axis"]] if counts and "channel_axis" in given else fitting))
-    given["region"] = regions.resolve(viewer, layer, region, whole)
-    return _start(bench, Deblurring(layer, data, given), show)
+    if known.filed and known.picture.channel_axis is not None and any(known.picture.optics):
+        whole = (*whole, known.picture.channel_axis)
+    region = given["region"] = regions.resolve(viewer, layer, region, whole)
+
+    labels = known.picture.axis_labels
+    typed = [q for q, name in enumerate(labels) if name in SPACE[-max(2, len(sizes)) :] and sizes]
+    made = [run for run in bench.runs if run.recipe.source is layer]
+    results = [one for run in made for one in (run.layer, *run.extras.values())]
+    calibrate(viewer, layer, known, typed + [*axes] * (len(sizes) == len(axes)), results)
+    place = geometry(layer, [part.start for part in region or ()])
+    if given.get("spacing") is not None:
+        place = {name: one for name, one in place.items() if name not in ("spacing", "units")}
+    elif "spacing" not in given and not known.agrees(axes):
+        given["spacing"] = _spacing(layer, known, axes)
+    given |= {"voxel_size": sizes} if sizes else {}
+    filed = None
+    if known.filed:
+        picture = with_voxel(known.picture, axes, Options.parse({"spacing": given.get("spacing")}))
+        filed = FileOptics(replace(picture[0], origin=None), axes)
+        modelled = [psf_keywords(filed.picture, n, axes) for n in range(filed.picture.channels)]
+        if optics is None and is_open_psf(given) and any(modelled) and not all(modelled):
+            # So that the blur that is found serves only the other channels in later solves too.
+            optics = True
+    given |= {} if optics is None else {"optics": bool(optics)}
+    return _start(bench, Deblurring(layer, data, given, filed, place), show)
 
 
 def reconstruct_layer(
@@ -201,22 +241,48 @@ def compare(run: Run, **one_option: Any) -> Comparison:
     return Comparison(run, option, values)
 
 
-def _blurred_axes(layer: Any, ndim: int, given: dict[str, Any]) -> tuple[int, ...]:
+def _checked_voxel(given: Any) -> tuple[float, ...]:
+    if given is None:
+        return ()
+    sizes = np.atleast_1d(given)
+    numbers = sizes.dtype.kind in "iuf" and sizes.ndim == 1 and 1 <= len(sizes) <= 3
+    if not (numbers and np.isfinite(sizes).all() and sizes.min() > 0):
+        raise ValueError(f"voxel_size={given!r} is not allowed. Give µm as (z, y, x) or (y, x).")
+    return tuple(map(float, sizes))
+
+
+def _blurred_axes(
+    layer: Any, known: Description, given: dict[str, Any], volume: bool
+) -> tuple[int, ...]:
     """The layer says whether its last axis is colour, so `deblur` need not guess."""
+    picture = known.picture
     if given.get("axes") is not None:
-        return checked_axes(given["axes"], ndim)
+        return checked_axes(given["axes"], picture.data.ndim)
     psf = value_of(given["psf"])
-    if isinstance(psf, str):
-        volume = layer.ndim > 2 and not layer.rgb and pixels(layer).shape[-3] >= FEWEST_PLANES
-        return tuple(range(layer.ndim - 2 - volume, layer.ndim))
     if isinstance(psf, list) and psf and isinstance(psf[0], np.ndarray):
         psf = psf[0]
-    count = min(3, layer.ndim) if psf is None else max(1, np.ndim(psf))
-    if count > layer.ndim:
+    if psf is None or isinstance(psf, str):
+        unnamed = psf is None and not any(picture.axis_labels[: layer.ndim])
+        if volume or unnamed:
+            axes = axes_in_space(picture, min(3, layer.ndim))
+            if picture.channel_axis not in axes:
+                return axes
+        return axes_in_space(picture)
+    if (count := max(1, np.ndim(psf))) > layer.ndim:
         raise ValueError(
             f"The PSF has {count} axes and {layer.name!r} only {layer.ndim}. Give one plane of it."
         )
-    return tuple(range(layer.ndim - count, layer.ndim))
+    return axes_in_space(picture, count)
+
+
+def _spacing(layer: Any, known: Description, axes: tuple[int, ...]) -> tuple[float, ...] | None:
+    """The layer's steps along `axes`; None where they are equal, or cannot be compared."""
+    if known.filed:
+        return known.voxel(axes)
+    if max(axes) >= layer.ndim or len({micrometres(layer)[q] is None for q in axes}) > 1:
+        return None
+    sizes = spacing(layer, axes)
+    return sizes if len(set(sizes)) > 1 and min(sizes) > 0 else None
 
 
 def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:

@@ -56,13 +56,13 @@ def test_stop_and_closing_the_dock_end_all_its_runs(
     assert [run.wait().stop_reason for run in runs] == ["stopped"] * 2
 
 
-def test_a_typing_error_is_a_notification(viewer, dock, click, errors, blurred):
+def test_a_typing_error_shows_in_the_widget(viewer, dock, click, blurred):
     viewer.add_image(blurred)
     widget = dock("Deblur")
     widget.psf.set_values({"kind": "Gaussian", "sigma": "wide"})
     click(widget.run_button)
     assert len(viewer.layers) == 1
-    assert "Width σ: cannot use 'wide'" in errors[0]
+    assert "Width σ: cannot use 'wide'" in widget.notes.error.text()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_the_visible_region_is_what_the_canvas_shows(viewer, dock, click, qtbot,
     np.testing.assert_allclose([corner, corner + shape], source.corner_pixels, atol=2)
 
 
-def test_the_role_of_an_axis_can_be_changed(viewer, dock, click, truth, errors):
+def test_the_role_of_an_axis_can_be_changed(viewer, dock, click, truth):
     from napari_fwsb.mri.simulation.scanner import simulated
 
     layer = fwsb.add_kspace(viewer, simulated(truth, coils=4).data)
@@ -146,7 +146,7 @@ def test_the_role_of_an_axis_can_be_changed(viewer, dock, click, truth, errors):
     assert widget.about.text() == "4 images of 48 × 48, one coil, 100% sampled"
     widget.axes.form["1"].value = "Coils"
     click(widget.run_button)
-    assert "two or three axes" in errors[0]
+    assert "two or three axes" in widget.notes.error.text()
     widget.axes.form.set_values({"0": "Coils", "1": "Image"})
     widget.more["maps"].value = True
     typed(widget, lam=1e-4)

@@ -65,6 +65,21 @@ def micrometres(layer: Any) -> list[float | None]:
     ]
 
 
+def steps(layer: Any) -> list[float | None]:
+    """The layer's own step along each axis, in µm or seconds; None where it has none.
+
+    A scale without a unit is taken for µm, and a scale of 1 in pixels for no scale.
+    """
+    found = micrometres(layer)
+    for axis, unit in enumerate(layer.units):
+        step = abs(float(layer.scale[axis]))
+        if unit.is_compatible_with("second"):
+            found[axis] = float((step * unit).to("second").magnitude)
+        elif found[axis] is None and step != 1:
+            found[axis] = step
+    return [size and float(f"{size:.12g}") for size in found]
+
+
 def spacing(layer: Any, axes: Sequence[int]) -> tuple[float, ...]:
     """The voxel size along `axes`: in µm if all are lengths, else the bare scale."""
     lengths = micrometres(layer)

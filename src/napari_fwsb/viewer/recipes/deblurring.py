@@ -1,23 +1,36 @@
 """The recipe of a deblurring run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...blur.calibration import notes_of
 from ...blur.deblur import deblur_job
+from ...blur.picture import Picture
+from ...engine.notes import Note
 from ...jobs.job import Job
 from ..layers.access import Placement, look_of
 from ..layers.uncached import for_worker
 from .arguments import value_of
+from .optics import FileOptics
 from .recipe import Recipe
 from .region_job import region_job
 
 
 @dataclass(frozen=True, eq=False)
 class Deblurring(Recipe):
+    #: What the layer and its file say of `data`; None without a file.
+    filed: FileOptics | None = None
+    #: What the layer says for `Job.geometry`.
+    geometry: dict[str, Any] = field(default_factory=dict)
+
     function, contrast = "deblur_layer", "input"
-    own = ("psf", "boundary", "axes", "channel_axis", "region")
+    own = ("psf", "boundary", "axes", "channel_axis", "region", "voxel_size", "optics")
+
+    @property
+    def slow(self) -> bool:
+        return super().slow or bool(self.filed and self.filed.slow and self._uses_optics)
 
     @property
     def participle(self) -> str:
@@ -26,12 +39,36 @@ class Deblurring(Recipe):
 
     def job(self) -> Job:
         keywords = {name: value_of(one) for name, one in self.arguments.items()}
-        region = keywords.pop("region", None)
+        region, psf = keywords.get("region"), keywords["psf"]
+        for name in ("psf", "region", "voxel_size", "optics"):
+            keywords.pop(name, None)
         for name in {"reference", "initial"} & keywords.keys():
             keywords[name] = for_worker(self._cut(keywords[name]))
+        psf, notes = self._completed(psf)
+
+        def make(data: Any, psf: Any, **keywords: Any) -> Job:
+            image, (psf, _) = for_worker(data), self._completed(psf)
+            if self.filed:
+                whole = self.filed.picture
+                image, axis = self._picture(whole, image), whole.channel_axis
+                if axis is not None and isinstance(psf, list) and image.channels < len(psf):
+                    psf = psf[region[axis]] if region and len(psf) == whole.channels else psf
+            job = deblur_job(image, psf, **keywords)
+            job.geometry.update(self.geometry)
+            job.notes += notes
+            return job
+
         if region:
-            return region_job(self.data, region, keywords.pop("psf"), keywords)
-        return deblur_job(for_worker(self.data), keywords.pop("psf"), **keywords)
+            return region_job(self.data, region, psf, keywords, make)
+        return make(self.data, psf, **keywords)
+
+    def file_notes(self) -> set[str]:
+        if self.filed is None:
+            return set()
+        notes = notes_of(self.filed.picture, self.filed.axes, typed=False)
+        if self._uses_optics and not self.filed.slow:
+            notes += self.filed.complete("auto", always=False)[1]
+        return set(map(str, notes))
 
     def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
         region, look = self.arguments.get("region"), look_of(self.source)
@@ -51,6 +88,25 @@ class Deblurring(Recipe):
             # napari and the formats of photos take floating-point colours to lie in [0, 1].
             return np.rint(image).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
         return super().shown(image)
+
+    @property
+    def _uses_optics(self) -> bool:
+        optics = self.arguments.get("optics")
+        return isinstance(self.arguments["psf"], str) if optics is None else bool(optics)
+
+    def _completed(self, psf: Any) -> tuple[Any, list[Note]]:
+        if self.filed is None or not self._uses_optics:
+            return psf, []
+        return self.filed.complete(psf, always=bool(self.arguments.get("optics")))
+
+    def _picture(self, picture: Picture, data: Any) -> Picture:
+        if not self._uses_optics:
+            picture = replace(picture, optics=(), unmodelled=())
+        region, axis = self.arguments.get("region"), picture.channel_axis
+        if region and axis is not None and data.shape[axis] < picture.channels:
+            names = ("channel_names", "optics", "unmodelled")
+            picture = replace(picture, **{n: getattr(picture, n)[region[axis]] for n in names})
+        return replace(picture, data=data)
 
     def _cut(self, image: Any) -> Any:
         """The region of an array that is shaped like the input."""

@@ -52,6 +52,10 @@ class Recipe(ABC):
         """`image` as a layer can hold it."""
         return abs(image) if np.dtype(image.dtype).kind == "c" else image
 
+    def file_notes(self) -> set[str]:
+        """The notes of a job that only repeat what the input's file says."""
+        return set()
+
     def changed(self, **changes: Any) -> Self:
         return replace(self, arguments={**self.arguments, **changes})
 

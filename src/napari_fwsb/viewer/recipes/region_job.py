@@ -1,20 +1,18 @@
 """Deblurring a region with the choices that the whole image would get."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from ...blur.axes import with_channels
-from ...blur.deblur import deblur_job
 from ...engine.options import PAPERS, PER_CHANNEL
 from ...jobs.job import Job
 from ...jobs.result import Result
 from ...stacks.channels import counts
 from ..layers.regions import Region
-from ..layers.uncached import for_worker
 
 #: An image or volume of more pixels is judged by a few tiles, as a lazy one is.
 MOST_PIXELS = 1 << 23
@@ -22,13 +20,15 @@ MOST_PIXELS = 1 << 23
 OF_THE_REGION = ("reference", "initial", "callback", "out")
 
 
-def region_job(image: Any, region: Region, psf: Any, keywords: dict[str, Any]) -> Job:
-    """The job of `image[region]`. `keywords` are those of `deblur_job`, and name the axes."""
-    job = deblur_job(for_worker(image[region]), psf, **keywords)
+def region_job(
+    image: Any, region: Region, psf: Any, keywords: dict[str, Any], make: Callable[..., Job]
+) -> Job:
+    """The job of `image[region]`. `make` is called like `deblur_job`; `keywords` name the axes."""
+    job = make(image[region], psf, **keywords)
     settled = not isinstance(psf, str) and _settled(job)
     if settled or job.shape == image.shape:
         return job
-    return RegionJob(job, image, region, psf, keywords)
+    return RegionJob(job, image, region, psf, keywords, make)
 
 
 def _settled(job: Job) -> bool:
@@ -42,18 +42,24 @@ class RegionJob(Job):
     """
 
     def __init__(
-        self, alone: Job, image: Any, region: Region, psf: Any, keywords: dict[str, Any]
+        self,
+        alone: Job,
+        image: Any,
+        region: Region,
+        psf: Any,
+        keywords: dict[str, Any],
+        make: Callable[..., Job],
     ) -> None:
         super().__init__(alone.shape, alone.dtype, alone.options)
         self.geometry, self.psf = alone.geometry, alone.psf
         self._part, self._image, self._region = alone, image, region
-        self._psf, self._keywords = psf, keywords
+        self._psf, self._keywords, self._make = psf, keywords, make
 
     def steps(self) -> Generator[None, None, None]:
         self.message = "Preparing"
         yield
         psf, keywords = yield from self._survey()
-        job = self._part = deblur_job(for_worker(self._image[self._region]), psf, **keywords)
+        job = self._part = self._make(self._image[self._region], psf, **keywords)
         job.notes, job.wanted, job.rows = self.notes, self.wanted, self.rows
         self.psf, start = job.psf, self.fraction
         with closing(job.steps()) as solving:
@@ -114,4 +120,4 @@ class RegionJob(Job):
             side = round((MOST_PIXELS / 8) ** (1 / len(axes)))
             chunks = [side if q in axes else 1 for q in range(image.ndim)]
             image = da.from_array(image, chunks, name=False)
-        return deblur_job(for_worker(image), self._psf, lazy=True, **keywords)
+        return self._make(image, self._psf, lazy=True, **keywords)

@@ -77,6 +77,8 @@ class Run:
         self._searching: Recipe | None = None
         self._warned: Result | None = None
         self.done = False
+        #: Whether a widget shows the errors, in place of a notification.
+        self.quiet = False
         self._show = self._foreseen = show
         #: The job that checked the input, which the first solve takes.
         self._checked = job
@@ -311,7 +313,7 @@ class Run:
         self._notify()
 
     def _notify(self) -> None:
-        if self.error is not None and not self._awaited:
+        if self.error is not None and not (self._awaited or self.quiet):
             known = isinstance(self.error, ValueError)
             show_error(str(self.error) if known else f"{type(self.error).__name__}: {self.error}")
 

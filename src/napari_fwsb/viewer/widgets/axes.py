@@ -6,12 +6,26 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
+from ...blur.picture import Picture
 from ...mri.scan import Scan
 from ..layers.kspace import coil_axis, image_axes
 from .controls import choice, note
 from .form import Form
 
 IMAGE, COILS, STACK = "Image", "Coils", "Separate images"
+COUNTED = {"t": "frames", "c": "channels", "rgb": "colours", "y": "pixels", "x": "pixels"}
+
+
+def titles(picture: Picture, names: Sequence[str]) -> list[str]:
+    """Each axis of a layer in words, such as "z: 20 planes". `names` are the layer's own."""
+    found = []
+    for axis, own in enumerate(names):
+        label = picture.axis_labels[axis]
+        if not label and not {"y", "x"} & set(picture.axis_labels):
+            label = {1: "x", 2: "y"}.get(len(names) - axis, "")
+        name = (label or f"Axis {axis}") if own.isdigit() else own
+        found.append(f"{name}: {picture.data.shape[axis]} {COUNTED.get(label, 'planes')}")
+    return found
 
 
 class AxisTicks(QWidget):
@@ -24,6 +38,7 @@ class AxisTicks(QWidget):
         self.boxes: list[QCheckBox] = []
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 2, 0, 2)
+        self._grid.setVerticalSpacing(0)
 
     def offer(self, names: Sequence[str]) -> None:
         for box in self.boxes:
@@ -31,7 +46,7 @@ class AxisTicks(QWidget):
             box.deleteLater()
         self.boxes = [QCheckBox(name.replace("&", "&&")) for name in names]
         for place, box in enumerate(self.boxes):
-            self._grid.addWidget(box, *divmod(place, 2))
+            self._grid.addWidget(box, place, 0)
             box.clicked.connect(self._clicked)
 
     @property
@@ -89,7 +104,7 @@ class AxisRoles(QWidget):
                 if role == IMAGE
                 else (COILS, STACK)
             )
-            box = self.form.add(str(axis), f"{name.capitalize()} ({n})", choice(roles))
+            box = self.form.add(str(axis), f"{name.capitalize()}: {n} long", choice(roles))
             box.value, box.enabled = role, len(roles) > 1
             box.changed.connect(self._chosen)
 

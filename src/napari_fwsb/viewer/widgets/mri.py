@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ...files.settings import Made, Settings
 from ...mri.simulation.scanner import MOST_COILS, MOST_SPOKES
 from ..api import reconstruct_layer
 from ..layers import kspace
@@ -14,9 +15,9 @@ from ..recipes.arguments import Call, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
 from .axes import AxisRoles
-from .controls import LayerBox, Spin, button, choice, column, note, tick
+from .controls import LayerBox, Spin, choice, column, folded, note, tick
 from .form import Form
-from .solver import SolverWidget
+from .solver import FOLDER, SolverWidget
 
 MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"
 RADIAL, SPOKES, LAYER = "Radial lines", "Golden-angle spokes", "Mask in a layer"
@@ -35,8 +36,10 @@ SHOWN = {"phase": "Phase", "zero-filled": "Zero-filled image", "maps": "Coil map
 class MriWidget(SolverWidget):
     """Reconstructs a k-space layer, or undersamples an image to try a pattern out."""
 
+    tasks = ("reconstruct",)
+
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, camera=False)
+        super().__init__(napari_viewer, {"This scan": None, "A folder": FOLDER}, camera=False)
         self.top, self.about, self.axes = Form(), note(), AxisRoles()
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
         form = self.sampling = Form()
@@ -50,7 +53,7 @@ class MriWidget(SolverWidget):
         form.add("mask", "Mask", masks, "Samples count where this layer is not zero.")
         form.add("follow", "", tick("Follow the brush", True), "Solve again as you paint.")
         form.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
-        self.paint_button = button("Paint the mask", self.paint, "Copy it into a Labels layer")
+        self.paint_button = self.button("Paint the mask", self.paint, "Copy it into a Labels layer")
         form.add("paint", "", self.paint_button, "Copy the pattern into a Labels layer.")
         self.more = Form()
         self.more.add("real", "", tick("The image is real"), "It has no phase, as in simulations.")
@@ -62,7 +65,8 @@ class MriWidget(SolverWidget):
         self.more["real"].changed.connect(self._pattern_changed)
         self.axes.changed.connect(self._roles_changed)
         self._sample = False
-        self.assemble([column(self.top, self.about), self.axes, form], [self.more], [])
+        self.details = folded("Axes and samples", column(self.axes, form, self.more))
+        self.assemble([self.top, self.about], [self.details], [])
 
     def accepts(self, layer: Any) -> bool:
         return isinstance(layer, Image) and not layer.rgb
@@ -86,6 +90,36 @@ class MriWidget(SolverWidget):
             self.more["real"].value = settings_of(layer).get("options", {}).get("real", False)
         self._sample = bool(settings_of(layer))
         self._pattern_changed()
+        needed = scan is None or scan.guessed or self._sample
+        (self.details.expand if needed else self.details.collapse)(animate=False)
+
+    def settings(self, options: dict[str, Any]) -> Settings:
+        layer = self.source.value
+        if self.more["real"].value:
+            options["real"] = True
+        else:
+            options.pop("bounds", None)
+        # The pattern for an image is only a simulation.
+        if layer is not None and kspace.scan_of(layer):
+            carried, mask = layer.metadata[kspace.KEY], self._mask(layer)
+            if isinstance(mask, Call):
+                options["mask"] = Made.of(mask.function, *mask.args, **mask.keywords)
+            elif mask is not None:
+                options["mask"] = np.asarray(mask.data) != 0
+            if "axes" in carried.get("changes", {}):
+                options["coil_axis"], options["axes"] = self.axes.roles()
+            if carried.get("variable"):
+                options["variable"] = carried["variable"]
+        return Settings("reconstruct", options=options)
+
+    def use(self, settings: Settings) -> dict[str, Any]:
+        options = dict(settings.options) | ({"spacing": settings.voxel} if settings.voxel else {})
+        self.more["real"].value = options.pop("real", False)
+        self.sampling["pattern"].value = self.sampling["pattern"].choices[0]
+        return options
+
+    def suffix(self, run: Run) -> str:
+        return ".nii.gz"
 
     def start(self, layer: Any, options: dict[str, Any]) -> Run:
         form, scan = self.sampling, kspace.scan_of(layer)
@@ -97,7 +131,10 @@ class MriWidget(SolverWidget):
             options["reference"] = options.get("reference") or layer
         elif len(scan.data.shape) > 2:
             self.axes.roles()
-        mask = self._mask(layer)
+        # These two come from a file of settings. The layer has been read already.
+        options.pop("variable", None)
+        mask, loaded = self._mask(layer), options.pop("mask", None)
+        mask = loaded if mask is None else mask
         run = reconstruct_layer(
             self.viewer,
             layer,

@@ -7,15 +7,16 @@ from typing import Any
 from napari.layers import Image, Points
 from psygnal import Signal
 
-from ...blur.psfs.optics import size_through_stack
-from ..layers.access import micrometres, spacing
+from ...blur.psfs.optics import SHEET_NA, size_through_stack
+from ..layers.access import spacing
+from ..layers.described import describe
 from ..layers.kspace import scan_of
 from ..recipes.arguments import Call, Taken
 from .controls import LayerBox, Spin, choice, text, tick
 from .form import Form
 
-OPTICS = ("na", "wavelength", "voxel", "immersion", "sample", "depth", "refine")
-BLIND = "Find it from the image"
+OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "refine", "voxel")
+BLIND, DENOISE = "Find it from the image", "None: denoise only"
 #: Each kind of blur with its rows.
 KINDS = {
     BLIND: (),
@@ -24,14 +25,20 @@ KINDS = {
     "Straight motion": ("length", "angle", "refine"),
     "Widefield microscope": OPTICS,
     "Confocal microscope": (*OPTICS, "excitation", "pinhole"),
+    "Spinning-disc microscope": (*OPTICS, "excitation", "pinhole", "pinhole_spacing"),
+    "Light-sheet microscope": (*OPTICS, "excitation", "sheet_na"),
     "PSF in a layer": ("layer",),
     "Image of beads": ("layer",),
     "Marked beads": ("layer", "points"),
-    "None: denoise only": (),
+    DENOISE: (),
 }
+#: The `mode` of `microscope_psf` for each kind of microscope.
+MODES = {kind: kind.split()[0].lower() for kind, rows in KINDS.items() if "na" in rows}
 IMMERSIONS = {"By the aperture": None, "Air": 1.0, "Water": 1.333, "Silicone": 1.406}
 IMMERSIONS |= {"Glycerol": 1.47, "Oil": 1.518}
 PER_AXIS = "One number, or one for each blurred axis with spaces between."
+#: The rows show these in nm, and `microscope_psf` takes µm.
+LIGHT = ("wavelength", "excitation")
 
 
 class PsfForm(Form):
@@ -39,6 +46,8 @@ class PsfForm(Form):
 
     #: The kind, or the layer that the PSF comes from, has changed.
     changed = Signal()
+    #: Any row has changed.
+    edited = Signal()
 
     def __init__(self, viewer: Any) -> None:
         super().__init__()
@@ -50,7 +59,7 @@ class PsfForm(Form):
             "What blurred the image: its point spread function.",
         )
         add("sigma", "Width σ", text(value="1.5"), f"The standard deviation. {PER_AXIS}")
-        units = choice({"Pixels": False, "Units of the layer's scale": True})
+        units = choice({"Pixels": False, "Units of the voxel size": True})
         add("unit", "Width in", units, "µm, if the layer's scale is in any unit of length.")
         add("size", "Size", Spin(0, 0, 999, unit=" px"), "The side of the PSF; by default 8σ.")
         self["size"].native.setSpecialValueText("automatic")
@@ -58,12 +67,11 @@ class PsfForm(Form):
         add("length", "Length", Spin(15.0, 1, 1000, 1, " px"))
         add("angle", "Angle", Spin(0.0, -180, 180, 1, "°"), "Anticlockwise from the horizontal.")
         add("na", "Aperture (NA)", Spin(1.4, 0.02, 1.7, 0.05), "As engraved on the objective.")
-        add(
-            "wavelength", "Emission", Spin(520, 200, 2000, 10, " nm"), "The light that is detected."
-        )
-        add("excitation", "Excitation", Spin(488, 200, 2000, 10, " nm"), "The laser's wavelength.")
+        add("wavelength", "Emission", Spin(520.0, 100, 2000, 10, " nm"), "The detected light.")
+        add("excitation", "Excitation", Spin(488.0, 100, 2000, 10, " nm"), "The laser's light.")
         add("pinhole", "Pinhole", Spin(1.0, 0.05, 20, 0.1, " AU"), "Its diameter in Airy units.")
-        add("voxel", "Voxel size (µm)", text("z y x, as 0.3 0.1 0.1"), PER_AXIS)
+        add("pinhole_spacing", "Pinhole spacing", Spin(5.0, 1, 100, 0.5), "In pinhole diameters.")
+        add("sheet_na", "Sheet's NA", Spin(SHEET_NA, 0.005, 1.2, 0.02), "More is a thinner sheet.")
         add("immersion", "Immersion", choice(IMMERSIONS), "The medium in front of the objective.")
         add("sample", "Sample's index", text("as the immersion"), "The refractive index.")
         add("depth", "Depth", Spin(0.0, 0, 5000, 1, " µm"), "The distance from the coverslip.")
@@ -79,10 +87,14 @@ class PsfForm(Form):
             tick("Fit its width to the image"),
             "For a PSF that you know only roughly.",
         )
-        self.defaults = self.values()
+        tip = "As z y x for a volume, or y x. It becomes the scale of the image and its result."
+        add("voxel", "Voxel size (µm)", text("z y x, as 0.3 0.1 0.1"), tip)
+        self.defaults = self.blur()
         self["kind"].changed.connect(self._changed)
         viewer.layers.events.inserted.connect(self._inserted, position="last")
         images.changed.connect(self.changed.emit)
+        for control in self.controls.values():
+            control.changed.connect(self._edited)
         self._changed()
 
     @property
@@ -106,6 +118,15 @@ class PsfForm(Form):
     def refined(self) -> bool:
         return "refine" in KINDS[self.kind] and self["refine"].value
 
+    def blur(self) -> dict[str, Any]:
+        """The values of all rows that may differ between channels."""
+        return {name: one for name, one in self.values().items() if name != "voxel"}
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        if (index := values.get("immersion")) not in self["immersion"].choices and index:
+            self["immersion"].choices = [*IMMERSIONS.items(), (f"Index {index:g}", index)]
+        super().set_values(values)
+
     def take(self, blur: Any) -> None:
         """Fill in the numbers of a `Blur` that was found, for the user to adjust."""
         if blur.kind == "gaussian":
@@ -114,77 +135,94 @@ class PsfForm(Form):
         elif kind := {"disc": "Defocus disc", "motion": "Straight motion"}.get(blur.kind):
             self.set_values({"kind": kind, **dict(zip(KINDS[kind], blur.numbers, strict=False))})
 
-    def suggest_voxel(self, layer: Any, axes: tuple[int, ...]) -> None:
-        """Fill in the layer's voxel size, if it has one. A bare scale is taken for µm."""
-        sizes, lengths = spacing(layer, axes), micrometres(layer)
-        if set(sizes) != {1.0} or all(lengths[axis] for axis in axes):
-            self["voxel"].value = " ".join(f"{size:.4g}" for size in sizes)
-
-    def voxel(self, ndim: int) -> tuple[float, ...] | None:
-        """The voxel size that the optics were given, for each of `ndim` axes."""
-        if "voxel" not in KINDS[self.kind]:
-            return None
-        sizes = self.numbers("voxel", range(1, 4))
-        if sizes is None or (len(sizes) < 3 and ndim == 3):
-            order = "z y x" if ndim == 3 else "y x"
-            raise ValueError(f"A microscope's PSF needs the voxel size in µm. Type it as {order}.")
-        return (sizes * ndim)[-ndim:]
+    def sizes(self) -> tuple[float, ...] | None:
+        """The voxel size as it is typed; None if the row is empty."""
+        sizes = self.numbers("voxel", range(1, 4), most=999)
+        if sizes and not all(0 < size < float("inf") for size in sizes):
+            raise ValueError("Voxel size (µm): each size must be above 0, as in 0.3 0.1 0.1.")
+        return sizes
 
     def psf(self, layer: Any, axes: tuple[int, ...]) -> Any:
         """The PSF for these axes of `layer`."""
-        given, ndim = self.values(), len(axes)
-        if self.ndim not in (None, ndim):
+        if self.ndim not in (None, len(axes)):
             raise ValueError(
-                f"This PSF has {self.ndim} axes, and {ndim} are ticked under 'Blurred along'. "
+                f"This PSF has {self.ndim} axes, and {len(axes)} are ticked under 'Blurred along'. "
                 "Make them agree."
             )
-        if self.kind == BLIND:
-            return "auto"
+        if "layer" in KINDS[self.kind]:
+            return self._measured(layer, self._voxel(layer, axes) or spacing(layer, axes))
+        psf = self.formula()
+        if not isinstance(psf, Call):
+            return psf
+        more: dict[str, Any] = {}
+        if self.kind in MODES:
+            return self._microscope(psf, layer, axes)
         if self.kind == "Gaussian":
-            sigma = self.numbers("sigma", (1, ndim))
+            self.numbers("sigma", (1, len(axes)))
+            more["ndim"] = len(axes) if len(axes) != 2 else None
+            if self["unit"].value:
+                more["spacing"] = self._voxel(layer, axes) or spacing(layer, axes)
+        return _call(psf.function, *psf.args, **psf.keywords | more)
+
+    def formula(self) -> Any:
+        """What the rows say of a PSF that is not measured, apart from any image."""
+        given = self.values()
+        if self.kind == "Gaussian":
+            sigma = self.numbers("sigma", range(1, 4))
             if sigma is None:
-                raise ValueError("Type the width of the Gaussian, such as 1.5.")
-            more = {"size": given["size"] or None, "ndim": ndim if ndim != 2 else None}
-            more["spacing"] = spacing(layer, axes) if given["unit"] else None
-            return _call("gaussian_psf", sigma[0] if len(sigma) == 1 else sigma, **more)
+                raise ValueError("Width σ: type the width of the Gaussian, such as 1.5.")
+            width = sigma[0] if len(sigma) == 1 else sigma
+            return _call("gaussian_psf", width, size=given["size"] or None)
         if self.kind == "Defocus disc":
             return _call("disc_psf", given["radius"])
         if self.kind == "Straight motion":
             return _call("motion_psf", given["length"], given["angle"])
-        if "na" in KINDS[self.kind]:
-            return self._optics(given, [int(layer.level_shapes[0][axis]) for axis in axes])
-        return self._measured(given, layer, axes) if KINDS[self.kind] else None
+        if self.kind not in MODES:
+            return "auto" if self.kind == BLIND else None
+        given |= {name: round(given[name] / 1000, 7) for name in LIGHT}
+        return _call(
+            "microscope_psf",
+            round(given["na"], 6),
+            given["wavelength"],
+            mode=MODES[self.kind],
+            immersion_index=given["immersion"],
+            sample_index=self.number("sample", most=10),
+            depth=given["depth"] or None,
+            **{name: given[name] for name in KINDS[self.kind] if name not in OPTICS},
+        )
 
-    def _optics(self, given: Mapping[str, Any], shape: list[int]) -> Call:
-        more: dict[str, Any] = {
-            "immersion_index": given["immersion"],
-            "sample_index": self.number("sample"),
-        }
-        more["depth"] = given["depth"] or None
-        if "pinhole" in KINDS[self.kind]:
-            laser = given["excitation"] / 1000
-            more |= {"mode": "confocal", "excitation": laser, "pinhole": given["pinhole"]}
-        na, wavelength = round(given["na"], 6), given["wavelength"] / 1000
-        voxel = self.voxel(len(shape))
-        if voxel and len(shape) == 3 and "mode" not in more:
-            more["size"] = size_through_stack(na, wavelength, voxel, shape)
-        return _call("microscope_psf", na, wavelength, voxel, **more)
+    def _voxel(self, layer: Any, axes: tuple[int, ...]) -> tuple[float, ...] | None:
+        return describe(layer).sized(axes, self.sizes()).voxel(axes)
 
-    def _measured(self, given: Mapping[str, Any], layer: Any, axes: tuple[int, ...]) -> Any:
-        beads, points = given["layer"], None
+    def _microscope(self, psf: Call, layer: Any, axes: tuple[int, ...]) -> Call:
+        known = describe(layer).sized(axes, self.sizes())
+        if (voxel := known.voxel(axes)) is None:
+            order = "z y x" if len(axes) == 3 else "y x"
+            raise ValueError(f"Voxel size (µm): a microscope's PSF needs it. Type it as {order}.")
+        more: dict[str, Any] = {}
+        if len(axes) == 3 and psf.keywords["mode"] == "widefield":
+            shape = [int(known.picture.data.shape[axis]) for axis in axes]
+            more["size"] = size_through_stack(psf.args[0], psf.args[1], voxel, shape)
+        if len(axes) == 2 and known.picture.axis_labels[axes[0]] == "z":
+            more["plane"] = "xz"
+        return _call(psf.function, *psf.args, voxel, **psf.keywords | more)
+
+    def _measured(self, layer: Any, ours: tuple[float, ...]) -> Any:
+        beads, points = self["layer"].value, None
         if beads is None:
-            raise ValueError("Choose the layer that holds the PSF or the beads.")
+            raise ValueError("Layer: choose the one that holds the PSF or the beads.")
         if self.kind == "PSF in a layer":
             if beads is layer:
                 raise ValueError(f"{layer.name!r} is both the image and the PSF. Change one.")
             return Taken.of(beads)
         if self.kind == "Marked beads":
-            marks = given["points"]
+            marks = self["points"].value
             if marks is None or not len(marks.data) or marks.ndim < beads.ndim:
-                raise ValueError("Add a Points layer, and put a point on each bead to use.")
+                raise ValueError("Bead positions: add a Points layer with a point on each bead.")
             places = (beads.world_to_data(marks.data_to_world(point)) for point in marks.data)
             points = [[round(float(x), 2) for x in place] for place in places]
-        theirs, ours = spacing(beads, range(beads.ndim)), spacing(layer, axes)
+        every = range(beads.ndim)
+        theirs = describe(beads).voxel(every) or spacing(beads, every)
         # A layer without a scale is taken to have the other's.
         resample = theirs != ours and {1.0} not in (set(theirs), set(ours))
         sizes = {"spacing": theirs, "target_spacing": ours} if resample else {}
@@ -194,12 +232,30 @@ class PsfForm(Form):
         if self.lacks_layer:
             self._changed()
 
+    def _edited(self) -> None:
+        self.edited.emit()
+
     def _changed(self) -> None:
         if self.lacks_layer:
             likely = [one for one in self["layer"].layers if one and named_like_psf(one)]
             self["layer"].value = likely[0] if likely else None
-        self.show_only(("kind", *KINDS[self.kind]))
+        self.show_only(("kind", "voxel", *KINDS[self.kind]))
         self.changed.emit()
+
+
+def optics_rows(optics: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of the rows for keywords of `microscope_psf`."""
+    kinds = {mode: kind for kind, mode in MODES.items()}
+    if (mode := optics.get("mode", "widefield")) not in kinds:
+        raise ValueError(f"mode={mode!r} is unknown. Use one of {', '.join(kinds)}.")
+    rows = {name: optics[name] for name in KINDS[kinds[mode]] if name in optics}
+    if "wavelength" in optics:
+        rows |= {name: 1000 * optics.get(name, optics["wavelength"]) for name in LIGHT}
+    rows |= {
+        "immersion": optics.get("immersion_index"),
+        "sample": str(optics.get("sample_index") or ""),
+    }
+    return rows | {"kind": kinds[mode]}
 
 
 def named_like_psf(layer: Any) -> bool:

@@ -1,35 +1,50 @@
 """What the Deblur and MRI widgets share: the frame, the options and the control of runs."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
+from napari.utils.notifications import show_error
+from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import (
     QDockWidget,
-    QFrame,
+    QFileDialog,
+    QLabel,
     QMainWindow,
     QProgressBar,
-    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
+from superqt import QCollapsible
 
+from ...files.settings import UNSTORED, Settings
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
 from ..runs import report
 from ..runs.run import Run
 from ..runs.workbench import Workbench
-from .controls import LayerBox, button, column, folded, note, notifying, row
+from .controls import LayerBox, button, choice, column, folded, note, row
+from .folder import FolderPanel
+from .form import Form
+from .loaded import LoadedOptions, as_arguments
 from .notes import NotesView
 from .options import OptionsPanel
+from .saving import Saver, ask_where, folder_of, input_file
+from .scroller import Scroller
+from .wording import in_labels
 
+#: The value of "Run on" for a folder of files.
+FOLDER = "folder"
 CONVERGENCE = f"Convergence ({PLUGIN})"
 
 
 class SolverWidget(QWidget):
     """Subclasses make their rows, call `assemble`, and start runs in `start`."""
 
-    def __init__(self, viewer: Any, camera: bool) -> None:
+    #: The tasks of the settings that it can load.
+    tasks: ClassVar[tuple[str, ...]]
+
+    def __init__(self, viewer: Any, places: Mapping[str, Any], camera: bool) -> None:
         super().__init__()
         self.viewer = plain(viewer)
         self.workbench = Workbench.of(viewer)
@@ -39,8 +54,18 @@ class SolverWidget(QWidget):
         self._preset = False
         self.source = LayerBox(self.viewer, self.accepts)
         self.options = OptionsPanel(self.viewer, camera)
-        self.run_button = button("Run", self.launch, "Start a run into a new layer")
+        self.loaded = LoadedOptions(self.options)
+        #: Settings that were loaded with no input open, which the first one gets.
+        self._pending: Settings | None = None
+        self._failure: Exception | None = None
+        self.where, self.folder = Form(), FolderPanel()
+        self.where.add("place", "Run on", choice(places), "A part of the input, or many files.")
+        self.saver = Saver(self, self.viewer)
+        self.run_button = self.button("Run", self.launch, "Start a run into a new layer")
         self.stop_button = button("Stop", self.stop, "End the run and keep its image so far")
+        self.save_button = self.button("Save…", self.save, "The extension picks the format")
+        self.store_button = self.button("Save settings…", self.save_settings)
+        self.load_button = self.button("Load settings…", self.load_settings)
         self.plot_button = button("Convergence", self._plot, "Plot and compare the runs")
         self.progress, self.status = QProgressBar(), note()
         self.notes = NotesView(self.viewer)
@@ -60,12 +85,43 @@ class SolverWidget(QWidget):
     def start(self, layer: Any, options: dict[str, Any]) -> Run:
         raise NotImplementedError
 
+    def settings(self, options: dict[str, Any]) -> Settings:
+        """The rows and `options`, as settings that suit any file."""
+        raise NotImplementedError
+
+    def use(self, settings: Settings) -> dict[str, Any]:
+        """Put `settings` into the subclass's rows, and return the options that are left."""
+        raise NotImplementedError
+
+    def suffix(self, run: Run) -> str:
+        """Of the format that suits a result."""
+        raise NotImplementedError
+
+    def button(self, label: str, action: Callable[[], Any], tip: str = "") -> Any:
+        """A button whose errors show in this widget."""
+        return button(label, lambda: self._attempt(action), tip)
+
+    def fail(self, error: Exception) -> None:
+        """Show an error until the next attempt, and unfold the rows that it names."""
+        message = in_labels(error)
+        self.notes.fail(message)
+        for section in self.findChildren(QCollapsible):
+            labels = [one for one in section.findChildren(QLabel) if len(one.text()) > 2]
+            for label in labels:
+                if f"“{label.text()}”" in message or message.startswith(f"{label.text()}:"):
+                    section.expand(animate=False)
+                    QTimer.singleShot(50, self.scroll_area.reveal(label))
+
     def assemble(self, top: list[QWidget], below: list[QWidget], advanced: list[QWidget]) -> None:
         self.advanced = folded("Advanced", column(*advanced, self.options.advanced))
-        body = column(*top, self.options.basic, *below, self.advanced)
+        files = row(self.store_button, self.load_button)
+        self.many = folded(
+            "Run on, and settings", column(self.where, self.folder, files, self.loaded)
+        )
+        body = column(*top, self.options.basic, *below, self.many, self.advanced)
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()
-        self.scroll_area = _Scroller(body)
+        self.scroll_area = Scroller(body)
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
         self.progress.setStyleSheet("QProgressBar::chunk { background: #3d9be9; }")
@@ -76,7 +132,7 @@ class SolverWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
         layout.addWidget(self.scroll_area, 1)
-        buttons = row(self.run_button, self.stop_button, self.plot_button)
+        buttons = row(self.run_button, self.stop_button, self.save_button, self.plot_button)
         layout.addWidget(column(buttons, self.progress, self.status, self.notes))
 
         layers = self.viewer.layers
@@ -87,15 +143,23 @@ class SolverWidget(QWidget):
         self.source.changed.connect(self._source_changed)
         self.options.strength.changed.connect(self._strength_changed)
         layers.events.inserted.connect(self._inserted, position="last")
+        layers.selection.events.active.connect(self._selected)
         self.workbench.ticked.connect(self._show_progress)
         self.workbench.changed.connect(self._show_progress)
+        self.where["place"].changed.connect(self._place_changed)
+        self.folder.changed.connect(self._show_progress)
+        self.saver.told.connect(self._say)
+        self.saver.failed.connect(self.fail)
         self._source_changed()
+        self._place_changed()
 
     def launch(self, **more: Any) -> None:
         """Start a run with the settings on show, and `more`."""
-        layer = self.source.value
-        options = self.options.values(overriding=options_of(self.viewer, layer))
-        self.run = self.start(layer, options | more)
+        if self.where["place"].value == FOLDER:
+            self.folder.start(self._settings())
+            return
+        self.run = self.start(self.source.value, as_arguments(self._options()) | more)
+        self.run.quiet = True
         self._running.append(self.run)
         self._show_progress()
 
@@ -103,7 +167,34 @@ class SolverWidget(QWidget):
         """Stop every run that was started here."""
         for run in self._running:
             run.stop()
+        self.folder.stop()
         self._show_progress()
+
+    def save(self) -> None:
+        """Save the selected result, or else the newest of this widget."""
+        if run := self._to_save():
+            self.saver.save(run, self.suffix(run))
+
+    def save_settings(self) -> None:
+        settings, start = self._settings(), folder_of(self.source.value) / "settings.toml"
+        if path := ask_where(self, "Save settings", start, (".toml",)):
+            if path.suffix.lower() != ".toml":
+                raise ValueError(f"{path.name} is no name for settings. End it in .toml.")
+            settings.save(path)
+            self._say(f"Saved {path.name}")
+
+    def load_settings(self) -> None:
+        start = str(folder_of(self.source.value))
+        path, _ = QFileDialog.getOpenFileName(self, "Load settings", start, "Settings (*.toml)")
+        if not path:
+            return
+        settings = Settings.load(path)
+        if settings.task not in self.tasks:
+            raise ValueError(
+                f"These settings are to {settings.task}. Load them in the other widget."
+            )
+        self._use(settings)
+        self._pending = None if self.source.value is not None else settings
 
     def changeEvent(self, event: Any) -> None:
         # Closing a dock does no more than take its widget out of it.
@@ -114,6 +205,44 @@ class SolverWidget(QWidget):
         elif event.type() == QEvent.Type.ParentChange:
             QTimer.singleShot(0, self._claim_room)
         super().changeEvent(event)
+
+    def _attempt(self, action: Callable[[], Any]) -> None:
+        self.notes.fail("")
+        try:
+            action()
+        except (ValueError, OSError) as error:
+            self.fail(error)
+
+    def _say(self, words: str) -> None:
+        self.status.setText(f"{words}\n")
+
+    def _options(self) -> dict[str, Any]:
+        preset = options_of(self.viewer, self.source.value)
+        return self.loaded.under(self.options.values(overriding=preset))
+
+    def _settings(self) -> Settings:
+        options = self._options()
+        return self.settings({name: one for name, one in options.items() if name not in UNSTORED})
+
+    def _use(self, settings: Settings) -> None:
+        options = self.use(settings)
+        # The slider moves, and the newest result must not follow it.
+        run, self.run = self.run, None
+        self.loaded.load(options)
+        self.run = run
+
+    def _to_save(self) -> Run | None:
+        selected = self.viewer.layers.selection.active
+        runs = [run for run in self.workbench.runs if run.layer is selected] or [self.run]
+        ready = all(run and run in self.workbench.runs and run.done and run.result for run in runs)
+        return runs[-1] if ready else None
+
+    def _place_changed(self) -> None:
+        on_folder = self.where["place"].value == FOLDER
+        self.folder.setVisible(on_folder)
+        if on_folder:
+            self.folder.suggest(input_file(self.source.value))
+        self._show_progress()
 
     def _claim_room(self) -> None:
         """Under another dock, a new one would get only its least height."""
@@ -130,6 +259,9 @@ class SolverWidget(QWidget):
         if self._new(event.value):
             self.source.value = event.value
 
+    def _selected(self) -> None:
+        self.save_button.setEnabled(self._to_save() is not None)
+
     def _source_changed(self) -> None:
         layer = self.source.value
         # A sample's settings must not stay behind for the user's own image.
@@ -138,13 +270,17 @@ class SolverWidget(QWidget):
             self.options.load(options_of(self.viewer, layer))
             self.run = run
         self._preset = bool(settings_of(layer))
+        self.notes.fail("")
         self.adapt(layer)
+        if layer is not None and (pending := self._pending):
+            self._pending = None
+            self._attempt(lambda: self._use(pending))
         self._show_progress()
 
     def _strength_changed(self) -> None:
         run = self.run
         if run in self.workbench.runs and run.tunable and run.recipe.source is self.source.value:
-            notifying(lambda: run.adjust(strength=self.options.strength.value))()
+            self._attempt(lambda: run.adjust(strength=self.options.strength.value))
 
     def _plot(self) -> None:
         from .convergence import ConvergenceWidget
@@ -161,6 +297,12 @@ class SolverWidget(QWidget):
         self.viewer.reset_view()
 
     def _show_progress(self) -> None:
+        errors = [run.error for run in (self.run, *self._running) if run and run.done and run.error]
+        if errors and errors[-1] is not self._failure:
+            self._failure = errors[-1]
+            self.fail(errors[-1])
+            if not self.isVisible():
+                show_error(self.notes.error.text())
         self._running = [
             run for run in dict.fromkeys((*self._running, self.run)) if run and not run.done
         ]
@@ -172,32 +314,21 @@ class SolverWidget(QWidget):
         ):
             self.run = None
         run = self._running[-1] if self._running else self.run
-        self.run_button.setEnabled(self.source.value is not None)
-        self.stop_button.setEnabled(bool(self._running))
+        on_folder = self.where["place"].value == FOLDER
+        self.run_button.setEnabled(
+            not self.folder.running if on_folder else bool(self.source.value)
+        )
+        self.stop_button.setEnabled(bool(self._running) or self.folder.running)
+        self.save_button.setEnabled(self._to_save() is not None)
         self.progress.setValue(0 if run is None else round(100 * run.fraction))
         if run is not None:
             words = report.sentence(run)
-        elif self.source.value is None:
+        elif self.source.value is None and not on_folder:
             words = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
         else:
             words = ""
         self.status.setText(words if "\n" in words else f"{words}\n")
-        self.notes.tell(run.notes if run is not None and run.error is None else ())
-
-
-class _Scroller(QScrollArea):
-    """Scrolls up and down, and is never narrower than its content."""
-
-    def __init__(self, body: QWidget) -> None:
-        super().__init__()
-        self.setWidget(body)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._body = body
-
-    def minimumSizeHint(self) -> QSize:
-        return QSize(max(self._body.minimumSizeHint().width() + 20, 350), 120)
-
-    def sizeHint(self) -> QSize:
-        return QSize(self.minimumSizeHint().width(), self._body.sizeHint().height())
+        notes = run.notes if run is not None and run.error is None else []
+        # The line under the input has told these already.
+        told = run.recipe.file_notes() if run and notes else ()
+        self.notes.tell([one for one in notes if str(one) not in told])

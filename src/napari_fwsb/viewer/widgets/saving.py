@@ -1,0 +1,108 @@
+"""Asking where to save a result, and saving it."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.qt.threading import create_worker
+from psygnal import Signal
+from qtpy.QtWidgets import QFileDialog, QWidget
+
+from ...files.saving import SUFFIXES
+from ..hooks.writer import save_layer
+from ..layers.described import path_of
+from ..layers.kspace import KEY as KSPACE
+from ..runs.run import Run
+
+#: What no file name may hold on Windows.
+FORBIDDEN = r'[\\/:*?"<>|\x00-\x1f]+'
+#: A result of more pixels is saved on a thread, to keep the window alive.
+MOST_AT_ONCE = 1 << 24
+
+
+class Saver:
+    """What the Save button does."""
+
+    told = Signal(str)
+    failed = Signal(Exception)
+
+    def __init__(self, parent: QWidget, viewer: Any) -> None:
+        self._parent, self._viewer = parent, viewer
+
+    def save(self, run: Run, suffix: str) -> None:
+        layer, start = run.layer, suggested(run, suffix)
+        path = ask_where(self._parent, f"Save {layer.name}", start, (suffix, *SUFFIXES))
+        if path is None:
+            return
+        check_not_input(path, self._viewer, run.recipe.source)
+
+        def write() -> Exception | None:
+            try:
+                save_layer(layer, path)
+            except (ValueError, OSError) as error:
+                return error
+            return None
+
+        def conclude(error: Exception | None) -> None:
+            self.told.emit("Not saved." if error else f"Saved {path.name}")
+            if error:
+                self.failed.emit(error)
+
+        if math.prod(layer.level_shapes[0]) <= MOST_AT_ONCE:
+            conclude(write())
+            return
+        self.told.emit(f"Saving {path.name}…")
+        worker = create_worker(write, _start_thread=False, _progress={"desc": "Saving"})
+        worker.returned.connect(conclude)
+        worker.start()
+
+
+def input_file(layer: Any) -> Path | None:
+    """The file of an image layer or of a k-space layer."""
+    if layer is None:
+        return None
+    scan = layer.metadata.get(KSPACE, {}).get("path")
+    return Path(scan) if scan else path_of(layer)
+
+
+def folder_of(layer: Any) -> Path:
+    """Where a dialog about `layer` starts."""
+    path = input_file(layer)
+    return path.parent if path and path.parent.is_dir() else Path.cwd()
+
+
+def suggested(run: Run, suffix: str) -> Path:
+    """A name for the result of `run`, beside its input's file."""
+    source = run.recipe.source
+    name = re.sub(r"\.(ome|nii)\b", "", f"{source.name} {run.recipe.participle}")
+    stem = "_".join(re.sub(FORBIDDEN, " ", name).split())
+    return folder_of(source) / f"{stem}{suffix}"
+
+
+def ask_where(parent: QWidget, title: str, start: Path, suffixes: tuple[str, ...]) -> Path | None:
+    """A path to write to; None if the user cancels. One without an extension gets the first.
+
+    There is one filter for all formats, so that the extension alone picks the format.
+    """
+    patterns = " ".join(f"*{suffix}" for suffix in dict.fromkeys(suffixes))
+    typed, _ = QFileDialog.getSaveFileName(parent, title, str(start), f"All formats ({patterns})")
+    if not typed:
+        return None
+    path = Path(typed).expanduser()
+    if re.fullmatch(r"\.[A-Za-z]\w{0,4}", path.suffix):
+        return path
+    path = path.with_name(path.name + suffixes[0])
+    if path.exists():
+        # The dialog has asked about another name.
+        raise ValueError(f"{path.name} exists already. To replace it, type its extension too.")
+    return path
+
+
+def check_not_input(path: Path, viewer: Any, source: Any) -> None:
+    """Refuse to write over the input's file, or any that a layer has yet to read."""
+    needed = [source, *(one for one in viewer.layers if not isinstance(one.data, np.ndarray))]
+    files = [file for one in needed if (file := input_file(one)) and file.exists()]
+    if path.exists() and any(path.samefile(file) for file in files):
+        raise ValueError(f"{path.name} is the file of an open image. Save under another name.")

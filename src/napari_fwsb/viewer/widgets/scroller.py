@@ -1,0 +1,35 @@
+"""The part of a dock that scrolls."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
+
+
+class Scroller(QScrollArea):
+    """Scrolls up and down, and is never narrower than its content."""
+
+    def __init__(self, body: QWidget) -> None:
+        super().__init__()
+        self.setWidget(body)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._body = body
+
+    def reveal(self, part: QWidget) -> Callable[[], None]:
+        """What scrolls to `part`, for calling once the layout has settled."""
+
+        def scroll() -> None:
+            # The dock may have been closed meanwhile.
+            with suppress(RuntimeError):
+                self.ensureWidgetVisible(part)
+
+        return scroll
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(max(self._body.minimumSizeHint().width() + 20, 350), 120)
+
+    def sizeHint(self) -> QSize:
+        return QSize(self.minimumSizeHint().width(), self._body.sizeHint().height())
