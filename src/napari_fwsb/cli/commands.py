@@ -60,7 +60,7 @@ def _command(task: str) -> Callable[..., None]:
         ] = None,
         format: Annotated[
             str | None,
-            typer.Option(help="ome.tif (images), nii.gz (scans), png, ome.zarr, nii or cfl."),
+            typer.Option(metavar="ENDING", help="ome.tif, nii.gz, png, ome.zarr, nii or cfl."),
         ] = None,
         hold: Annotated[
             bool, typer.Option("--hold", help="Give all files the settings of the first.")

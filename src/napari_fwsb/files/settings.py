@@ -205,7 +205,7 @@ def _check_psf(psf: Any) -> None:
         for name in {"na", "wavelength", "excitation", "pinhole"} & psf.keywords.keys():
             if not (isinstance(one := psf.keywords[name], int | float | np.number) and one > 0):
                 raise ValueError(f"{name}={one!r} is not allowed. Use a number above 0.")
-    elif psf.function != "bead_psf" and not isinstance(psf.keywords.get("spacing"), str):
+    elif psf.function != "bead_psf" and str(psf.keywords.get("spacing")) != "file":
         psf.array()
 
 

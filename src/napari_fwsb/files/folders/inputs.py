@@ -12,6 +12,9 @@ from ..scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
 
 #: A file with such a name is an input even if it is damaged, so that its user hears of it.
 SCANS = (".cfl", ".mat", ".npy", ".npz", *HDF5_SUFFIXES)
+#: How the names begin of what a run writes beside its results.
+OURS = ("fwsb-results.", "fwsb-held.")
+SETTINGS_ARRAY = re.compile(r"\.array\d+\.tif$")
 
 
 def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Path], list[Path]]:
@@ -24,12 +27,13 @@ def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Pat
             inputs.append(bart.pair(path)[1] if is_header else path)
             continue
         try:
-            inside = sorted(path.iterdir(), key=_natural)
+            inside = sorted(path.iterdir(), key=natural)
         except OSError as error:
             raise ValueError(f"Cannot list {path}: {error.strerror}.") from error
         for one in inside:
-            if not one.name.startswith((".", "fwsb-")) and not _is_companion(one):
-                (inputs if _is_input(one, task) else others).append(one)
+            if not one.name.startswith((".", *OURS)) and not _is_header(one):
+                wanted = _is_input(one, task) and not SETTINGS_ARRAY.search(one.name)
+                (inputs if wanted else others).append(one)
     once = {os.path.realpath(path): path for path in reversed(inputs)}
     return [path for path in dict.fromkeys(inputs) if once[os.path.realpath(path)] == path], others
 
@@ -64,11 +68,8 @@ def _is_input(path: Path, task: str) -> bool:
     return suffix == ".zarr" or looks_like_picture(path)
 
 
-def _is_companion(path: Path) -> bool:
-    """Whether `path` is a cfl's header, or an array of a settings file."""
-    if path.suffix.lower() == ".hdr":
-        return bart.pair(path)[1].exists()
-    return bool(re.search(r"\.array\d+\.tif$", path.name))
+def _is_header(path: Path) -> bool:
+    return path.suffix.lower() == ".hdr" and bart.pair(path)[1].exists()
 
 
 def _is_trajectory(path: Path) -> bool:
@@ -78,7 +79,7 @@ def _is_trajectory(path: Path) -> bool:
     return False
 
 
-def _natural(path: Path) -> list[str | int]:
+def natural(path: Path) -> list[str | int]:
     """Puts cell2 before cell10."""
     pieces = re.split(r"(\d+)", path.name.casefold())
     return [*(int(one) if n % 2 else one for n, one in enumerate(pieces))]

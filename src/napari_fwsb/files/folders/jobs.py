@@ -1,13 +1,15 @@
 """The job that applies settings to one file."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...blur.calibration import axes_of
 from ...blur.deblur import deblur_job
-from ...blur.picture import Picture
+from ...blur.picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
 from ...compute.arrays import is_lazy
 from ...jobs.job import Job
 from ...mri.reconstruct import reconstruct_job
@@ -43,13 +45,12 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
         sizes = dict(zip(SPACE[::-1], settings.voxel[::-1], strict=False))
         pairs = zip(source.axis_labels, source.spacing, strict=True)
         source = replace(source, spacing=tuple(sizes.get(name, own) for name, own in pairs))
-    if settings.task == "denoise":
-        return deblur_job(source, None, **keywords)
-    space = [axis for axis, name in enumerate(source.axis_labels) if name in SPACE]
-    axes = [int(axis) for axis in np.atleast_1d(keywords.get("axes") or space)]
-    if all(_is_open_optics(one) for one in settings.psfs):
-        return deblur_job(_with_optics(source, settings.psfs, axes), "auto", **keywords)
-    psfs = [_psf(one, source, axes) for one in settings.psfs]
+        # As an option too, so that no note credits the file with it.
+        if all(source.spacing[axis] for axis in blurred_axes(source)):
+            keywords["spacing"] = [step or 1.0 for step in source.spacing]
+    if settings.task == "denoise" or isinstance(settings.psf, str):
+        return deblur_job(source, "auto" if settings.task == "deblur" else None, **keywords)
+    psfs = _psfs(settings.psfs, source, axes_of(source, keywords.get("axes"), None))
     return deblur_job(source, psfs if len(psfs) > 1 else psfs[0], **keywords)
 
 
@@ -70,33 +71,48 @@ def _numbered(name: str, given: Any, labels: tuple[str, ...] | None) -> Any:
     )
 
 
-def _is_open_optics(psf: Any) -> bool:
-    is_optics = isinstance(psf, Made) and psf.function == "microscope_psf"
-    return is_optics and "spacing" not in psf.keywords
+def _psfs(given: list[Any], picture: Picture, axes: tuple[int, ...]) -> list[Any]:
+    if len(given) == 1 and _is_optics(given[0]) and picture.channel_axis not in axes:
+        given = given * picture.channels
+    return [
+        _from_optics(psf, picture, channel, axes) if _is_optics(psf) else _psf(psf, picture, axes)
+        for channel, psf in enumerate(given)
+    ]
 
 
-def _with_optics(picture: Picture, psfs: list[Made], axes: list[int]) -> Picture:
-    """`picture`, with the optics that were given on top of its own."""
-    labels = picture.axis_labels
-    count = picture.data.shape[labels.index("c")] if "c" in labels else 1
-    if len(psfs) not in (1, count):
-        raise ValueError(
-            f"The optics are for {len(psfs)} channels, but this file has {count}. "
-            "Give one set for all, or one per channel."
-        )
-    own = picture.optics if len(picture.optics) == count else [{}] * count
-    optics = tuple(own[c] | psfs[c % len(psfs)].keywords for c in range(count))
-    lacking = [name for name in ("na", "wavelength") if not all(one.get(name) for one in optics)]
-    lacking += ["voxel"] * any(picture.spacing[axis] is None for axis in axes)
-    if lacking:
+def _is_optics(psf: Any) -> bool:
+    return isinstance(psf, Made) and psf.function == "microscope_psf"
+
+
+def _from_optics(psf: Made, picture: Picture, channel: int, axes: tuple[int, ...]) -> Any:
+    """One channel's PSF, from the optics that were given on top of the file's own."""
+    voxel = [picture.spacing[axis] for axis in axes]
+    if "spacing" in psf.keywords:
+        own = np.atleast_1d(psf.keywords["spacing"])
+        pairs = zip(own[::-1], voxel[::-1], strict=False)
+        if any(step and abs(one / step - 1) > 0.02 for one, step in pairs):
+            warnings.warn(
+                "The PSF is for another voxel size than this file's. Take its spacing out of the "
+                "settings to use each file's own.",
+                stacklevel=2,
+            )
+        return psf.array()
+    if why_unmodelled(picture, channel) == TRANSMITTED and len(set(picture.unmodelled)) > 1:
+        return np.ones((1,) * len(axes))
+    optics = (picture.optics[channel] if channel < len(picture.optics) else {}) | psf.keywords
+    lacking = [name for name in ("na", "wavelength") if not optics.get(name)]
+    if lacking := lacking + ["voxel"] * (None in voxel):
         raise ValueError(
             f"A microscope's PSF needs {' and '.join(lacking)}, which this file does not give. "
             "Add that to the settings."
         )
-    return replace(picture, optics=optics)
+    keywords = psf_keywords(replace(picture, optics=(optics,), unmodelled=()), 0, axes)
+    if keywords is None:
+        raise ValueError("A microscope's PSF needs two or three axes in space. Change axes.")
+    return psf.array(**keywords)
 
 
-def _psf(psf: Any, picture: Picture, axes: list[int]) -> Any:
+def _psf(psf: Any, picture: Picture, axes: tuple[int, ...]) -> Any:
     if not isinstance(psf, Made):
         return psf
     more: dict[str, Any] = {}

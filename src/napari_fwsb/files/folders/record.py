@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..small import write_csv, write_whole
-from .inputs import parts, stamp, stem
+from .inputs import natural, parts, stamp, stem
 from .work import SHOWN
 
 VERSION = 1
@@ -64,17 +64,24 @@ class Record:
             )
 
     def made(self, path: Path) -> Entry | None:
-        """The entry of which `path` is the result."""
+        """The entry that claims the name of `path`."""
         real = Path(os.path.realpath(path))
         return self.entries.get(real.name) if real.parent == self.folder else None
+
+    def is_intact(self, entry: Entry) -> bool:
+        """Whether its output is ours, as far as the size tells. Copying changes the time."""
+        now = stamp(self.folder / entry.output)
+        return bool(now and entry.written and now[0] == entry.written[0])
 
     def of(self, source: Path, now: list[int] | None) -> list[Entry]:
         """The entries of an input whose stamp is `now`, also from before it was moved."""
         real = os.path.realpath(source)
-        for entry in self.entries.values():
+        for entry in list(self.entries.values()):
             same = now and entry.read == now and Path(entry.source).name == Path(real).name
             if same and not os.path.lexists(entry.source):
                 entry.source = real
+            if entry.source == real and entry.status == "failed" and not entry.written:
+                del self.entries[entry.output]
         return [entry for entry in self.entries.values() if entry.source == real]
 
     def claim(self, source: Path, scene: int, scenes: list[str], task: str, ending: str) -> Entry:
@@ -115,7 +122,7 @@ class Record:
                 "status": entry.status,
                 "output": entry.output if entry.status == "done" else "",
             }
-            for entry in self.entries.values()
+            for entry in sorted(self.entries.values(), key=lambda e: natural(Path(e.source)))
             if os.path.lexists(entry.source) or os.path.lexists(self.folder / entry.output)
         )
         write_csv(self.folder / TABLE, TABLE_COLUMNS, rows)

@@ -123,15 +123,17 @@ class FolderRun:
 
     def _inputs(self) -> list[Path]:
         found, others = gather(self._paths, self._asked.task)
-        made, sources = self._record.made, {os.path.realpath(path) for path in found}
+        record, made = self._record, self._record.made
+        ours = {entry.output for path in found for entry in record.of(path, stamp(path))}
         named = {os.path.realpath(Path(path).expanduser()) for path in self._paths}
         inputs = []
         for path in found:
             if entry := made(path):
                 # A result is an input only if it is asked for by name, and without its own input.
-                if entry.source in sources or os.path.realpath(path) not in named:
+                asked = os.path.realpath(path) in named and entry.output not in ours
+                if record.is_intact(entry) and not asked:
                     continue
-                del self._record.entries[entry.output]
+                del record.entries[entry.output]
             inputs.append(path)
         self.ignored = [p for p in others if not made(p) and p.resolve() != self.out]
         if not inputs:
@@ -161,8 +163,7 @@ class FolderRun:
             scenes = self._scenes(source)
         self.total += max(len(scenes), 1) - 1
         for scene in range(max(len(scenes), 1)):
-            alike = (e for e in known if e.scene == scene and e.scenes[1:2] == scenes[1:2])
-            entry = next(alike, None) or record.claim(
+            entry = next((e for e in known if e.scene == scene), None) or record.claim(
                 source, scene, scenes, self._asked.task, self._ending
             )
             if not self._choosing and record.is_finished(entry, now, self._settings.fingerprint):

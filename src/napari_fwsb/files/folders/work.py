@@ -81,7 +81,7 @@ def _cells(job: Job, result: Result, warned: list[str]) -> dict[str, Any]:
         "lam": _text(result.lam),
         "shape": "×".join(map(str, job.shape)),
         "axes": " ".join(str(labels[axis]) for axis in axes),
-        "voxel": _text(result.spacing and [result.spacing[axis] for axis in axes]),
+        "voxel": _text(result.options.get("spacing")),
         "psf": " ".join("×".join(map(str, one.shape)) for one in psfs if one is not None),
         "notes": " ".join(note for note in result.notes if note not in wrong),
         "warnings": " ".join(dict.fromkeys(wrong)),

@@ -1,11 +1,8 @@
 """Runs as rows of a table, and as CSV."""
 
-import csv
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 from ...jobs.result import Row
@@ -61,19 +58,6 @@ def curves(runs: Iterable[Run]) -> Iterator[dict[str, Any]]:
             yield {"run": run.name, **asdict(row)}
 
 
-def write_csv(
-    path: str | os.PathLike[str], columns: Sequence[str], rows: Iterable[dict[str, Any]]
-) -> None:
-    try:
-        # Without the byte-order mark, Excel garbles λ and µ.
-        with Path(path).expanduser().open("w", newline="", encoding="utf-8-sig") as file:
-            writer = csv.writer(file)
-            writer.writerow(columns)
-            writer.writerows([_cell(row[column]) for column in columns] for row in rows)
-    except OSError as error:
-        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
-
-
 def number(value: Any, form: str = ".3g") -> str:
     """A number, or one per channel, for the screen. Unknown is blank."""
     if isinstance(value, tuple):
@@ -88,12 +72,3 @@ def _stacked(rows: list[Row]) -> bool:
 def _lam_so_far(run: Run) -> Any:
     lam = run.worker.job.options.lam if run.worker and run.worker.job else "auto"
     return math.nan if isinstance(lam, str) else lam
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        # A spreadsheet would run these as formulas.
-        return f"'{value}" if value.lstrip()[:1] in tuple("=+-@") else value
-    if isinstance(value, tuple):
-        return " ".join(map(repr, value))
-    return "" if value is None or math.isnan(value) else value

@@ -10,6 +10,7 @@ from typing import Any
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
+from ...files.small import write_csv
 from ..layers.access import holds, plain
 from ..layers.kspace import scan_of
 from . import naming, report
@@ -84,11 +85,11 @@ class Workbench:
 
     def export_table(self, path: str | os.PathLike[str]) -> None:
         """Write `table` as CSV."""
-        report.write_csv(path, report.COLUMNS, self.table())
+        write_csv(path, report.COLUMNS, self.table())
 
     def export_curves(self, path: str | os.PathLike[str]) -> None:
         """Write every iteration of every run as CSV."""
-        report.write_csv(path, report.CURVE_COLUMNS, report.curves(self.runs))
+        write_csv(path, report.CURVE_COLUMNS, report.curves(self.runs))
 
     def show(self, run: Run) -> None:
         """Bring a run's image to the front, by hiding the results that cover it."""
