@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,11 @@ from ..stacks.sources import Windows
 from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
 from .blind.job import DOUBT, BlindJob, check_size, finished, searched
 from .blind.search import KINDS
-from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
+from .calibration import axes_of, with_voxel
 from .examination import Examined
 from .inputs import image_array, psf_list, warn_of_missing
 from .picture import Picture
+from .picture_job import picture_job
 from .recording import Encoding
 from .tiles import TileMaker, solve_bytes, tiled, weights_growth
 
@@ -239,7 +241,9 @@ def _job(
     if isinstance(psf, str) and psf != "auto":
         raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
     if isinstance(image, Picture):
-        return _picture_job(image, psf, boundary, axes, channel_axis, lazy, options)
+        return picture_job(
+            image, psf, axes, channel_axis, options, partial(_job, boundary=boundary, lazy=lazy)
+        )
     image = image_array(image)
     shape, dtype = tuple(image.shape), working_dtype(image.dtype)
     if isinstance(psf, str):
@@ -300,51 +304,6 @@ def _job(
     job.geometry = {"axes": axes, "spacing": spacing, "input_dtype": np.dtype(image.dtype).name}
     if not is_lazy(image):
         warn_of_missing(image)
-    return job
-
-
-def _picture_job(
-    picture: Picture,
-    psf: Any,
-    boundary: str,
-    axes: Any,
-    channel_axis: Any,
-    lazy: bool,
-    options: Options,
-) -> Job:
-    """The job for a picture's array, with what its file says in place of the defaults."""
-    image, automatic = image_array(picture), isinstance(psf, str)
-    if not automatic and psf is not None:
-        flat = len(axes_of(picture, axes, None)) == 2
-        axes = axes_of(picture, axes, psf_list(psf, flat)[0].ndim)
-    axes = axes_of(picture, axes, None)
-    if isinstance(channel_axis, str) and channel_axis == "auto":
-        if picture.channel_axis is not None and picture.channel_axis not in axes:
-            channel_axis = picture.channel_axis
-        elif "rgb" not in picture.axis_labels:
-            channel_axis = None
-    notes = notes_of(picture, axes, typed=bool(options.spacing))
-    picture, options = with_voxel(picture, axes, options)
-    job: Job
-    if automatic:
-        known, more = modelled(picture, axes)
-        notes += more
-        missing = [channel for channel, one in enumerate(known) if one is None]
-        whole = len(missing) == len(known)
-
-        def follow(found: Any, settled: Options) -> Job:
-            psfs = found if whole else [found if one is None else one for one in known]
-            return _job(image, psfs, boundary, axes, channel_axis, lazy, settled)
-
-        if missing:
-            among = None if whole else (picture.axis_labels.index("c"), missing)
-            job = BlindJob(image, Layout(tuple(image.shape), axes), options, follow, among)
-        else:
-            job = follow(None, options)
-    else:
-        job = _job(image, psf, boundary, axes, channel_axis, lazy, options)
-    job.geometry.update(geometry_of(picture))
-    job.notes[:0] = notes
     return job
 
 

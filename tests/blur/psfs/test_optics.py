@@ -121,7 +121,7 @@ def test_the_default_shape_stays_bounded_deep_in_a_mismatched_sample():
         ({"na": np.nan}, "na cannot"),
         ({"depth": -1}, "depth cannot"),
         ({"pinhole": 50}, "Airy units"),
-        ({"mode": "sted"}, "'widefield' or 'confocal'"),
+        ({"mode": "sted"}, "'widefield', 'confocal'"),
     ],
 )
 def test_bad_optics_are_refused(change, message):

@@ -111,7 +111,7 @@ class Optics:
 
     def _from_neighbours(self, wavelength: float, cell: float, count: int, z: Array) -> Array:
         """The light at each radius and z from spots that lie one to a `cell`, beyond the first."""
-        inner = math.ceil(cell / self.step)
+        inner = max(1, math.ceil(cell / self.step))
         turns = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
         rings, weights = _gauss(24, 0, 1)
         disc = np.outer(inner * rings, turns).ravel()

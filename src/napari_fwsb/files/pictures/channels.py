@@ -24,7 +24,7 @@ _KINDS = {
     # Total internal reflection thins the lit layer, and leaves the blur as it is.
     r"wide.?field|\btirf\b|total ?internal": "widefield",
 }
-_TRANSMITTED_NAME = r"\b(bf|dic|tl|ph[123]?|phase|trans|t.?pmt|esid|td)\b|bright.?field|transmi"
+_TRANSMITTED_NAME = r"\b(bf|dic|tl|t.?pmt|esid)\b|^(phase|trans|td)$|bright.?field|transmi[st]"
 _IMMERSIONS = {"sil": 1.406, "glyc": 1.47, "oil": 1.518, "water": 1.333, "air": 1.0, "dry": 1.0}
 
 

@@ -99,6 +99,8 @@ def _placed(series: Series, steps: Any, units: Any, origin: Any) -> Series:
 
 def _ours(path: Path) -> Series:
     """With the axes that the result had, which the format may have reordered or folded."""
+    import zarr
+
     item = ours.read(path)
     known = [label if label in LABELS else "" for label in item.axis_labels]
     if item.channel_axis is not None and not {"c", "rgb"} & set(known):
@@ -106,6 +108,10 @@ def _ours(path: Path) -> Series:
     for label, q in zip("xyz", sorted(item.axes or (), reverse=True), strict=False):
         known[q] = known[q] or (label if label not in known else "")
     labels, notes = completed(known, item.image.shape)
+    for ledger in (path / "0" / "tiles", path / "tiles"):
+        # A piece's row begins with a hash, which is 0 until the piece is written.
+        if ledger.is_dir() and not np.all(zarr.open_array(ledger, mode="r")[:, 0]):
+            notes.append("The run that wrote this folder has not finished, so parts are missing.")
     series = Series(
         "",
         labels,

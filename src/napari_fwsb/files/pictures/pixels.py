@@ -47,7 +47,7 @@ def pixels(path: Path, series: Series, index: tuple[Any, ...], lazy: bool) -> An
     source = Pixels(path, series.open, series.shape, series.dtype)
     if not lazy:
         try:
-            return np.require(source[index], requirements="CW")
+            return np.require(source[index], requirements=["C", "W"])
         finally:
             source.close()
     import dask.array as da

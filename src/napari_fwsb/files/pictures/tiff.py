@@ -24,14 +24,12 @@ from .units import micrometres, seconds
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "E": "c", "I": "", "Q": ""}
 _TAG_UNITS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
-_DAMAGE = r"invalid page offset|corrupt|failed to read|invalid offset"
+_DAMAGE = r"invalid page offset|corrupt|failed to read|invalid offset|expected \d+ segments"
 
 
 def series_of(path: Path) -> list[Series]:
     with _complaints() as complaints, _open(path) as file:
         stored, described, notes = file.series, [], []
-        if serious := [one for one in complaints if re.search(_DAMAGE, one)]:
-            raise damaged(re.sub(r"^<.*?> ", "", serious[0]))
         if file.is_ome:
             with suppress(ParseError):
                 described = images_of(file.ome_metadata or "")
@@ -109,10 +107,10 @@ def _described(file: Any, stored: Any) -> Described:
     for label in "yx":
         count, length = tags.valueof(f"{label.upper()}Resolution", (0, 1))[:2]
         step = length / count if count else None
-        if unit:
+        if unit and unit != "inch":
             spacing[label] = number(step, micrometres(imagej.get(f"{label}unit", unit)))
         else:
-            step = number(step, _TAG_UNITS.get(tags.valueof("ResolutionUnit", 2)))
+            step = number(step, _TAG_UNITS.get(2 if unit else tags.valueof("ResolutionUnit", 2)))
             spacing[label] = unless_for_print(step)
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
     spacing["z"] = number(imagej.get("spacing"), micrometres(imagej.get("zunit", unit)))
@@ -154,10 +152,12 @@ def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
             import zarr
 
             with stored.aszarr(level=0) as store:
-                yield zarr.open_array(store, mode="r").__getitem__
+                array: Any = zarr.open_array(store, mode="r")
+                yield array.__getitem__
         else:
             leading = next(q for q in range(len(shape)) if math.prod(shape[:q]) == len(stored))
 
+            @_complaints()
             def page(at: tuple[int, ...]) -> Any:
                 one = stored[int(np.ravel_multi_index(at, shape[:leading])) if at else 0]
                 if one is None:
@@ -174,7 +174,7 @@ def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
 
 @contextmanager
 def _complaints() -> Iterator[list[str]]:
-    """What tifffile logs on this thread. It goes on past damage, and fills in zeros."""
+    """What tifffile logs on this thread. It fills in zeros past damage, which we refuse."""
     heard: list[str] = []
     logger, thread = logging.getLogger("tifffile"), threading.get_ident()
 
@@ -188,3 +188,5 @@ def _complaints() -> Iterator[list[str]]:
         yield heard
     finally:
         logger.removeFilter(keep)
+    if serious := [one for one in heard if re.search(_DAMAGE, one)]:
+        raise damaged(re.sub(r"^<.*?> ", "", serious[0]))

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element, fromstring
 import numpy as np
 
 from ...compute.arrays import Array
+from ..containers.limits import EMPTINESS
 from .channels import Channel
 from .failures import damaged, library
 from .series import CHUNK_SIDE, HUGE_PLANE, Cut, Series, number
@@ -73,11 +74,14 @@ def _series(path: Path, root: Element, name: str, blocks: list[_Block]) -> Serie
     starts -= first
     shape = tuple(map(int, (starts + sizes).max(axis=0)))
     dtype = np.result_type(*{block.dtype for block in blocks})
+    recorded = sizes.prod(axis=1, dtype=float).sum()
+    if sizes.min() < 1 or math.prod(shape) > EMPTINESS * recorded:
+        raise damaged(f"its directory claims shape {shape}")
     notes = []
     plane = [q for q, axis in enumerate(axes) if axis in "YX"]
     if len({block.tile for block in blocks}) > 1 and np.ptp(starts[:, plane], axis=0).any():
         notes.append("The mosaic's tiles lie where the file puts them, and are not blended.")
-    elif sizes.prod(axis=1).sum() < math.prod(shape):
+    elif recorded < math.prod(shape):
         notes.append("Some planes were not recorded, and are black.")
     chunks = None
     if math.prod(shape[q] for q in plane) > HUGE_PLANE:
@@ -125,7 +129,8 @@ def _channels(root: Element) -> list[Channel]:
     # A channel still says "WideField" after an Apotome or a deconvolution has made it otherwise.
     done = [one.tag for one in root.iterfind("Metadata/Information/Processing/*")]
     for trail in root.iter("AuditTrail"):
-        steps = fromstring(trail.text) if (trail.text or "").strip().startswith("<") else trail
+        text = (trail.text or "").strip()
+        steps = fromstring(text) if text.startswith("<") else trail
         done += [one.tag for one in steps]
     if root.find(".//ApoTomeAcquisitionSetup[@IsActivated='true']") is not None:
         done.append("Apotome")

@@ -1,0 +1,61 @@
+"""The job for a `Picture`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..engine.options import Options
+from ..jobs.job import Job
+from ..stacks.layout import Layout
+from .blind.job import BlindJob
+from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
+from .inputs import image_array, psf_list
+from .picture import Picture
+
+
+def picture_job(
+    picture: Picture,
+    psf: Any,
+    axes: Any,
+    channel_axis: Any,
+    options: Options,
+    array_job: Callable[..., Job],
+) -> Job:
+    """The job for a picture's array, with what its file says in place of the defaults.
+
+    `array_job` makes the job for an array.
+    """
+    image, automatic = image_array(picture), isinstance(psf, str)
+    if not automatic and psf is not None:
+        flat = len(axes_of(picture, axes, None)) == 2
+        axes = axes_of(picture, axes, psf_list(psf, flat)[0].ndim)
+    axes = axes_of(picture, axes, None)
+    if isinstance(channel_axis, str) and channel_axis == "auto":
+        if picture.channel_axis is not None and picture.channel_axis not in axes:
+            channel_axis = picture.channel_axis
+        elif "rgb" not in picture.axis_labels:
+            channel_axis = None
+    notes = notes_of(picture, axes, typed=bool(options.spacing))
+    picture, options = with_voxel(picture, axes, options)
+    job_for = partial(array_job, image, axes=axes, channel_axis=channel_axis)
+    job: Job
+    if automatic:
+        known, more = modelled(picture, axes)
+        notes += more
+        missing = [channel for channel, one in enumerate(known) if one is None]
+        whole = len(missing) == len(known)
+
+        def follow(found: Any, settled: Options) -> Job:
+            psfs = found if whole else [found if one is None else one for one in known]
+            return job_for(psfs, options=settled)
+
+        if missing:
+            among = None if whole else (picture.axis_labels.index("c"), missing)
+            job = BlindJob(image, Layout(tuple(image.shape), axes), options, follow, among)
+        else:
+            job = follow(None, options)
+    else:
+        job = job_for(psf, options=options)
+    job.geometry.update(geometry_of(picture))
+    job.notes[:0] = notes
+    return job
