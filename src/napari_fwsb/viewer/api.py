@@ -1,27 +1,17 @@
 """What the widgets do, for scripts."""
 
 import math
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels
 
-from ..blur.calibration import with_voxel
-from ..blur.picture import psf_keywords
 from ..compute import memory
-from ..compute.arrays import checked_axes
-from ..engine.options import Options
 from ..mri.simulation import scanner
-from .layers import regions
-from .layers.access import MADE, find, micrometres, pixels, spacing
-from .layers.calibration import calibrate, geometry
-from .layers.described import Description, describe
+from .layers.access import MADE, find, pixels
 from .layers.kspace import layer_data, scan_of
-from .layers.space import SPACE, axes_in_space
-from .recipes.arguments import is_open_psf, layer_arguments, value_of
-from .recipes.deblurring import Deblurring
-from .recipes.optics import FileOptics
+from .recipes.arguments import layer_arguments
+from .recipes.planning import planned
 from .recipes.recipe import Recipe
 from .recipes.reconstruction import Reconstruction
 from .recipes.settings import options_of
@@ -84,43 +74,9 @@ def deblur_layer(
     layer = find(viewer, layer, Image)
     if scan_of(layer) is not None:
         raise ValueError(f"{layer.name!r} is k-space. Reconstruct it first, or choose an image.")
-    data, known, sizes = pixels(layer), describe(layer), _checked_voxel(voxel_size)
     given = layer_arguments(viewer, {"psf": psf, **options_of(viewer, layer), **options})
-    Deblurring(layer, data, given).options()
-    axes = given["axes"] = _blurred_axes(layer, known, given, volume=len(sizes) == 3)
-    if not sizes and known.filed and known.in_lengths and not known.agrees(axes):
-        # The script opens the file again, which lacks the scale that the layer has by now.
-        sizes = (known.voxel(axes) or ()) if len(axes) > 1 else ()
-    known = known.sized(axes, sizes)
-    # What is given per channel needs all channels.
-    counts = [len(given[n]) for n in ("psf", "lam") if isinstance(given.get(n), list | tuple)]
-    fitting = [axis for axis, n in enumerate(data.shape) if n in counts]
-    whole = (*axes, *([given["channel_axis"]] if counts and "channel_axis" in given else fitting))
-    if known.filed and known.picture.channel_axis is not None and any(known.picture.optics):
-        whole = (*whole, known.picture.channel_axis)
-    region = given["region"] = regions.resolve(viewer, layer, region, whole)
-
-    labels = known.picture.axis_labels
-    typed = [q for q, name in enumerate(labels) if name in SPACE[-max(2, len(sizes)) :] and sizes]
-    made = [run for run in bench.runs if run.recipe.source is layer]
-    results = [one for run in made for one in (run.layer, *run.extras.values())]
-    calibrate(viewer, layer, known, typed + [*axes] * (len(sizes) == len(axes)), results)
-    place = geometry(layer, [part.start for part in region or ()])
-    if given.get("spacing") is not None:
-        place = {name: one for name, one in place.items() if name not in ("spacing", "units")}
-    elif "spacing" not in given and not known.agrees(axes):
-        given["spacing"] = _spacing(layer, known, axes)
-    given |= {"voxel_size": sizes} if sizes else {}
-    filed = None
-    if known.filed:
-        picture = with_voxel(known.picture, axes, Options.parse({"spacing": given.get("spacing")}))
-        filed = FileOptics(replace(picture[0], origin=None), axes)
-        modelled = [psf_keywords(filed.picture, n, axes) for n in range(filed.picture.channels)]
-        if optics is None and is_open_psf(given) and any(modelled) and not all(modelled):
-            # So that the blur that is found serves only the other channels in later solves too.
-            optics = True
-    given |= {} if optics is None else {"optics": bool(optics)}
-    return _start(bench, Deblurring(layer, data, given, filed, place), show)
+    given |= {"region": region, "voxel_size": voxel_size, "optics": optics}
+    return _start(bench, planned(viewer, layer, given, partial(_results, bench)), show)
 
 
 def reconstruct_layer(
@@ -241,48 +197,9 @@ def compare(run: Run, **one_option: Any) -> Comparison:
     return Comparison(run, option, values)
 
 
-def _checked_voxel(given: Any) -> tuple[float, ...]:
-    if given is None:
-        return ()
-    sizes = np.atleast_1d(given)
-    numbers = sizes.dtype.kind in "iuf" and sizes.ndim == 1 and 1 <= len(sizes) <= 3
-    if not (numbers and np.isfinite(sizes).all() and sizes.min() > 0):
-        raise ValueError(f"voxel_size={given!r} is not allowed. Give µm as (z, y, x) or (y, x).")
-    return tuple(map(float, sizes))
-
-
-def _blurred_axes(
-    layer: Any, known: Description, given: dict[str, Any], volume: bool
-) -> tuple[int, ...]:
-    """The layer says whether its last axis is colour, so `deblur` need not guess."""
-    picture = known.picture
-    if given.get("axes") is not None:
-        return checked_axes(given["axes"], picture.data.ndim)
-    psf = value_of(given["psf"])
-    if isinstance(psf, list) and psf and isinstance(psf[0], np.ndarray):
-        psf = psf[0]
-    if psf is None or isinstance(psf, str):
-        unnamed = psf is None and not any(picture.axis_labels[: layer.ndim])
-        if volume or unnamed:
-            axes = axes_in_space(picture, min(3, layer.ndim))
-            if picture.channel_axis not in axes:
-                return axes
-        return axes_in_space(picture)
-    if (count := max(1, np.ndim(psf))) > layer.ndim:
-        raise ValueError(
-            f"The PSF has {count} axes and {layer.name!r} only {layer.ndim}. Give one plane of it."
-        )
-    return axes_in_space(picture, count)
-
-
-def _spacing(layer: Any, known: Description, axes: tuple[int, ...]) -> tuple[float, ...] | None:
-    """The layer's steps along `axes`; None where they are equal, or cannot be compared."""
-    if known.filed:
-        return known.voxel(axes)
-    if max(axes) >= layer.ndim or len({micrometres(layer)[q] is None for q in axes}) > 1:
-        return None
-    sizes = spacing(layer, axes)
-    return sizes if len(set(sizes)) > 1 and min(sizes) > 0 else None
+def _results(bench: Workbench, layer: Any) -> list[Any]:
+    runs = [run for run in bench.runs if run.recipe.source is layer]
+    return [one for run in runs for one in (run.layer, *run.extras.values())]
 
 
 def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:

@@ -68,7 +68,6 @@ def fluorescence() -> LayerData:
     psf = microscope_psf(*optics, size=size_through_stack(*optics, shape))
     image, truth = photographed(cells(shape, spacing=voxel), psf, peak=500)
     blur = {"kind": "Widefield microscope", "na": na, "wavelength": emission}
-    blur["voxel"] = " ".join(map(str, voxel))
     layers = [_hidden("cells", "reference", truth), _input("cells", image, blur=blur)]
     for data, keywords, _ in layers:
         keywords |= {"scale": voxel, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}

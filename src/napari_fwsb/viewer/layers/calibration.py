@@ -1,6 +1,6 @@
 """Giving a layer the axis names and voxel size that it lacks, so that its result has them too."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,20 @@ from napari.layers import Image
 
 from ...stacks.units import symbol
 from .access import Placement, axis_names, steps
-from .described import ALIASES, Description, path_of
+from .described import ALIASES, FILE, Description, path_of
 
 
 def calibrate(
-    viewer: Any, layer: Any, known: Description, typed: Collection[int], results: Collection[Any]
+    viewer: Any,
+    layer: Any,
+    known: Description,
+    typed: Collection[int],
+    results: Callable[[Any], list[Any]],
 ) -> None:
     """Give `layer` the labels in `known`, and the steps that are its file's or `typed`.
 
-    No data change. What lay on the layer moves with it: its other channels, its earlier `results`,
-    and the shapes, points and labels that have its scale. The view stays on the same pixels.
+    No data change. What lay on the layer moves with it: its file's other channels, the `results` of
+    each, and the shapes, points and labels that have its scale. The view stays on its pixels.
     """
     picture, own = known.picture, steps(layer)
     labels = [
@@ -40,7 +44,8 @@ def calibrate(
             translate[axis] = picture.origin[axis]
     ratio = scale / layer.scale
     shift = translate - ratio * layer.translate
-    followers = [one for one in viewer.layers if one in results or _lies_on(one, layer)]
+    alike = [one for one in viewer.layers if _lies_on(one, layer)]
+    followers = dict.fromkeys([*alike, *(made for one in alike for made in results(one))])
     moved = (ratio != 1).any() or shift.any() or tuple(units) != tuple(layer.units)
     renamed = tuple(labels) != tuple(layer.axis_labels)
     view = _View(viewer, layer)
@@ -79,9 +84,9 @@ def _lies_on(other: Any, layer: Any) -> bool:
         return False
     if other is layer or not isinstance(other, Image):
         return True
-    # Split channels and a true image have no path in common, but the same pixels.
     grids = [tuple(one.level_shapes[0][: one.ndim][-2:]) for one in (other, layer)]
-    return grids[0] == grids[1] and path_of(other) in (None, path_of(layer))
+    files = [(path_of(one), one.metadata.get(FILE, {}).get("scene")) for one in (other, layer)]
+    return grids[0] == grids[1] and files[0] == files[1] and files[0][0] is not None
 
 
 class _View:

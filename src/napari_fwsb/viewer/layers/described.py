@@ -173,7 +173,7 @@ def _which(channels: list[Picture], data: Any, name: str) -> int | None:
     if math.prod(data.shape[-2:]) * len(channels) <= LARGEST_PLANE:
         middle = tuple(n // 2 for n in data.shape[:-2])
         plane = np.asarray(data[middle])
-        same = [n for n in found if np.array_equal(channels[n].data[middle], plane)]
+        same = [n for n in found if np.array_equal(np.asarray(channels[n].data[middle]), plane)]
         if len(same) == 1:
             return same[0]
     named = [n for n in found if any(one and one in name for one in channels[n].channel_names)]

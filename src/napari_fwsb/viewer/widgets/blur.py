@@ -44,7 +44,7 @@ class BlurRows:
         self._stored: dict[int, dict[str, Any]] = {}
         self._editing = 0
         self._filed: list[dict[str, Any]] = []
-        self._suggested = ""
+        self._suggested, self._filled = "", False
         self.axes.changed.connect(self._axes_changed)
         self.channels.changed.connect(self._channels_changed)
         self.channel.changed.connect(self._channel_changed)
@@ -54,7 +54,7 @@ class BlurRows:
 
     def adapt(self, layer: Any) -> None:
         """Fit the rows to a new input, which may be None."""
-        self.layer, self.known = None, None
+        self.layer, self.known, self._filled = None, None, False
         self._filed, blur = [], settings_of(layer).get("blur")
         self.psf["voxel"].value = self._suggested = ""
         if blur or self.owned:
@@ -83,7 +83,7 @@ class BlurRows:
 
     def fill(self, rows: list[dict[str, Any]], channel_axis: int | None) -> None:
         """Set the rows of each channel along `channel_axis`, or one set for all."""
-        self.channels.value = None
+        self._filled, self.channels.value = True, None
         self.psf.set_values(self.psf.defaults | rows[0])
         if len(rows) > 1 and channel_axis in self.channels.choices:
             self.channels.value = channel_axis
@@ -183,22 +183,22 @@ class BlurRows:
         elif self.psf.kind in MODES:
             self._tick(None)
             self._voxel_changed()
+            picture, mode = self.known.picture, {"mode": MODES[self.psf.kind]}
             # What the file knows of the optics, if too little for a PSF, is still a start.
-            if not self._filed and not self.owned and any(optics := self.known.picture.optics):
-                self.owned, known = True, optics[min(self._editing, len(optics) - 1)]
-                rows = optics_rows(known | {"mode": MODES[self.psf.kind]})
-                self._load(rows)
+            if not self._filled and any(picture.optics):
+                self.fill([optics_rows(one | mode) for one in picture.optics], picture.channel_axis)
+                self.owned = True
 
     def _voxel_changed(self) -> None:
         # Half-typed numbers are no error yet.
         with suppress(ValueError):
             volume = len(self.typed() or ()) == 3 and self.psf.ndim != 2
-            if volume and self.layer is not None and self.layer.ndim > 2:
-                picture = self.known.picture if self.known else None
-                if picture and "z" not in (picture.axis_labels[q] for q in self.axes.value):
-                    axes = axes_in_space(picture, 3)
-                    if picture.channel_axis not in axes:
-                        self._tick(3)
+            if not (volume and self.known and self.layer.ndim > 2):
+                return
+            picture = self.known.picture
+            deep = "z" in (picture.axis_labels[axis] for axis in self.axes.value)
+            if not deep and picture.channel_axis not in axes_in_space(picture, 3):
+                self._tick(3)
 
     def _axes_changed(self) -> None:
         if self.known is None:

@@ -177,9 +177,7 @@ def folded(title: str, content: QWidget) -> Any:
     blank = QPixmap(1, 1)
     blank.fill(Qt.GlobalColor.transparent)
     section = kind(f"▸ {title}", expandedIcon=QIcon(blank), collapsedIcon=QIcon(blank))
-    section.toggleButton().toggled.connect(
-        lambda on: section.setText(f"{'▾' if on else '▸'} {title}")
-    )
+    section.toggled.connect(lambda on: section.setText(f"{'▾' if on else '▸'} {title}"))
     section.toggleButton().setStyleSheet("text-align: left; background: transparent;")
     section.layout().setContentsMargins(0, 0, 0, 0)
     section.content().layout().setContentsMargins(0, 0, 0, 0)

@@ -45,6 +45,8 @@ class DeblurWidget(SolverWidget):
         #: The newest run that looked for the blur, and whether the rows still wait for it.
         self._blind: Run | None = None
         self._awaiting = False
+        #: What that run put into the rows.
+        self._found: dict[str, Any] = {}
         self.tools = Form()
         self.kernel = self.tools.add("kernel", "Blur found", KernelView())
         self.psf_button = self.tools.add(
@@ -84,7 +86,7 @@ class DeblurWidget(SolverWidget):
         for one, verb in ((self.rows.layer, "disconnect"), (layer, "connect")):
             for name in GEOMETRY if one is not None else ():
                 getattr(one.events[name], verb)(self._layer_moved)
-        self._blind = None
+        self._blind, self._found = None, {}
         self.rows.adapt(layer)
         known = self.rows.known
         complete = known and known.filed and known.voxel(self.rows.ticked)
@@ -181,6 +183,8 @@ class DeblurWidget(SolverWidget):
             if self._awaiting and self.psf.kind == BLIND and self.channels.value is None:
                 self._awaiting, self.rows.owned = False, True
                 self.psf.take(run.blur)
+                self._found = self.psf.blur()
+                self._rows_changed()
         else:
             self.kernel.draw(None if failed or run is None else run.psf)
         seen = self.kernel.psf is not None and self.kernel.psf.size > 1
@@ -193,8 +197,10 @@ class DeblurWidget(SolverWidget):
         if rows.known is not None:
             with suppress(ValueError):
                 typed = rows.typed()
-            blind = self.psf.kind == BLIND or self._blind is not None
-            blur = "filed" if rows.as_filed else "blind" if blind else ""
+            if rows.shuns_optics or self._found == self.psf.blur():
+                blur = "blind"
+            else:
+                blur = "auto" if rows.as_filed or self.psf.kind == BLIND else ""
             words = provenance(rows.known, rows.ticked, typed, blur)
         self.about.setText(words)
         self.about.setVisible(bool(words))

@@ -1,4 +1,4 @@
-"""Asking where to save a result, and saving it."""
+"""The dialogs that save a result, and that save and load settings."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...files.saving import SUFFIXES
+from ...files.settings import Settings
 from ..hooks.writer import save_layer
 from ..layers.described import path_of
 from ..layers.kspace import KEY as KSPACE
@@ -23,7 +24,7 @@ MOST_AT_ONCE = 1 << 24
 
 
 class Saver:
-    """What the Save button does."""
+    """What the buttons for saving do."""
 
     told = Signal(str)
     failed = Signal(Exception)
@@ -57,6 +58,24 @@ class Saver:
         worker = create_worker(write, _start_thread=False, _progress={"desc": "Saving"})
         worker.returned.connect(conclude)
         worker.start()
+
+    def save_settings(self, settings: Settings, source: Any) -> None:
+        start = folder_of(source) / "settings.toml"
+        if path := ask_where(self._parent, "Save settings", start, (".toml",)):
+            if path.suffix.lower() != ".toml":
+                raise ValueError(f"{path.name} is no name for settings. End it in .toml.")
+            settings.save(path)
+            self.told.emit(f"Saved {path.name}")
+
+
+def ask_for_settings(parent: QWidget, source: Any, tasks: tuple[str, ...]) -> Settings | None:
+    """The settings that the user picks, for one of `tasks`; None if they cancel."""
+    start = str(folder_of(source))
+    path, _ = QFileDialog.getOpenFileName(parent, "Load settings", start, "Settings (*.toml)")
+    settings = Settings.load(path) if path else None
+    if settings and settings.task not in tasks:
+        raise ValueError(f"These settings are to {settings.task}. Load them in the other widget.")
+    return settings
 
 
 def input_file(layer: Any) -> Path | None:

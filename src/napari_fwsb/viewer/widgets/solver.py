@@ -7,7 +7,6 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import (
     QDockWidget,
-    QFileDialog,
     QLabel,
     QMainWindow,
     QProgressBar,
@@ -29,7 +28,7 @@ from .form import Form
 from .loaded import LoadedOptions, as_arguments
 from .notes import NotesView
 from .options import OptionsPanel
-from .saving import Saver, ask_where, folder_of, input_file
+from .saving import Saver, ask_for_settings, input_file
 from .scroller import Scroller
 from .wording import in_labels
 
@@ -176,25 +175,12 @@ class SolverWidget(QWidget):
             self.saver.save(run, self.suffix(run))
 
     def save_settings(self) -> None:
-        settings, start = self._settings(), folder_of(self.source.value) / "settings.toml"
-        if path := ask_where(self, "Save settings", start, (".toml",)):
-            if path.suffix.lower() != ".toml":
-                raise ValueError(f"{path.name} is no name for settings. End it in .toml.")
-            settings.save(path)
-            self._say(f"Saved {path.name}")
+        self.saver.save_settings(self._settings(), self.source.value)
 
     def load_settings(self) -> None:
-        start = str(folder_of(self.source.value))
-        path, _ = QFileDialog.getOpenFileName(self, "Load settings", start, "Settings (*.toml)")
-        if not path:
-            return
-        settings = Settings.load(path)
-        if settings.task not in self.tasks:
-            raise ValueError(
-                f"These settings are to {settings.task}. Load them in the other widget."
-            )
-        self._use(settings)
-        self._pending = None if self.source.value is not None else settings
+        if settings := ask_for_settings(self, self.source.value, self.tasks):
+            self._use(settings)
+            self._pending = None if self.source.value is not None else settings
 
     def changeEvent(self, event: Any) -> None:
         # Closing a dock does no more than take its widget out of it.
@@ -233,9 +219,10 @@ class SolverWidget(QWidget):
 
     def _to_save(self) -> Run | None:
         selected = self.viewer.layers.selection.active
-        runs = [run for run in self.workbench.runs if run.layer is selected] or [self.run]
-        ready = all(run and run in self.workbench.runs and run.done and run.result for run in runs)
-        return runs[-1] if ready else None
+        runs = self.workbench.runs
+        chosen = [run for run in runs if run.layer is selected]
+        chosen = chosen or [run for run in runs if run is self.run]
+        return chosen[-1] if chosen and all(run.done and run.result for run in chosen) else None
 
     def _place_changed(self) -> None:
         on_folder = self.where["place"].value == FOLDER
