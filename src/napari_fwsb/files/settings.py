@@ -14,20 +14,25 @@ from typing import Any
 
 import numpy as np
 
-import napari_fwsb
-
+from ..blur.deblur import deblur, denoise
+from ..blur.psfs.beads import bead_psf
+from ..blur.psfs.optics import microscope_psf
+from ..blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
 from ..engine.options import SPECS, Options
+from ..mri.reconstruct import reconstruct
+from ..mri.simulation.masks import density_mask, line_mask, radial_mask
 from .containers.errors import naming
 from .pictures.dispatch import read_image
 from .small import write_whole
 from .typed import read_toml, value_of
 
 VERSION = 1
-TASKS = ("deblur", "denoise", "reconstruct")
+TASKS = {task.__name__: task for task in (deblur, denoise, reconstruct)}
 #: Options that belong to one run, and not to a way of treating files.
 UNSTORED = ("out", "callback", "progress", "reference", "initial")
-FUNCTIONS = ("gaussian_psf", "disc_psf", "motion_psf", "microscope_psf", "bead_psf")
-MASK_FUNCTIONS = ("line_mask", "density_mask", "radial_mask")
+PSFS = {f.__name__: f for f in (gaussian_psf, disc_psf, motion_psf, microscope_psf, bead_psf)}
+MASKS = {f.__name__: f for f in (line_mask, density_mask, radial_mask)}
+_FUNCTIONS: dict[str, Any] = {**TASKS, **PSFS, **MASKS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Made:
     keywords: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _known([self.function], (*FUNCTIONS, *MASK_FUNCTIONS), "function")
+        _known([self.function], (*PSFS, *MASKS), "function")
         _known(self.keywords, _parameters(self.function), f"keyword of {self.function}")
 
     @classmethod
@@ -52,7 +57,7 @@ class Made:
 
     def array(self, **more: Any) -> Any:
         try:
-            return getattr(napari_fwsb, self.function)(**self.keywords | more)
+            return _FUNCTIONS[self.function](**self.keywords | more)
         except TypeError as error:
             raise ValueError(f"{error}. Check the settings of {self.function}.") from error
 
@@ -176,7 +181,7 @@ def read_array(path: Path) -> Any:
 
 
 def _parameters(function: str) -> list[str]:
-    return list(inspect.signature(getattr(napari_fwsb, function)).parameters)
+    return list(inspect.signature(_FUNCTIONS[function]).parameters)
 
 
 def _known(names: Collection[Any], allowed: Collection[str], what: str) -> None:
@@ -200,7 +205,7 @@ def _check_psf(psf: Any) -> None:
         if not hasattr(psf, "shape"):
             raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', a function or a file.")
         return
-    _known([psf.function], FUNCTIONS, "PSF function")
+    _known([psf.function], PSFS, "PSF function")
     if psf.function == "microscope_psf":
         for name in {"na", "wavelength", "excitation", "pinhole"} & psf.keywords.keys():
             if not (isinstance(one := psf.keywords[name], int | float | np.number) and one > 0):

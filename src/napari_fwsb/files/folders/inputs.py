@@ -19,7 +19,8 @@ SETTINGS_ARRAY = re.compile(r"\.array\d+\.tif$")
 
 def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Path], list[Path]]:
     """The inputs among files and folders, each once, and what else the folders hold."""
-    inputs, others = [], []
+    inputs: list[Path] = []
+    others: list[Path] = []
     for given in paths:
         path = Path(os.path.abspath(Path(given).expanduser()))
         if not path.is_dir() or _is_input(path, task):

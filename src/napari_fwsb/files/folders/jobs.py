@@ -117,7 +117,7 @@ def _psf(psf: Any, picture: Picture, axes: tuple[int, ...]) -> Any:
         return psf
     more: dict[str, Any] = {}
     if psf.function == "gaussian_psf" and "ndim" not in psf.keywords:
-        more["ndim"] = len(axes) if np.size(psf.keywords.get("sigma")) == 1 else 2
+        more["ndim"] = len(axes) if np.size(psf.keywords.get("sigma", 0)) == 1 else 2
     if isinstance(psf.keywords.get("spacing"), str):
         more["spacing"] = [picture.spacing[axis] for axis in axes]
         if None in more["spacing"]:

@@ -112,10 +112,12 @@ class FolderRun:
                     for task in self._tasks(source):
                         crew.start(task)
                         while len(crew.running) >= (1 if task.leads else crew.size):
-                            yield self._advance(crew)
+                            self._advance(crew)
+                            yield
                     yield
                 while crew.running:
-                    yield self._advance(crew)
+                    self._advance(crew)
+                    yield
             finally:
                 record.save()
                 record.write_table()

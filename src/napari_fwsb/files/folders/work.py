@@ -17,6 +17,7 @@ from ...engine.options import DEFAULTS, SPECS
 from ...jobs.job import Job
 from ...jobs.result import Result
 from ..saving import save
+from ..scans.variables import SeveralVariables
 from ..settings import UNSTORED, Settings
 from .jobs import job_for, read
 
@@ -68,6 +69,8 @@ def work(task: Task) -> Generator[tuple[float, str], None, Outcome]:
 
 def failure(error: BaseException) -> Outcome:
     words = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SeveralVariables):
+        words += " Put that in the settings, or give the command --variable."
     return Outcome({"error": words})
 
 

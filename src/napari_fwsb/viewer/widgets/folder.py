@@ -88,8 +88,8 @@ class FolderPanel(QWidget):
         self.run = FolderRun([source], target, settings, hold=self.hold.value)
         worker = self._worker = _Worker(self.run)
         self.destroyed.connect(lambda: worker.stopped.set())
-        if app := QApplication.instance():
-            app.aboutToQuit.connect(lambda: worker.stopped.set())
+        app: Any = QApplication.instance()
+        app.aboutToQuit.connect(lambda: worker.stopped.set())
         worker.start()
         self._timer.start()
         self.form.setEnabled(False)
