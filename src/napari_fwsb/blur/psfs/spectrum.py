@@ -91,7 +91,7 @@ class Spectrum:
         """
         scene, power, weights = self._scene, self.power, self._weights
         floor = np.quantile(power / colour, 0.2)
-        low = scene[:, 1] > np.quantile(scene[:, 1], 0.98)
+        low = scene[:, 1] >= np.quantile(scene[:, 1], 0.98)
         level = np.mean(power[low]) / np.mean(gain[low] * np.exp(2 * scene[low, 1]) + 1e-12)
         numbers = np.array([np.log(level), 2.0, 0, 0, 0, 0, np.log(floor)])
         for _ in range(9):
