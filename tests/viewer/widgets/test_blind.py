@@ -24,6 +24,9 @@ def test_the_numbers_found_appear_in_the_rows_of_that_image_alone(viewer, dock, 
     assert widget.psf["radius"].value == pytest.approx(3.5, abs=0.1)
     assert widget.kernel.isVisible()
     assert "psf=fwsb.disc_psf(3." in widget.run.script()
+    assert widget.settings({}).psf == "auto"
+    widget.psf["radius"].value = 4
+    assert widget.settings({}).psf.keywords == {"radius": 4}
     viewer.add_image(SCENE)
     assert widget.psf.kind == "Find it from the image"
     assert not widget.kernel.isVisible()

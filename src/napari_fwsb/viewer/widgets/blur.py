@@ -94,6 +94,10 @@ class BlurRows:
         return ordered(self.known.picture, self.axes.value) if self.known else ()
 
     @property
+    def has_optics(self) -> bool:
+        return bool(self._filed)
+
+    @property
     def as_filed(self) -> bool:
         """Whether the rows hold the file's optics, as they were filled in."""
 
@@ -101,12 +105,12 @@ class BlurRows:
             idle = dict.fromkeys(("refine", "layer", "points"))
             return [one | idle for one in rows]
 
-        return bool(self._filed) and essence(self.each(self.psf.blur)) == essence(self._filed)
+        return self.has_optics and essence(self.each(self.psf.blur)) == essence(self._filed)
 
     @property
     def shuns_optics(self) -> bool:
         """Whether the blur is to be found although the file has optics."""
-        return bool(self._filed) and self.psf.kind == BLIND and not self.as_filed
+        return self.has_optics and self.psf.kind == BLIND and not self.as_filed
 
     def typed(self) -> tuple[float, ...] | None:
         """The voxel size, if the user has put one in."""

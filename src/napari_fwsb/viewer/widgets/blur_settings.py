@@ -17,14 +17,18 @@ from .psf import DENOISE, KINDS, LIGHT, optics_rows
 SHAPES = {"disc_psf": "Defocus disc", "motion_psf": "Straight motion"}
 
 
-def read(rows: BlurRows, options: dict[str, Any]) -> Settings:
-    """What the rows say. Whatever came from the file is left for each file to give."""
+def read(rows: BlurRows, options: dict[str, Any], found: bool) -> Settings:
+    """What the rows say. Whatever came from the file is left for each file to give.
+
+    So is a blur that was `found` and not adjusted, unless it was chosen over the file's optics.
+    """
     if rows.shuns_optics:
         raise ValueError(
             "Blur: settings take the optics of each file that has them. To use the blur in this "
             "image instead, press Run on it first, so that the rows hold what was found."
         )
-    psf, voxel = rows.psfs(lambda: _stored(rows)), rows.typed()
+    psf: Any = "auto" if found and not rows.has_optics else rows.psfs(lambda: _stored(rows))
+    voxel = rows.typed()
     if (known := rows.known) is not None:
         picture, axes = known.sized(rows.ticked, voxel).picture, rows.ticked
         if known.channel and _needs_the_file(psf) and (own := psf_keywords(picture, 0, axes)):

@@ -110,9 +110,11 @@ class DeblurWidget(SolverWidget):
         return run
 
     def settings(self, options: dict[str, Any]) -> Settings:
-        return blur_settings.read(self.rows, options | self._own_options())
+        found = self._found == self.psf.blur()
+        return blur_settings.read(self.rows, options | self._own_options(), found)
 
     def use(self, settings: Settings) -> dict[str, Any]:
+        self._found = {}
         options = blur_settings.show(self.viewer, self.rows, settings)
         self.edges["boundary"].value = options.pop("boundary", "unknown")
         if options.get("psf_scale") == "fit":

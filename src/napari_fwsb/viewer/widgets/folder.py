@@ -40,12 +40,12 @@ class FolderPanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.source, self.out = text("The files to do"), text("A folder 'results' inside it")
-        self.hold = tick("Hold the first file's settings")
+        self.hold = tick("the first file's settings")
         form = self.form = Form()
         form.add("source", "Folder", self._browsable(self.source), "Each file in it is done.")
         tip = "A second run skips the files that are finished with the same settings."
         form.add("out", "Results to", self._browsable(self.out), tip)
-        form.add("hold", "", self.hold, "All files get the same smoothing, and so stay comparable.")
+        form.add("hold", "Hold", self.hold, "All files get the same smoothing, and so stay comparable.")
         self.progress, self.status = QProgressBar(), note()
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)

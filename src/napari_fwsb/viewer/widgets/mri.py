@@ -17,6 +17,7 @@ from ..runs.run import Run
 from .axes import AxisRoles
 from .controls import LayerBox, Spin, choice, column, folded, note, tick
 from .form import Form
+from .saving import input_file
 from .solver import FOLDER, SolverWidget
 
 MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"
@@ -90,7 +91,8 @@ class MriWidget(SolverWidget):
             self.more["real"].value = settings_of(layer).get("options", {}).get("real", False)
         self._sample = bool(settings_of(layer))
         self._pattern_changed()
-        needed = scan is None or scan.guessed or self._sample
+        # Only a file can name the axes. A bare array's are as much a guess.
+        needed = scan is None or scan.guessed or input_file(layer) is None
         (self.details.expand if needed else self.details.collapse)(animate=False)
 
     def settings(self, options: dict[str, Any]) -> Settings:
