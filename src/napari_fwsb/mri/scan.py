@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..compute.arrays import Array
+from .pose import Pose
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,12 @@ class Scan:
         The file did not say which axis is which, so `coil_axis` and `axes` are guesses.
     name : str
         The file's name without its extension.
+    pose : Pose or None
+        Where the image lies in the patient.
+    time_axis : int or None
+        The axis of `data` that runs over cardiac phases.
+    doubts : tuple of str
+        What the reader had to guess and may have got wrong. `reconstruct` warns of each.
     """
 
     data: Any = field(repr=False)
@@ -56,6 +63,9 @@ class Scan:
     stack_spacing: dict[int, float] = field(default_factory=dict)
     guessed: bool = False
     name: str = "k-space"
+    pose: Pose | None = field(default=None, repr=False)
+    time_axis: int | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def field_of_view(self) -> tuple[float, ...] | None:
