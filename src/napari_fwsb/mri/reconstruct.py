@@ -14,9 +14,9 @@ from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition
 from .coils.compression import GROUP, MOST_COILS
+from .geometry import geometry
 from .operators.fourier import to_image, to_kspace
 from .problem_builder import Builder
-from .roles import Roles
 from .scan import Scan
 
 __all__ = ["reconstruct", "reconstruct_job", "to_image", "to_kspace"]
@@ -153,7 +153,7 @@ def _job(given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Opt
         "shape": scan.shape,
         "axes": roles.axes,
     }
-    job.geometry = _geometry(given, roles, len(scan.shape), options.spacing)
+    job.geometry = geometry(given, roles, len(scan.shape), options.spacing)
     return job
 
 
@@ -167,17 +167,3 @@ def _working_bytes(scan: Acquisition) -> int:
     images = doubled + (6 * coils + GROUP if coils > 1 else 0)
     samples = 3 * scan.coils * math.prod(scan.grid)
     return memory.needed(grid, scan.precision) + size * (samples + images * math.prod(grid))
-
-
-def _geometry(scan: Scan, roles: Roles, ndim: int, spacing: Any) -> dict[str, Any]:
-    """The image axes of the result, and the size and name of each of its axes."""
-    first, labels, units = len(roles.stack), None, None
-    if spacing is not None:
-        spacing = (*(scan.stack_spacing.get(axis, 1.0) for axis in roles.stack), *spacing)
-        units = (*("mm" if q in scan.stack_spacing else None for q in roles.stack), *["mm"] * ndim)
-    if scan.axis_labels and len(scan.axis_labels) == len(roles.shape):
-        own = tuple(scan.axis_labels[axis] for axis in roles.axes)
-        labels = tuple(scan.axis_labels[axis] for axis in roles.stack)
-        labels += own if scan.trajectory is None else ("z", "y", "x")[-ndim:]
-    axes = tuple(range(first, first + ndim))
-    return {"axes": axes, "spacing": spacing, "units": units, "axis_labels": labels}
