@@ -71,6 +71,7 @@ SCAN = [
     Flag("coil_axis", "The axis over the coils.", shown="AXIS"),
     Flag("variable", "Which array or dataset to read, where a file has several.", "text", "NAME"),
     Flag("shape", "The shape of the image.", "list", "'ROWS COLUMNS'"),
+    Flag("shift", "Moves the image, in parts of its field of view.", "list", "'0.5 0'"),
     Flag("real", "The image has no phase.", "switch"),
     Flag("mask", "An image that is not zero where k-space was measured.", "file"),
     Flag("maps", "Coil maps, as a .npy file.", "file"),

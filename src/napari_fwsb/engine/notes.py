@@ -12,6 +12,11 @@ class Note(NamedTuple):
     wrong: bool = False
     pixels: int = 0
 
+    @classmethod
+    def of(cls, text: str, wrong: bool = False) -> "Note":
+        """A sentence that is told as it is, also with braces from a file's names in it."""
+        return cls(text.replace("{", "{{").replace("}", "}}"), wrong)
+
     def __str__(self) -> str:
         return self.words.format(n=f"{self.pixels:,}", s="s" * (self.pixels != 1))
 

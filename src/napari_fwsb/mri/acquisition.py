@@ -32,6 +32,8 @@ class Acquisition:
     trajectory: Array | None = None
     #: Like `data`.
     calibration: Any = None
+    #: Pixels by which the image moves along each of its axes.
+    shift: tuple[float, ...] | None = None
 
     @property
     def coils(self) -> int:
@@ -57,7 +59,7 @@ class Acquisition:
 
     def data_of(self, index: Index) -> Array:
         """It may be the caller's own array."""
-        return _slice(self.data, index, self.precision)
+        return self._shifted(_slice(self.data, index, self.precision), index)
 
     def measured(self, index: Index, data: Array) -> Array:
         """Where the slice with these `data` was measured."""
@@ -81,8 +83,19 @@ class Acquisition:
     def calibration_of(self, index: Index) -> Array | None:
         if self.calibration is None:
             return None
-        lines = _slice(self.calibration, index, self.precision)
+        lines = self._shifted(_slice(self.calibration, index, self.precision), index)
         return lines if np.isfinite(lines).all() else np.where(np.isfinite(lines).all(0), lines, 0)
+
+    def _shifted(self, samples: Array, index: Index) -> Array:
+        if self.shift is None:
+            return samples
+        if self.trajectory is None:
+            k = np.ix_(*((np.arange(n) - n // 2) / n for n in self.grid))
+            cycles = sum(along * pixels for along, pixels in zip(k, self.shift, strict=True))
+        else:
+            cycles = self.trajectory_of(index) @ self.shift
+        with np.errstate(invalid="ignore"):
+            return samples * np.exp(-2j * np.pi * cycles).astype(self.precision)
 
 
 def _slice(array: Any, index: Index, dtype: Any) -> Array:

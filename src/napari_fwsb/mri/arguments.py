@@ -1,6 +1,7 @@
 """The arguments of `reconstruct`, laid over the fields of a `Scan` and checked."""
 
 import os
+import re
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,9 @@ from .roles import Roles, array_of
 from .scan import Scan
 from .trajectory_units import cycles_per_pixel
 
+#: A reader's doubt about axes names the keyword that settles it.
+ABOUT_AXES = r"coil_axis|\baxes\b"
+
 
 def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) -> Scan:
     """The scan with explicit arguments in place of its fields, and without what they outdate."""
@@ -22,6 +26,9 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
         raise ValueError(f"kspace is a path. Open it first, with read_kspace({str(kspace)!r}).")
     scan = kspace if isinstance(kspace, Scan) else Scan(kspace)
     scan = replace(scan, data=array_of(scan.data, "The k-space"))
+    if axes is not None or coil_axis is not None:
+        doubts = (one for one in scan.doubts if not re.search(ABOUT_AXES, one))
+        scan = replace(scan, doubts=tuple(doubts))
     ndim = scan.data.ndim
     own = None if scan.axes is None else checked_axes(scan.axes, ndim)
     if axes is not None:
@@ -53,7 +60,9 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
     )
 
 
-def acquisition(scan: Scan, mask: Any, maps: Any, real: Any) -> tuple[Acquisition, Roles]:
+def acquisition(
+    scan: Scan, mask: Any, maps: Any, real: Any, shift: Any = None
+) -> tuple[Acquisition, Roles]:
     """Check everything that does not need lazy data to be read."""
     if not isinstance(real, int | np.bool_) or real not in (0, 1):
         raise ValueError(f"real={real!r} is not allowed. Use True or False.")
@@ -83,6 +92,7 @@ def acquisition(scan: Scan, mask: Any, maps: Any, real: Any) -> tuple[Acquisitio
         maps=None if maps is None else roles.maps(maps, [grid, shape] if k is None else [shape]),
         trajectory=None if k is None else _stacked(k, stack, grid),
         calibration=None if lines is None else roles.ordered(lines),
+        shift=None if shift is None else _pixels(shift, shape),
     )
     if found.real and found.maps is not None and found.maps.shape[len(stack)] > 1:
         raise ValueError("real=True needs one set of maps, and these are two.")
@@ -123,6 +133,20 @@ def _image_shape(shape: Any, grid: Shape) -> Shape:
             "For finer pixels, pad the k-space with zeros."
         )
     return tuple(size.tolist())
+
+
+def _pixels(shift: Any, shape: Shape) -> tuple[float, ...] | None:
+    parts = np.asarray(shift)
+    if (
+        parts.shape != (len(shape),)
+        or parts.dtype.kind not in "iuf"
+        or not np.isfinite(parts).all()
+    ):
+        raise ValueError(
+            f"shift={shift!r} is not allowed. Give {len(shape)} numbers, one per image axis, in "
+            "parts of the field of view: 0.5 is half of it."
+        )
+    return tuple((parts * np.array(shape, float)).tolist()) if parts.any() else None
 
 
 def _stacked(k: Array, stack: Shape, grid: Shape) -> Array:

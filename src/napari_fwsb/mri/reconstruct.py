@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ..compute import memory
+from ..engine.notes import Note
 from ..engine.options import Options
 from ..jobs.job import Job
 from ..jobs.result import Result
@@ -21,7 +22,7 @@ from .scan import Scan
 
 __all__ = ["reconstruct", "reconstruct_job", "to_image", "to_kspace"]
 
-KEYWORDS = ("mask", "real", "coil_axis", "maps", "trajectory", "shape", "axes")
+KEYWORDS = ("mask", "real", "coil_axis", "maps", "trajectory", "shape", "axes", "shift")
 
 
 def reconstruct(
@@ -34,6 +35,7 @@ def reconstruct(
     trajectory: Any = None,
     shape: Any = None,
     axes: Any = None,
+    shift: Any = None,
     **options: Any,
 ) -> Result:
     """Reconstruct an MRI scan: minimise ½‖Φu − kspace‖² + λ·WTV(u).
@@ -64,6 +66,9 @@ def reconstruct(
     axes : tuple of int, optional
         The axes of `kspace` that make one image; by default the last two but the coils', or those
         that fit the trajectory. Name three for a volume.
+    shift : tuple of float, optional
+        Moves the image towards higher indices, as `numpy.roll` does, in parts of the field of view
+        along each image axis. `maps` lie over the moved image.
     **options
         As for `deblur`: `lam`, `strength`, `noise`, `tv`, `weights`, `mu`, `reweight`, `bounds`,
         `initial`, `out`, `spacing`, `solver`, `schedule`, `backend`, `tol`, `max_iter`,
@@ -86,7 +91,7 @@ def reconstruct(
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    return _job(scan, mask, maps, real, True, given).run()
+    return _job(scan, mask, maps, real, True, given, shift).run()
 
 
 def reconstruct_job(
@@ -99,6 +104,7 @@ def reconstruct_job(
     trajectory: Any = None,
     shape: Any = None,
     axes: Any = None,
+    shift: Any = None,
     lazy: bool = False,
     **options: Any,
 ) -> Job:
@@ -110,13 +116,15 @@ def reconstruct_job(
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    return _job(scan, mask, maps, real, lazy, given)
+    return _job(scan, mask, maps, real, lazy, given, shift)
 
 
-def _job(given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Options) -> Job:
+def _job(
+    given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Options, shift: Any
+) -> Job:
     options.refuse_cameras("k-space")
     options = replace(options, fit="gaussian", transfer="linear", robust=False)
-    scan, roles = arguments.acquisition(given, mask, maps, real)
+    scan, roles = arguments.acquisition(given, mask, maps, real, shift)
     if options.spacing is None and given.spacing and len(given.spacing) == len(scan.shape):
         options = replace(options, spacing=Options.parse({"spacing": given.spacing}).spacing)
     if options.noise is None and given.noise and isinstance(options.lam, str):
@@ -153,6 +161,9 @@ def _job(given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Opt
         "shape": scan.shape,
         "axes": roles.axes,
     }
+    if scan.shift is not None:
+        job.keywords["shift"] = tuple(map(float, shift))
+    job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
     job.geometry = geometry(given, roles, len(scan.shape), options.spacing)
     return job
 
