@@ -43,7 +43,8 @@ def _chosen(path: Path, variable: str | None) -> Stored:
     if not images:
         raise ValueError("it holds neither k-space nor an array of at least two axes.")
     if variable is None and len(images) > 1:
-        raise several(path, "images", sorted(images, key=lambda n: -math.prod(images[n].shape)))
+        names = sorted(images, key=lambda name: -math.prod(images[name].shape))
+        raise several(path, "images", {name: images[name].shape for name in names})
     return images[variable or next(iter(images))]
 
 

@@ -15,7 +15,7 @@ from ...mri.trajectory_units import cycles_per_pixel
 from ..containers import limits
 from ..containers.errors import naming
 from ..containers.stored import Stored, as_data, raw
-from . import companions, guessing
+from . import guessing, trajectories
 from .variables import several
 
 LABELS = (
@@ -185,7 +185,8 @@ def _sibling(path: Path, shape: Shape) -> Path | None:
             scores[other] = other.stem in words, likeness
     best = [other for other in scores if scores[other] == max(scores.values())]
     if len(best) > 1:
-        raise several(path, "possible trajectories beside it", (other.stem for other in best))
+        shapes = {other.stem: tuple(n for n in dimensions(other) if n > 1) for other in best}
+        raise several(path, "possible trajectories beside it", shapes)
     return best[0] if best else None
 
 
@@ -202,4 +203,4 @@ def _trajectory(path: Path, shape: Shape) -> tuple[Array, Shape]:
     k = item[()].real.transpose(*kept, *(dim for dim in range(len(shape)) if dim not in kept))
     k, size = cycles_per_pixel(k.reshape(k.shape[: len(kept)]))
     k = np.broadcast_to(k, (*(shape[dim] for dim in kept[:-1]), k.shape[-1])).copy()
-    return k, size or companions.supported_shape(k)
+    return k, size or trajectories.supported_shape(k)

@@ -49,7 +49,7 @@ def _best(
         if axis not in axes and n <= MOST_COILS:
             widths = [width if a in axes else 1 for a in range(len(data.shape))]
             widths[axis] = n
-            block = np.moveaxis(data[tuple(map(middle, data.shape, widths))], axis, 0)
+            block = np.moveaxis(np.asarray(data[tuple(map(middle, data.shape, widths))]), axis, 0)
             scores[axis] = score(
                 tamed(block.reshape(n, *(min(width, data.shape[a]) for a in axes)))
             )

@@ -1,215 +1,89 @@
-"""The mask or trajectory that is stored beside k-space in a file of unlabelled arrays."""
+"""Giving a scan the trajectory that a second file holds."""
 
-import itertools
-import math
-import re
-from collections.abc import Mapping, Sequence
-from difflib import SequenceMatcher
-from typing import Any, NamedTuple
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape
-from ...mri.trajectory_units import LONGEST_SIDE, cycles_per_pixel
-from ..containers.stored import Stored
-from . import guessing
-
-MASK_NAME = re.compile(r"mask|sampl|pattern|omega", re.IGNORECASE)
-TRAJECTORY_NAME = re.compile(r"traj|coord|kloc|(^|[./])k$", re.IGNORECASE)
+from ...compute.arrays import Array, checked
+from ...mri.scan import Scan
+from ..containers.errors import naming
+from . import bart, trajectories, variables
+from .dispatch import arrays_in
 
 
-class Trajectory(NamedTuple):
-    coordinates: Array
-    axes: tuple[int, ...]
-    shape: Shape
+def with_trajectory(scan: Scan, path_or_array: Any, variable: str | None = None) -> Scan:
+    """`scan` as samples along a trajectory, which tells its sample axes and so its coils.
 
+    Parameters
+    ----------
+    scan : Scan
+        Its samples must be as they were measured, and not cropped or padded to a grid.
+    path_or_array : path or array
+        A NumPy, MATLAB, HDF5 or cfl file, or the array. It has a point for each sample of one
+        coil: complex, or with 2 or 3 coordinates on its first or last axis.
+    variable : str, optional
+        The array, where several in the file fit.
 
-def placements(part: Shape, shape: Shape) -> list[tuple[int, ...]]:
-    """Each way of finding the axes of `part` among those of `shape`, those in order first."""
-    if len(shape) > 8:
-        return []
-    ways = itertools.permutations(range(len(shape)), len(part))
-    fitting = [axes for axes in ways if tuple(shape[axis] for axis in axes) == part]
-    return sorted(fitting, key=lambda axes: list(axes) != sorted(axes))
-
-
-def mask(data: Any, axes: Sequence[int], others: Mapping[str, Stored]) -> Array | None:
-    """The two-valued array that marks the measured samples, shaped to broadcast against them.
-
-    A mask of the object has the same shape, so a candidate must either match the zeros of the
-    data, or be named as a mask and hold the centre of k-space in a pattern of samples.
+    Returns
+    -------
+    Scan
+        With the trajectory in cycles per pixel, and the image's shape that it supports.
     """
-    region = tuple(guessing.middle(n, n if a in axes else 1) for a, n in enumerate(data.shape))
-    found = []
-    for name, item in others.items():
-        ways = placements(item.shape, data.shape) if item.shape and not item.large else []
-        ways = [way for way in ways if set(way) & set(axes)]
-        if not ways or (item.dtype.kind == "c" and not MASK_NAME.search(name)):
-            continue
-        values = item[()]
-        kept = values != 0
-        if not kept.any() or (values[kept] != values[kept][0]).any():
-            continue
-        measured = data[region] != 0
-        for way in ways:
-            sizes = [n if axis in way else 1 for axis, n in enumerate(data.shape)]
-            placed = kept.transpose(np.argsort(way)).reshape(sizes)
-            sample = np.broadcast_to(placed, data.shape)[region]
-            if (sample == measured).mean() > 0.98 and not (measured & ~sample).any():
-                return placed
-            if MASK_NAME.search(name) and measured.mean() > 0.98 and _is_sampling(placed, axes):
-                found.append(placed)
-    return found[0] if len(found) == 1 else None
-
-
-def _is_sampling(kept: Array, axes: Sequence[int]) -> bool:
-    """Lines cross a sampling pattern's edge many times, and an object's about twice."""
-    edges = (np.diff(kept, axis=a).sum(axis=a).mean() for a in axes if kept.shape[a] > 1)
-    return bool(max(edges, default=0) > 5)
-
-
-def _coordinates(item: Stored) -> Array | None:
-    """`item` with a last axis of coordinates, if it is a path through both halves of k-space."""
-    if item.large or not item.shape or math.prod(item.shape) < 16:
-        return None
-    ends = [axis for axis in (-1, 0) if item.shape[axis] in (2, 3) and len(item.shape) > 1]
-    if item.dtype.kind != "c" and not ends:
-        return None
-    values = item[()]
-    if not (np.abs(values.real) < 1e6).all() or not (np.abs(values.imag) < 1e6).all():
-        return None
-    if values.imag.any():
-        k = np.stack([values.real, values.imag], axis=-1)
-    elif ends:
-        k = np.moveaxis(values.real, ends[0], -1)
+    if isinstance(path_or_array, str | os.PathLike):
+        path = Path(path_or_array).expanduser().absolute()
+        with naming(path):
+            points = _points(path, variable, scan)
     else:
-        return None
-    flat = k.reshape(-1, k.shape[-1])[:, :2]
-    low, high = flat.min(axis=0), flat.max(axis=0)
-    reach = max(high.max(), -low.min())
-    # Samples of k-space huddle near zero, and neither they nor an image move in even steps.
-    if (high - low).min() <= 0.8 * reach or np.median(np.hypot(*flat.T)) < 0.1 * reach:
-        return None
-    steps = np.linalg.norm(np.diff(k, axis=readout_axis(k)), axis=-1)
-    even = np.percentile(steps, 90) < 5 * np.percentile(steps, 25)
-    return k if even and np.median(steps) < 0.15 * reach else None
-
-
-def is_trajectory(item: Stored) -> bool:
-    return _coordinates(item) is not None
-
-
-def readout_axis(k: Array) -> int:
-    """The longest sample axis, unless it skips about and another moves in far smaller steps."""
-    axes = sorted((a for a in range(k.ndim - 1) if k.shape[a] > 1), key=lambda a: -k.shape[a])
-    long = [axis for axis in axes if k.shape[axis] >= 16] or axes or [0]
-
-    def unevenness(axis: int) -> float:
-        steps = np.linalg.norm(np.diff(k, axis=axis), axis=-1)
-        low, typical, high = np.percentile(steps, [25, 50, 75])
-        return float(typical + 4 * (high - low)) if typical > 0 else math.inf
-
-    return min(long, key=unevenness) if len(long) > 1 else long[0]
-
-
-def _trajectories(shape: Shape, others: Mapping[str, Stored]) -> dict[str, Array]:
-    """The arrays that are trajectories with a point for each sample of one coil."""
-    found = {}
-    for name, item in others.items():
-        parts = [item.shape[1:], item.shape[:-1]] + [item.shape] * (item.dtype.kind == "c")
-        if not any(math.prod(part) > 1 and _sample_axes(part, shape) for part in parts):
-            continue
-        k = _coordinates(item)
-        if k is None and TRAJECTORY_NAME.search(name):
-            # Points in no order are known by their name alone.
-            ends = [axis for axis in (-1, 0) if item.shape[axis] in (2, 3)]
-            values = item[()]
-            if item.dtype.kind != "c":
-                k = np.moveaxis(values, ends[0], -1) if ends else None
-            elif np.median(np.abs(values)) > 0.2 * np.abs(values).max():
-                k = np.stack([values.real, values.imag], axis=-1)
-        if k is not None and _sample_axes(k.shape[:-1], shape):
-            found[name] = k
-    return found
-
-
-def _sample_axes(part: Shape, shape: Shape) -> tuple[int, ...]:
-    """The axes of the data that points of shape `part` cover, as they are or as one long row."""
-    ways = placements(part, shape)
-    if not ways and len(part) == 1:
-        ends = itertools.combinations(range(len(shape) + 1), 2)
-        ways = [tuple(range(a, b)) for a, b in ends if math.prod(shape[a:b]) == part[0]]
-    return ways[0] if ways else ()
-
-
-def _fitting(data: Any, others: Mapping[str, Stored]) -> dict[str, tuple[Array, tuple[int, ...]]]:
-    found = {}
-    for name, points in _trajectories(data.shape, others).items():
-        axes = _sample_axes(points.shape[:-1], data.shape)
-        k = _folded(points, data, axes) if points.ndim - 1 < len(axes) else points
-        if k is not None:
-            found[name] = k, axes
-    return found
-
-
-def has_trajectory(data: Any, others: Mapping[str, Stored]) -> bool:
-    return any(not _is_grid(k) for k, _ in _fitting(data, others).values())
-
-
-def trajectory(data: Any, others: Mapping[str, Stored], name: str) -> Trajectory | None:
-    """The trajectory of the k-space called `name`, or None if it lies on a grid."""
-    found = _fitting(data, others)
-    likeness = {key: SequenceMatcher(None, key, name).ratio() for key in found}
-    best = [key for key in found if likeness[key] == max(likeness.values())]
-    if len(best) > 1:
+        points = np.asarray(checked(path_or_array, "The trajectory"))
+    if not np.isfinite(points).all():
+        raise ValueError("The trajectory holds NaN or infinite values. Leave those samples out.")
+    found = trajectories.along(scan.data, points)
+    if found is None:
         raise ValueError(
-            f"{', '.join(best)} could each be the trajectory of {name!r}. "
-            "Save the k-space with only its own."
+            f"A trajectory of shape {points.shape} does not fit k-space of shape "
+            f"{scan.data.shape}. It needs a point for each sample of one coil: complex, or with "
+            "2 or 3 coordinates on its first or last axis."
         )
-    if not best or _is_grid(found[best[0]][0]):
-        return None
-    k, axes = found[best[0]]
-    k = k.transpose(*np.argsort(axes), -1)
-    try:
-        k, size = cycles_per_pixel(k)
-    except ValueError:
-        # Where no file gives the voxel size, any unit will do: the farthest sample is the edge.
-        k, size = cycles_per_pixel(k / (2 * np.abs(k).max() or 1))
-    return Trajectory(k, tuple(sorted(axes)), size or supported_shape(k))
+    if scan.guessed or scan.coil_axis in found.axes or scan.axis_labels is None:
+        new = variables.non_cartesian(scan.data, found)
+        if not scan.guessed and scan.coil_axis not in (None, *found.axes):
+            new = replace(new, coil_axis=scan.coil_axis, doubts=())
+        labels = variables.labels(new)
+        return replace(new, axis_labels=labels, guessed=True, noise=scan.noise, name=scan.name)
+    # The file's voxel size and orientation were those of a grid.
+    return replace(
+        scan,
+        axes=found.axes,
+        trajectory=found.coordinates,
+        shape=found.shape,
+        spacing=None,
+        calibration=None,
+        pose=None,
+    )
 
 
-def _is_grid(k: Array) -> bool:
-    """Whether the points are a full Cartesian grid: one even step along each axis."""
-    if k.ndim - 1 != k.shape[-1]:
-        return False
-    steps = [np.diff(k, axis=axis).reshape(-1, k.shape[-1]) for axis in range(k.ndim - 1)]
-    return all(np.ptp(step, axis=0).max() < 1e-3 * np.abs(step).max() for step in steps)
-
-
-def _folded(k: Array, data: Any, axes: tuple[int, ...]) -> Array | None:
-    """A row of points in the data's shape: by rows or columns, as puts the energy at the centre."""
-    region = tuple(guessing.middle(n, n if a in axes else 1) for a, n in enumerate(data.shape))
-    energy = guessing.energy(data[region]).reshape([data.shape[axis] for axis in axes])
-
-    def spread(way: Array) -> float:
-        radius = np.linalg.norm(way, axis=-1)
-        return float((energy * radius).sum() / (energy.sum() * radius.mean()))
-
-    best = min(k.reshape(*energy.shape, -1), k.reshape(*energy.shape, -1, order="F"), key=spread)
-    return best if spread(best) < 0.5 else None
-
-
-def supported_shape(k: Array) -> Shape:
-    """The largest square image that the spacing of the samples resolves."""
-    along = readout_axis(k)
-    steps = np.linalg.norm(np.diff(k, axis=along), axis=-1)
-    side = 1 / max(float(np.percentile(steps, 90)), 1 / LONGEST_SIDE)
-    radius = float(np.linalg.norm(k, axis=-1).max())
-    if k.shape[-1] == 2 and np.median(steps.sum(axis=along)) > 3 * radius:
-        # Spirals may lie closer to each other than their samples do. Their mean gap is the
-        # area that they cover over their length.
-        length = float(np.minimum(steps, 1 / side).sum())
-        side = min(max(side, length / (math.pi * radius**2)), 2 * side, LONGEST_SIDE)
-    # Points in no order have no steps to go by, only their number.
-    side = side if side > 8 else min(steps.size ** (1 / k.shape[-1]), LONGEST_SIDE)
-    return (max(2, 2 * round(side / 2 + 0.1)),) * k.shape[-1]
+def _points(path: Path, variable: str | None, scan: Scan) -> Array:
+    if path.suffix.lower() in (".cfl", ".hdr") or (
+        not path.exists() and bart.pair(path)[0].exists()
+    ):
+        return bart.read_cfl(path)
+    arrays = arrays_in(path)
+    if not arrays:
+        raise ValueError("it holds no array. Give a .npy, .npz, .mat, .h5 or .cfl file.")
+    arrays = {name: item.squeezed() for name, item in arrays.items()}
+    if variable is not None and variable not in arrays:
+        raise ValueError(f"it has no array {variable!r}. Choose from: {', '.join(arrays)}.")
+    if variable is not None or len(arrays) == 1:
+        return arrays[variable or next(iter(arrays))][()]
+    names = list(trajectories.fitting(scan.data, arrays))
+    if len(names) > 1:
+        raise variables.several(path, "trajectories", {name: arrays[name].shape for name in names})
+    if not names:
+        raise ValueError(
+            f"none of its arrays ({', '.join(arrays)}) is a trajectory for k-space of shape "
+            f"{scan.data.shape}. Name one with variable=, or choose another file."
+        )
+    return arrays[names[0]][()]

@@ -10,7 +10,7 @@ from ...compute.arrays import Array, Shape, working_dtype
 from ...mri.scan import Scan
 from ..containers import hdf5
 from ..containers.stored import Region, Stored, as_data
-from . import companions, guessing
+from . import guessing, trajectories
 from .ismrmrd import encoding
 from .ismrmrd.encoding import Axis
 
@@ -23,7 +23,7 @@ def recognised(path: Path, arrays: dict[str, Stored]) -> bool:
     with hdf5.open_file(path) as file:
         if "ismrmrd_header" in file:
             return True
-    if any(map(companions.TRAJECTORY_NAME.search, arrays)):
+    if any(map(trajectories.TRAJECTORY_NAME.search, arrays)):
         return False
     encoded = [guessing.is_encoded(profile) for profile in guessing.profiles(item)]
     return sum(encoded) < 2 or (all(encoded[-2:]) and sum(encoded) == 2)

@@ -1,11 +1,12 @@
 """What the samples themselves say about axes that their file does not name."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ...compute.arrays import Array, Shape
 
 SHORTEST_SIDE = 8
 
@@ -77,3 +78,12 @@ def is_kspace(data: Array, axes: Sequence[int]) -> bool:
     """Whether `data` are more concentrated than their Fourier transform, as no image is."""
     data = tamed(data)
     return bool(np.abs(data).sum() < np.abs(np.fft.fftn(data, axes=axes, norm="ortho")).sum())
+
+
+def placements(part: Shape, shape: Shape) -> list[tuple[int, ...]]:
+    """Each way of finding the axes of `part` among those of `shape`, those in order first."""
+    if len(shape) > 8:
+        return []
+    ways = itertools.permutations(range(len(shape)), len(part))
+    fitting = [axes for axes in ways if tuple(shape[axis] for axis in axes) == part]
+    return sorted(fitting, key=lambda axes: list(axes) != sorted(axes))

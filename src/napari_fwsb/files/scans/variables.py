@@ -11,7 +11,7 @@ from ...compute.arrays import Shape
 from ...mri.scan import Scan
 from ..containers.errors import UnreadableFile
 from ..containers.stored import Stored, as_data
-from . import coil_guess, companions, guessing
+from . import coil_guess, guessing, masks, trajectories
 
 KSPACE_NAME = re.compile(r"k_?sp|k_?dat|raw", re.IGNORECASE)
 HELPER_NAME = re.compile(r"noise|calib|acs|sens|maps?$|csm|mask|dcf|weight", re.IGNORECASE)
@@ -25,19 +25,30 @@ class SeveralVariables(UnreadableFile):
     ----------
     candidates : list of str
         Their names, likeliest first. Pass one to `read_kspace` as `variable`.
+    shapes : dict
+        The shape of each candidate that is one array, by its name.
     """
 
-    def __init__(self, message: str, candidates: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        message: str,
+        candidates: Iterable[str] = (),
+        shapes: Mapping[str, Shape] | None = None,
+    ) -> None:
         super().__init__(message)
         self.candidates = list(candidates)
+        self.shapes = dict(shapes or {})
 
 
-def several(path: Path, what: str, names: Iterable[str]) -> SeveralVariables:
-    names = list(names)
+def several(path: Path, what: str, choices: Iterable[str]) -> SeveralVariables:
+    """The error that lists `choices`: names, or a mapping from names to shapes."""
+    names, shapes = list(choices), choices if isinstance(choices, Mapping) else {}
+    shown = (f"{n} ({' × '.join(map(str, shapes[n]))})" if n in shapes else n for n in names)
     return SeveralVariables(
-        f"{path.name} holds several {what}: {', '.join(names)}. "
+        f"{path.name} holds several {what}: {', '.join(shown)}. "
         f"Choose one, as in variable={names[0]!r}.",
         names,
+        shapes,
     )
 
 
@@ -60,12 +71,12 @@ def read(path: Path, arrays: Mapping[str, Stored], variable: str | None) -> Scan
     if 0 in item.shape or not item.shape:
         raise ValueError(f"{name!r} is empty or a single number. Save the whole k-space.")
     data = item.opened()
-    path_taken = companions.trajectory(data, arrays, name)
-    scan = _cartesian(data, arrays) if path_taken is None else _non_cartesian(data, path_taken)
+    path_taken = trajectories.trajectory(data, arrays, name)
+    scan = _cartesian(data, arrays) if path_taken is None else non_cartesian(data, path_taken)
     assert scan.axes is not None
     whole = {*scan.axes} | ({scan.coil_axis} if scan.coil_axis is not None else set())
     return replace(
-        scan, data=as_data(data, whole), axis_labels=_labels(scan), guessed=True, name=path.stem
+        scan, data=as_data(data, whole), axis_labels=labels(scan), guessed=True, name=path.stem
     )
 
 
@@ -78,14 +89,14 @@ def _cartesian(data: Any, others: Mapping[str, Stored]) -> Scan:
     axes = guessing.image_axes(data.shape, guessing.profiles(data))
     return Scan(
         data,
-        mask=companions.mask(data, axes, others),
+        mask=masks.mask(data, axes, others),
         coil_axis=coil_guess.on_grid(data, axes),
         axes=axes,
         shape=tuple(data.shape[axis] for axis in axes),
     )
 
 
-def _non_cartesian(data: Any, found: companions.Trajectory) -> Scan:
+def non_cartesian(data: Any, found: trajectories.Trajectory) -> Scan:
     return Scan(
         data,
         coil_axis=coil_guess.off_grid(data, found.axes, found.coordinates * found.shape),
@@ -95,16 +106,16 @@ def _non_cartesian(data: Any, found: companions.Trajectory) -> Scan:
     )
 
 
-def _labels(scan: Scan) -> tuple[str, ...]:
+def labels(scan: Scan) -> tuple[str, ...]:
     axes = scan.axes or ()
     names = ("z", "y", "x")[-len(axes) :]
     if scan.trajectory is not None:
         names = tuple("sample" if i == 0 else f"sample {i + 1}" for i in range(len(axes)))
-    labels: dict[int | None, str] = dict(zip(axes, names, strict=True))
-    labels[scan.coil_axis] = "coil"
-    stack = [axis for axis in range(len(scan.data.shape)) if axis not in labels]
-    labels |= {axis: "slice" if i == 0 else f"stack {i + 1}" for i, axis in enumerate(stack)}
-    return tuple(labels[axis] for axis in range(len(scan.data.shape)))
+    found: dict[int | None, str] = dict(zip(axes, names, strict=True))
+    found[scan.coil_axis] = "coil"
+    stack = [axis for axis in range(len(scan.data.shape)) if axis not in found]
+    found |= {axis: "slice" if i == 0 else f"stack {i + 1}" for i, axis in enumerate(stack)}
+    return tuple(found[axis] for axis in range(len(scan.data.shape)))
 
 
 def _listed(arrays: Mapping[str, Stored]) -> str:
@@ -125,7 +136,7 @@ def _choose(path: Path, arrays: Mapping[str, Stored]) -> str:
             names = [name for name in names if test(name, arrays)] or names
     if len(names) > 1:
         names.sort(key=lambda name: -_area(arrays[name].shape))
-        raise several(path, "arrays that could be k-space", names)
+        raise several(path, "arrays that could be k-space", {n: arrays[n].shape for n in names})
     return names[0]
 
 
@@ -134,7 +145,7 @@ def _area(shape: Shape) -> int:
 
 
 def _is_no_trajectory(name: str, arrays: Mapping[str, Stored]) -> bool:
-    return not companions.is_trajectory(arrays[name])
+    return not trajectories.is_trajectory(arrays[name])
 
 
 def _is_no_helper(name: str, arrays: Mapping[str, Stored]) -> bool:
@@ -151,7 +162,7 @@ def _is_a_scan(name: str, arrays: Mapping[str, Stored]) -> bool:
     item = arrays[name]
     others = {key: value for key, value in arrays.items() if key != name}
     data = item.opened()
-    if companions.has_trajectory(data, others):
+    if trajectories.has_trajectory(data, others):
         return True
     if len(item.shape) < 2:
         return False
