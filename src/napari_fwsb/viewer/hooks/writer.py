@@ -28,6 +28,12 @@ def save_layer(layer: Any, path: str | os.PathLike[str]) -> list[str]:
     return write(os.fspath(path), data, meta)
 
 
+def contents_of(layer: Any) -> Calibrated:
+    """What `save_layer` would write."""
+    data, meta, _ = plain(layer).as_layer_data_tuple()
+    return _placed(_contents(data[0] if layer.multiscale else data, meta["metadata"]), meta)
+
+
 def write(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     """Save a layer where it lies and, if it is a result, with its settings and phase."""
     carried = meta.get("metadata", {})
