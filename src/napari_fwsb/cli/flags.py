@@ -72,6 +72,8 @@ SCAN = [
     Flag("variable", "Which array or dataset to read, where a file has several.", "text", "NAME"),
     Flag("shape", "The shape of the image.", "list", "'ROWS COLUMNS'"),
     Flag("shift", "Moves the image, in parts of its field of view.", "list", "'0.5 0'"),
+    Flag("time_axis", "The axis over frames that are solved together.", shown="AXIS"),
+    Flag("spokes_per_frame", "Groups the spokes into frames, which are solved together."),
     Flag("real", "The image has no phase.", "switch"),
     Flag("mask", "An image that is not zero where k-space was measured.", "file"),
     Flag("maps", "Coil maps, as a .npy file.", "file"),
@@ -104,8 +106,8 @@ FLAGS = {
     "deblur": {
         "The blur": [PSF, *(flag for flags in BLURS.values() for flag in flags), BOUNDARY],
         "The image": IMAGE,
-        "The method": option_flags("prefilter"),
+        "The method": option_flags("prefilter", "time_weight"),
     },
-    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale")},
+    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale", "time_weight")},
     "reconstruct": {"The scan": SCAN, "The method": option_flags(*CAMERAS)},
 }

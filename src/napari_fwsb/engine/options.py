@@ -138,6 +138,13 @@ class Options:
     spacing: Any = _option(
         None, "Voxel size", "One size per image axis; differences along coarser axes weigh less."
     )
+    time_weight: Any = _option(
+        None,
+        "Smoothing over time",
+        "Where frames are solved together, what a change from frame to frame counts against one "
+        "from pixel to pixel. By default it is chosen from the data.",
+        least=0,
+    )
     solver: str = _option(
         "fwsb",
         "Inner solver",
@@ -213,7 +220,8 @@ class Options:
         """Whether anything is open that has to be chosen from the data."""
         edges = isinstance(self.weights, str) and self.weights == "logexp" and self.mu is None
         texture = self.prior == "auto" or (self.prior == "natural" and self.noise is None)
-        return isinstance(self.lam, str) or edges or texture or self.unexamined
+        numbers = isinstance(self.lam, str) or isinstance(self.time_weight, str)
+        return numbers or edges or texture or self.unexamined
 
     @property
     def exact(self) -> bool:

@@ -17,6 +17,8 @@ from .options import Options
 DAMPING, FLOOR = 0.55, 0.25
 #: The floor admits detail that the pilot missed. Above this noise it would admit mostly noise.
 HEAVY_NOISE = 0.035
+#: The second stage's block spans this many frames.
+FRAMES = 4
 
 
 class Problem:
@@ -35,6 +37,8 @@ class Problem:
 
     #: Leading axes of the unknown across which TV takes no differences.
     batch_axes = 0
+    #: Whether the image's first axis is time. It has a `time_weight` in place of a `spacing`.
+    timed = False
     #: Multiplies the noise of each sample, where samples are weighted; broadcasts against z.
     noise_profile: Array | float = 1.0
     #: Of a problem from `samples`: how much it counts among the others.
@@ -173,11 +177,12 @@ class Problem:
 
     def block(self, options: Options) -> Shape:
         """The filter bank's block. A volume's is thin along its coarsest or first axis."""
-        sizes = [6 if n > 1 else 1 for n in self.shape]
+        sizes = [6 if n > 1 else 1 for n in self.shape[self.timed :]]
         long = [q for q, n in enumerate(sizes) if n > 1]
         for q in sorted(long, key=lambda q: -options.spacing[q] if options.spacing else 0)[:-2]:
             sizes[q] = 3
-        return (1,) * self.batch_axes + tuple(sizes)
+        frames = [min(self.shape[0], FRAMES) if options.time_weight else 1] * self.timed
+        return (*[1] * self.batch_axes, *frames, *sizes)
 
     def wiener(self, options: Options) -> Wiener:
         """The second stage's rule, in scaled units and for a step of β = 1."""

@@ -21,9 +21,12 @@ from .weights import logexp
 
 def axis_scales(problem: Problem, options: Options) -> list[float]:
     """min(h)/h_q for each axis of the unknown, and zero where TV takes no differences."""
-    h = options.spacing or (1.0,) * len(problem.shape)
-    finest = min((size for size, n in zip(h, problem.shape, strict=True) if n > 1), default=1.0)
-    return [0.0] * problem.batch_axes + [min(1.0, finest / size) for size in h]
+    shape = problem.shape[problem.timed :]
+    h = options.spacing or (1.0,) * len(shape)
+    finest = min((size for size, n in zip(h, shape, strict=True) if n > 1), default=1.0)
+    # A run may be stopped before the weight along time is chosen.
+    time = [1.0 if options.time_weight == "auto" else options.time_weight] * problem.timed
+    return [0.0] * problem.batch_axes + time + [min(1.0, finest / size) for size in h]
 
 
 def given_weights(problem: Problem, options: Options) -> list[Array] | None:

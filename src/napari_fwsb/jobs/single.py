@@ -29,10 +29,11 @@ def check_fit(options: Options, shape: Shape, dtype: Any) -> None:
         raise ValueError(
             "bounds need a real image, and this one is complex. Drop them, or pass real=True."
         )
-    if options.spacing and len(options.spacing) != len(shape):
+    space = shape if options.time_weight is None else shape[1:]
+    if options.spacing and len(options.spacing) != len(space):
         raise ValueError(
-            f"spacing={options.spacing} does not fit an image of shape {shape}. "
-            f"Give {len(shape)} sizes."
+            f"spacing={options.spacing} does not fit an image of shape {space}. "
+            f"Give {len(space)} sizes."
         )
     expected = {"weights": (len(shape), *shape), "initial": shape, "reference": shape}
     for name, wanted in expected.items():

@@ -11,6 +11,7 @@ from ..engine.options import Options
 from ..engine.problem import Problem
 from .job import Job
 from .risk import Score, Trials
+from .time_weight import time_weight
 
 #: No model is exact, so noise counts as at least this part of the image's range.
 LEAST_NOISE = 5e-4
@@ -34,10 +35,16 @@ def choose(
     In the options returned, `lam` is a number (or still "auto" for exact data), `weights` is not
     "auto", and log-exp weights have their `mu`. Choosing again changes nothing.
     """
+    if options.time_weight is not None and not all(problem.timed for problem in problems):
+        raise ValueError("time_weight suits only the frames of a scan. Leave it out.")
     if options.unexamined:
         job.message = "Examining the image"
         with one_blas_thread():
             options = yield from problems[0].examine(problems, options, job.notes)
+    if options.time_weight == "auto":
+        noise, _ = yield from _noise(problems, options, job)
+        weight = yield from time_weight(problems, options, noise, job)
+        options = replace(options, time_weight=weight)
     kind = options.weights if isinstance(options.weights, str) else "given"
     if isinstance(options.lam, str) and not options.exact:
         options = yield from _automatic(problems, options, kind, job)

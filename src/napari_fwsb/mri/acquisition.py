@@ -57,6 +57,10 @@ class Acquisition:
         """The image's."""
         return np.finfo(self.precision).dtype if self.real else self.precision
 
+    def frames(self, index: Index, time: int) -> list[Index]:
+        """Every index that differs from this one only along the stack's axis `time`."""
+        return [(*index[:time], t, *index[time + 1 :]) for t in range(self.stack[time])]
+
     def data_of(self, index: Index) -> Array:
         """It may be the caller's own array."""
         return self._shifted(_slice(self.data, index, self.precision), index)

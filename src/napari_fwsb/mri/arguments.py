@@ -99,8 +99,11 @@ def acquisition(
     return found, roles
 
 
-def inspect(scan: Acquisition) -> None:
-    """Warn of missing values, and refuse data in memory that cannot give an image."""
+def inspect(scan: Acquisition, time: int | None = None) -> None:
+    """Warn of missing values, and refuse data in memory that cannot give an image.
+
+    Frames along the stack's axis `time` may pool their lines for the coil maps.
+    """
     lost, strongest, most = 0, None, -1.0
     for index in np.ndindex(scan.stack):
         values = scan.data[index]
@@ -118,7 +121,11 @@ def inspect(scan: Acquisition) -> None:
     data = scan.data_of(strongest)
     plausibility.check(data, scan.grid)
     if scan.coils > 1 and scan.maps is None and scan.calibration is None:
-        measured = scan.measured(strongest, data) & data.any(axis=0)
+        frames = [strongest] if time is None else scan.frames(strongest, time)
+        measured = np.zeros(scan.grid, bool)
+        for index in frames:
+            data = scan.data_of(index)
+            measured |= scan.measured(index, data) & data.any(axis=0)
         if measured.any():
             calibration.require(calibration.region(measured), scan.grid)
 

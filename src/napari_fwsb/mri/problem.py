@@ -76,16 +76,15 @@ class ScanProblem(Problem, ABC):
     @cached_property
     def _measured(self) -> int:
         """The number of samples, if they all hold the same noise."""
-        first = self.data.reshape(-1, *self.data.shape[-len(self.grid) :])[0]
+        first = self.data.reshape(-1, *self.data.shape[self.timed - len(self.grid) :])[0]
         plain = self._mask is not None and not is_filtered(first)
         return int(np.count_nonzero(self.data)) if plain else 0
 
     def samples(self) -> Sequence[Problem]:
         """Of a large problem, the central slab across an axis that is sampled throughout."""
         mask, size = self._mask, math.prod(self.grid)
-        whole = (
-            [] if mask is None else [axis for axis in range(-mask.ndim, 0) if mask.shape[axis] == 1]
-        )
+        space = range(self.timed - len(self.grid), 0)
+        whole = [] if mask is None else [axis for axis in space if mask.shape[axis] == 1]
         if size <= 2 * SAMPLE_PIXELS or not whole:
             return [self]
         axis, grid = max(whole, key=self.grid.__getitem__), list(self.grid)

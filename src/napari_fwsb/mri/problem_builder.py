@@ -41,7 +41,7 @@ class Builder:
         if scan.lazy:
             plausibility.check(data, scan.grid)
         data, measured, lines, maps = self._cropped(
-            data, measured, scan.calibration_of(index), maps
+            data, measured, self._calibration(index, data), maps
         )
         find_noise = partial(noise.on_grid, data)
         if maps is not None:
@@ -67,6 +67,10 @@ class Builder:
             measured = measured & finite.all(axis=0)
             data = np.where(measured, data, 0)
         return data * measured, measured
+
+    def _calibration(self, index: Index, data: Array) -> Array | None:
+        """Lines that were measured for the coil maps of the slice with these `data`."""
+        return self.scan.calibration_of(index)
 
     def _cropped(self, data: Array, measured: Array, lines: Any, maps: Any) -> tuple[Any, ...]:
         """Everything at the image's size along oversampled axes that are measured throughout."""

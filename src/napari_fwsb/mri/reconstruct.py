@@ -7,7 +7,7 @@ from typing import Any
 
 from ..compute import memory
 from ..engine.notes import Note
-from ..engine.options import Options
+from ..engine.options import Options, means_the_paper
 from ..jobs.job import Job
 from ..jobs.result import Result
 from ..jobs.single import SingleJob
@@ -15,14 +15,25 @@ from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition
 from .coils.compression import GROUP, MOST_COILS
+from .frames.arguments import over_time
+from .frames.plan import Plan, Timing
 from .geometry import geometry
 from .operators.fourier import to_image, to_kspace
-from .problem_builder import Builder
 from .scan import Scan
 
 __all__ = ["reconstruct", "reconstruct_job", "to_image", "to_kspace"]
 
-KEYWORDS = ("mask", "real", "coil_axis", "maps", "trajectory", "shape", "axes", "shift")
+KEYWORDS: tuple[str, ...] = (
+    "mask",
+    "real",
+    "coil_axis",
+    "maps",
+    "trajectory",
+    "shape",
+    "axes",
+    "shift",
+)
+KEYWORDS += ("time_axis", "spokes_per_frame")
 
 
 def reconstruct(
@@ -36,6 +47,8 @@ def reconstruct(
     shape: Any = None,
     axes: Any = None,
     shift: Any = None,
+    time_axis: int | str | None = "auto",
+    spokes_per_frame: int | None = None,
     **options: Any,
 ) -> Result:
     """Reconstruct an MRI scan: minimise ½‖Φu − kspace‖² + λ·WTV(u).
@@ -69,10 +82,17 @@ def reconstruct(
     shift : tuple of float, optional
         Moves the image towards higher indices, as `numpy.roll` does, in parts of the field of view
         along each image axis. `maps` lie over the moved image.
+    time_axis : int, "auto" or None
+        The axis of `kspace` over frames, which are solved together under one set of coil maps.
+        "auto" takes a Scan's cardiac phases, unless the options ask for the paper's problem.
+    spokes_per_frame : int, optional
+        Groups a trajectory's spokes into frames, which are solved together. They make a new first
+        axis of the result.
     **options
         As for `deblur`: `lam`, `strength`, `noise`, `tv`, `weights`, `mu`, `reweight`, `bounds`,
         `initial`, `out`, `spacing`, `solver`, `schedule`, `backend`, `tol`, `max_iter`,
         `reference`, `callback` and `progress`. `noise` is √E|n|² of one complex sample.
+        `time_weight` is what a change between frames counts against one between pixels.
 
     Returns
     -------
@@ -91,7 +111,8 @@ def reconstruct(
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    return _job(scan, mask, maps, real, True, given, shift).run()
+    timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
+    return _job(scan, mask, maps, real, True, given, shift, timing).run()
 
 
 def reconstruct_job(
@@ -105,6 +126,8 @@ def reconstruct_job(
     shape: Any = None,
     axes: Any = None,
     shift: Any = None,
+    time_axis: int | str | None = "auto",
+    spokes_per_frame: int | None = None,
     lazy: bool = False,
     **options: Any,
 ) -> Job:
@@ -116,11 +139,19 @@ def reconstruct_job(
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    return _job(scan, mask, maps, real, lazy, given, shift)
+    timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
+    return _job(scan, mask, maps, real, lazy, given, shift, timing)
 
 
 def _job(
-    given: Scan, mask: Any, maps: Any, real: bool, lazy: bool, options: Options, shift: Any
+    given: Scan,
+    mask: Any,
+    maps: Any,
+    real: bool,
+    lazy: bool,
+    options: Options,
+    shift: Any,
+    timing: Timing,
 ) -> Job:
     options.refuse_cameras("k-space")
     options = replace(options, fit="gaussian", transfer="linear", robust=False)
@@ -129,29 +160,32 @@ def _job(
         options = replace(options, spacing=Options.parse({"spacing": given.spacing}).spacing)
     if options.noise is None and given.noise and isinstance(options.lam, str):
         options = replace(options, noise=Options.parse({"noise": given.noise}).noise)
-    need, build = _working_bytes(scan), Builder(scan)
+    plan = Plan.of(scan, given, roles, timing, options.out)
+    scan, options = plan.scan, over_time(options, plan.scan, plan.place)
+    need, build = plan.frames * _working_bytes(scan), plan.builder()
     memory.require(
         need,
-        f"An image of shape {scan.shape} from {scan.coils} coil(s)",
+        f"An image of shape {plan.shape} from {scan.coils} coil(s)",
         "Reconstruct a smaller shape, or slice by slice.",
     )
     job: Job
-    if scan.stack or options.out or (lazy and scan.lazy):
+    if plan.stack or options.out or (lazy and scan.lazy):
         job = stack = stack_job(
             build,
-            scan.stack,
-            scan.shape,
+            plan.stack,
+            plan.shape,
             scan.dtype,
             options,
+            axes=plan.axes,
             lazy=lazy and scan.lazy,
-            raw=scan.data_of if options.out else None,
+            raw=plan.raw if options.out else None,
             piece_bytes=need,
         )
         stack.identity = {"acquired": scan.acquired, "samples": scan.trajectory}
     else:
-        job = SingleJob(partial(build, ()), scan.shape, scan.dtype, options)
+        job = SingleJob(partial(build, ()), plan.shape, scan.dtype, options)
     if not scan.lazy:
-        arguments.inspect(scan)
+        arguments.inspect(scan, plan.pooled)
     job.keywords = {
         "mask": mask,
         "real": scan.real,
@@ -160,11 +194,13 @@ def _job(
         "trajectory": given.trajectory,
         "shape": scan.shape,
         "axes": roles.axes,
+        **plan.keywords,
     }
     if scan.shift is not None:
         job.keywords["shift"] = tuple(map(float, shift))
     job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
-    job.geometry = geometry(given, roles, len(scan.shape), options.spacing)
+    job.notes += plan.notes
+    job.geometry = plan.labelled(geometry(plan.given, plan.roles, len(scan.shape), options.spacing))
     return job
 
 

@@ -133,7 +133,8 @@ class StackJob(Job):
         self.one_photo = False
         self._guess = guess_channels and self.channel_axis is None
         self._piece_bytes = piece_bytes or memory.needed(layout.window_shape, dtype)
-        self._store = Store(options.out, layout, self.dtype) if options.out else None
+        timed = options.time_weight is not None
+        self._store = Store(options.out, layout, self.dtype, timed) if options.out else None
         self._canvas: Canvas | None = None
         self._graph: Any = None
         self._reasons: dict[int, str] = {}

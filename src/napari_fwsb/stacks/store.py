@@ -63,6 +63,17 @@ def is_empty(folder: Path) -> bool:
     )
 
 
+def begun_without(path: str | None, keyword: str) -> bool:
+    """Whether `path` holds a run whose settings lack this keyword."""
+    if path is None:
+        return False
+    try:
+        attributes = json.loads((Path(path).expanduser() / "zarr.json").read_bytes())["attributes"]
+        return keyword not in attributes[KEY]["asked"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def _plain(geometry: dict[str, Any]) -> dict[str, Any]:
     """What is known of where a result lies, in JSON's types."""
     kinds: dict[str, Any] = {"spacing": float, "origin": float, "units": symbol}
@@ -77,12 +88,12 @@ def _plain(geometry: dict[str, Any]) -> dict[str, Any]:
 class Store:
     """Making one changes nothing on disk, and refuses a folder that holds anything else."""
 
-    def __init__(self, path: str, layout: Layout, dtype: np.dtype[Any]) -> None:
+    def __init__(self, path: str, layout: Layout, dtype: np.dtype[Any], timed: bool = False) -> None:
         if "://" in path:
             raise ValueError(f"out={path!r} is a URL. Give the path of a folder.")
-        if len(layout.axes) not in (2, 3):
+        if (space := len(layout.axes) - timed) not in (2, 3):
             raise ValueError(
-                f"OME-Zarr holds images of 2 or 3 axes, and these have {len(layout.axes)}. "
+                f"OME-Zarr holds images of 2 or 3 axes, and these have {space}. "
                 "Drop out=, or change axes."
             )
         self.path, self.layout, self.dtype = Path(path).expanduser().absolute(), layout, dtype

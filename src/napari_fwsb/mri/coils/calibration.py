@@ -39,13 +39,18 @@ def extent(box: tuple[slice, ...]) -> Shape:
     return tuple(part.stop - part.start for part in box)
 
 
+def suffices(box: tuple[slice, ...], grid: Shape) -> bool:
+    return all(size >= min(NARROWEST, n) for size, n in zip(extent(box), grid, strict=True))
+
+
 def require(box: tuple[slice, ...], grid: Shape) -> None:
     """Refuse a region too small to give coil maps."""
-    if any(size < min(NARROWEST, n) for size, n in zip(extent(box), grid, strict=True)):
+    if not suffices(box, grid):
         raise ValueError(
             "The coil maps need a fully sampled calibration region at the centre of k-space, at "
             f"least {NARROWEST} samples wide along each axis. This scan has "
-            f"{'×'.join(map(str, extent(box)))}. Include the central lines, or pass maps=."
+            f"{'×'.join(map(str, extent(box)))}. Include the central lines, or pass maps=. "
+            "Frames that take turns at the lines need their time_axis=."
         )
 
 

@@ -47,6 +47,13 @@ class CoilConvolution:
         self.maps = maps.astype(precision, copy=False)
         self.gains = gains.astype(self.maps.real.dtype, copy=False)
         self.dtype = precision
+        self._owner: CoilConvolution | None = None
+
+    def with_gains(self, gains: Array) -> "CoilConvolution":
+        """Another filter under the same maps, which are not copied."""
+        other = CoilConvolution(self.maps, gains)
+        other._owner = self
+        return other
 
     def function(self, backend: str) -> Accumulate:
         """The convolution with its own working memory, for use by one thread."""
@@ -76,7 +83,7 @@ class CoilConvolution:
         from ...compute.passes import Passes
         from .coil_lines import line_pass
 
-        real, sets, groups = self.gains.dtype, len(self.maps), self._groups
+        real, sets, groups = self.gains.dtype, len(self.maps), (self._owner or self)._groups
         lead = (1,) * (3 - self.gains.ndim)
         calls = _passes(
             lead + self.maps.shape[2:], self.gains.reshape(lead + self.gains.shape), sets

@@ -77,13 +77,16 @@ def slim(mask: Array) -> Array:
 
 
 class MaskedFourier(Operator):
-    """Φ = MF. `mask` has as many axes as `shape`, and broadcasts against it."""
+    """Φ = MF. `mask` has as many axes as `shape`, and broadcasts against it.
+
+    With `frames`, the first axis is time, and is not transformed.
+    """
 
     largest_eigenvalue = 1.0
 
-    def __init__(self, mask: Array, shape: Shape, dtype: Any) -> None:
+    def __init__(self, mask: Array, shape: Shape, dtype: Any, frames: bool = False) -> None:
         self.mask, self.shape, self.dtype = slim(mask), shape, np.dtype(dtype)
-        self.axes = tuple(range(len(shape)))
+        self.axes = tuple(range(frames, len(shape)))
         #: Along any other axis the transform cancels in ΦᵀΦ.
         self.varying = tuple(a for a in self.axes if self.mask.shape[a] > 1) or self.axes[-1:]
 
@@ -124,7 +127,7 @@ class MaskedFourier(Operator):
         # A sample at k tells a real image's value at −k too, so each counts half at both.
         last, sizes = self.varying[-1], [self.shape[axis] for axis in self.varying]
         before = (slice(None),) * last
-        mask = (mask + np.roll(np.flip(mask), 1, self.axes)) / 2
+        mask = (mask + np.roll(np.flip(mask, self.axes), 1, self.axes)) / 2
         mask = mask[(*before, slice(sizes[-1] // 2 + 1))]
         target = fft.rfftn(self.adjoint(z), **plan) / np.maximum(mask, 0.5)
         floor = 0.5 * squared_norm(self.forward(fft.irfftn(target, sizes, **plan)) - z)

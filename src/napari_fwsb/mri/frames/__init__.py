@@ -1,0 +1,1 @@
+"""Scans over time, whose frames are solved together."""
