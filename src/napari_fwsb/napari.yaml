@@ -59,6 +59,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz",
+         "*.dat",
          "*.czi", "*.lif", "*.nd2", "*.dv", "*.nii", "*.nii.gz", "*.zarr"]
   writers:
     - command: napari-fwsb.write

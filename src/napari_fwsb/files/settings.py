@@ -77,7 +77,8 @@ class Settings:
     options : dict
         The keywords of the task's function that the user changed, but for those in `UNSTORED`.
         `axes`, `channel_axis` and `coil_axis` may be names, such as ``("z", "y", "x")``. `mask`
-        may be an array or a `Made`. "reconstruct" also takes the `variable` of `read_kspace`.
+        may be an array or a `Made`. "reconstruct" also takes `read_kspace`'s `variable`
+        and `split`.
     """
 
     task: str
@@ -162,7 +163,7 @@ load, save = Settings.load, Settings.save
 def keywords_of(task: str) -> list[str]:
     """What a task takes besides its input, its PSF and the options that all tasks share."""
     names = [name for name in _parameters(task)[1:] if name not in ("psf", "options")]
-    return names + ["variable"] * (task == "reconstruct")
+    return names + ["variable", "split"] * (task == "reconstruct")
 
 
 def read_array(path: Path) -> Any:
@@ -261,7 +262,7 @@ def _read(value: Any, folder: Path, key: str) -> Any:
         values = [_read(one, folder, key) for one in value]
         return values if key == "psf" else tuple(values)
     if not isinstance(value, dict):
-        return value if key in ("variable", "function", "file") else value_of(value, key)
+        return value if key in ("variable", "split", "function", "file") else value_of(value, key)
     parts = {name: _read(one, folder, name) for name, one in value.items()}
     if key == "options":
         return parts

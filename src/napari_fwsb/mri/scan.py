@@ -48,6 +48,8 @@ class Scan:
         The axis of `data` that runs over cardiac phases.
     doubts : tuple of str
         What the reader had to guess and may have got wrong. `reconstruct` warns of each.
+    split_guess : {"interleaved", "blocks"} or None
+        The reader made the first axis by splitting unlabelled readouts in this order.
     """
 
     data: Any = field(repr=False)
@@ -66,6 +68,7 @@ class Scan:
     pose: Pose | None = field(default=None, repr=False)
     time_axis: int | None = None
     doubts: tuple[str, ...] = ()
+    split_guess: str | None = None
 
     @property
     def field_of_view(self) -> tuple[float, ...] | None:

@@ -23,7 +23,8 @@ SPACE = ("z", "y", "x")
 
 def read(path: Path, scene: int, settings: Settings) -> Picture | Scan:
     if settings.task == "reconstruct":
-        return read_kspace(path, settings.options.get("variable"))
+        options = settings.options
+        return read_kspace(path, options.get("variable"), split=options.get("split"))
     return read_image(path, scene)
 
 
@@ -32,7 +33,7 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     keywords = {
         name: _numbered(name, one, source.axis_labels) if "axis" in name or name == "axes" else one
         for name, one in settings.options.items()
-        if name != "variable"
+        if name not in ("variable", "split")
     }
     keywords |= {name: one.array() for name, one in keywords.items() if isinstance(one, Made)}
     if is_lazy(source.data):

@@ -7,27 +7,36 @@ from typing import Any
 
 import numpy as np
 
+from ...mri import splitting
 from ...mri.scan import Scan
 from ..containers import hdf5, matlab, npy
 from ..containers.errors import DAMAGE, naming
 from ..containers.stored import Stored
 from . import bart, fastmri, variables
 from .ismrmrd import dataset
+from .siemens import reading as siemens
+from .siemens import twix
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
 
 
-def read_kspace(path: str | os.PathLike[str], variable: str | None = None) -> Scan:
+def read_kspace(
+    path: str | os.PathLike[str], variable: str | None = None, *, split: int | str | None = None
+) -> Scan:
     """Read raw MRI data, with all that the file says about them.
 
     Parameters
     ----------
     path : path
-        A BART (.cfl, .hdr or their stem), ISMRMRD or fastMRI (.h5, .mrd), MATLAB (.mat) or
-        NumPy (.npy, .npz) file.
+        A Siemens (.dat), BART (.cfl, .hdr or their stem), ISMRMRD or fastMRI (.h5, .mrd), MATLAB
+        (.mat) or NumPy (.npy, .npz) file, or a Bruker scan's folder or a file in it.
     variable : str, optional
         Which array or ISMRMRD dataset to read, where the file holds several. For a non-Cartesian
-        BART scan, the cfl file of its trajectory.
+        BART scan, the cfl file of its trajectory. For a Siemens file, a measurement's name or its
+        number from 1; the last is the default.
+    split : int or str, optional
+        Splits unlabelled readouts into images: "3 echoes" or "4 slices" if they take turns,
+        "4 slices in blocks" if each is finished before the next. 1 keeps them together.
 
     Returns
     -------
@@ -52,12 +61,19 @@ def read_kspace(path: str | os.PathLike[str], variable: str | None = None) -> Sc
         raise ValueError(f"path must be a file's name, not {type(path).__name__}.")
     if variable is not None and not isinstance(variable, str | os.PathLike):
         raise ValueError(f"variable must be a name, not {variable!r}.")
-    file = Path(path).expanduser().absolute()
+    how = None if split is None else splitting.parsed(split)
+    scan = _read(Path(path).expanduser().absolute(), variable)
+    return scan if how is None else splitting.split_readouts(scan, *how)
+
+
+def _read(file: Path, variable: str | None) -> Scan:
     # Damaged samples may be any bit pattern, signalling NaNs among them.
     with naming(file), np.errstate(all="ignore"):
         kind = _kind(file)
         if kind == "bart":
             return bart.read(file, variable)
+        if kind == "siemens":
+            return siemens.read(file, variable)
         if kind == "hdf5":
             return _read_hdf5(file, variable)
         if (arrays := arrays_in(file)) is not None:
@@ -86,7 +102,7 @@ def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
             # Analyze and ENVI images have .hdr files too.
             header, samples = bart.pair(file)
             return samples.is_file() or "dimensions" in bart.sections(header)
-        return kind is not None and _shows_kspace(file, kind)
+        return kind == "siemens" or (kind is not None and _shows_kspace(file, kind))
     except (ValueError, MemoryError, *DAMAGE):
         return False
 
@@ -119,6 +135,8 @@ def _kind(path: Path) -> str | None:
         return "hdf5"
     if start.startswith(b"MATLAB") or (suffix == ".mat" and matlab.version(start)):
         return "matlab"
+    if twix.measurements(path):
+        return "siemens"
     # HDF5 may start with a block of the user's own bytes.
     return "hdf5" if suffix in HDF5_SUFFIXES and start else None
 

@@ -1,0 +1,1 @@
+"""Siemens raw data (.dat, "twix"), from software VB to XA."""

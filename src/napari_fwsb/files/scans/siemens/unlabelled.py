@@ -1,0 +1,97 @@
+"""What the samples show of a scan whose readouts are only counted, as Pulseq's often are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....compute.arrays import Array
+from ....mri.scan import Scan
+from ....mri.splitting import PLURALS, UNLABELLED, split_readouts
+
+FEWEST_LINES = 16
+MOST_IMAGES = 64
+
+
+def crosses_centre_each_time(lines: Array) -> bool:
+    """Spokes and spirals are all about as strong, where Cartesian lines fade from the middle."""
+    energy = _energy(lines)
+    return bool(np.quantile(energy, 0.25) > 0.3 * energy.max())
+
+
+def sorted_out(scan: Scan, lines: Array) -> Scan:
+    """`scan`, split if `lines` (readout, sample) of one image show repeats, with a doubt."""
+    remedy = "split them in the widget, or with split='3 echoes' or '4 slices in blocks'"
+    blocks = _blocks(lines)
+    count = blocks if blocks > 1 else _turns(lines)
+    if count == 1:
+        doubt = (
+            f"{UNLABELLED}, so all {len(lines)} were taken as the lines of one image, in order. "
+            f"If they are several echoes or slices, {remedy}."
+        )
+        return replace(scan, doubts=(*scan.doubts, doubt))
+    middle = int(np.argmax(_energy(lines)))
+    if blocks > 1:
+        pair = lines[middle % (len(lines) // count) :: len(lines) // count][:2]
+    else:
+        pair = lines[middle - middle % count :][:2]
+    # Echoes and repetitions show the same object, and slices do not.
+    profiles = np.abs(np.fft.ifft(pair))
+    label = ("repetition" if blocks > 1 else "echo") if _likeness(profiles)[0] > 0.97 else "slice"
+    doubt = (
+        f"{UNLABELLED}. The data suggest {count} {PLURALS[label]} of {len(lines) // count} lines, "
+        f"measured {'one after the other' if blocks > 1 else 'in turn'}, and were split so. "
+        f"If that is wrong, {remedy}; split=1 keeps them together."
+    )
+    split = split_readouts(scan, count, label, interleaved=blocks == 1)
+    order = "blocks" if blocks > 1 else "interleaved"
+    return replace(split, doubts=(*split.doubts, doubt), split_guess=order)
+
+
+def _energy(lines: Array) -> Array:
+    return (np.abs(lines).astype(float) ** 2).sum(axis=1) + 1e-300
+
+
+def _likeness(lines: Array) -> Array:
+    """Of each line to the next, from 0 to 1."""
+    unit = lines / np.sqrt(_energy(lines))[:, None]
+    return np.abs((unit[:-1] * unit[1:].conj()).sum(axis=1))
+
+
+def _counts(lines: Array) -> list[int]:
+    most = min(MOST_IMAGES, len(lines) // FEWEST_LINES)
+    return [count for count in range(2, most + 1) if not len(lines) % count]
+
+
+def _blocks(lines: Array) -> int:
+    """How many times the readouts pass through the centre of k-space, at even intervals."""
+    energy = _energy(lines)
+    for count in reversed(_counts(lines)):
+        parts = energy.reshape(count, -1)
+        peaks, at = parts.max(axis=1), parts.argmax(axis=1)
+        clear = (peaks > 10 * np.median(parts, axis=1)).all() and peaks.min() > 0.01 * peaks.max()
+        if clear and np.ptp(at) <= max(2, parts.shape[1] // 16):
+            return count
+    return 1
+
+
+def _turns(lines: Array) -> int:
+    """The period with which the steps from one readout to the next repeat; 1 if they do not."""
+    energy = _energy(lines)
+    # Far from the centre there is little but noise.
+    reach = max(len(lines) // 6, FEWEST_LINES)
+    middle = int(np.argmax(energy))
+    near = slice(max(0, middle - reach), middle + reach)
+    steps = (np.diff(np.log(energy[near])), _likeness(lines[near]))
+    shares = {count: max(_periodic(one, count) for one in steps) for count in _counts(lines)}
+    best = max(shares.values(), default=0.0)
+    # Every multiple of the period repeats as well.
+    return min(n for n, share in shares.items() if share > 0.85 * best) if best > 0.5 else 1
+
+
+def _periodic(values: Array, period: int) -> float:
+    """The share of the variance that a pattern of this period explains, beyond chance."""
+    if len(values) < 4 * period or values.std() < 1e-6:
+        return 0.0
+    turn = np.arange(len(values)) % period
+    left = values - (np.bincount(turn, values) / np.bincount(turn))[turn]
+    return float(1 - (left @ left) / (len(values) - period) / values.var(ddof=1))
