@@ -101,7 +101,7 @@ class MaskedFourier(Operator):
         if backend == "numpy":
             return super().forward_step(z, beta, backend)
         # ΦᵀΦ is a circular convolution, which commutes with the shifts: they drop out.
-        mask = fft.ifftshift(self.mask).astype(z.real.dtype)
+        mask = fft.ifftshift(self.mask, self.axes).astype(z.real.dtype)
         plan = {"axes": self.varying, "norm": "ortho", "workers": threads_for(z.size)}
         build = self._complex_step if self.dtype.kind == "c" else self._real_step
         return build(z, beta, mask, plan)
