@@ -1,6 +1,7 @@
 """What the widgets do, for scripts."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -69,14 +70,32 @@ def deblur_layer(
     >>> run.wait().image.shape, run.layer.name
     ((32, 32), 'head deblurred')
     """
+    given = {"psf": psf, "region": region, "voxel_size": voxel_size, "optics": optics}
+    return deblur_in_turn(viewer, [(layer, given | options)], show)[0]
+
+
+def deblur_in_turn(
+    viewer: Any, work: Iterable[tuple[Any, dict[str, Any]]], show: Any = ()
+) -> list[Run]:
+    """Start a run for each layer with its arguments of `deblur_layer`. They solve one by one."""
     bench = Workbench.of(viewer)
-    viewer = bench.viewer
-    layer = find(viewer, layer, Image)
-    if scan_of(layer) is not None:
-        raise ValueError(f"{layer.name!r} is k-space. Reconstruct it first, or choose an image.")
-    given = layer_arguments(viewer, {"psf": psf, **options_of(viewer, layer), **options})
-    given |= {"region": region, "voxel_size": voxel_size, "optics": optics}
-    return _start(bench, planned(viewer, layer, given, partial(_results, bench)), show)
+    viewer, runs = bench.viewer, list[Run]()
+    try:
+        for named, options in work:
+            layer = find(viewer, named, Image)
+            if scan_of(layer) is not None:
+                raise ValueError(
+                    f"{layer.name!r} is k-space. Reconstruct it first, or choose an image."
+                )
+            given = layer_arguments(viewer, {"psf": "auto", **options_of(viewer, layer), **options})
+            given |= {name: options.get(name) for name in ("region", "voxel_size", "optics")}
+            recipe = planned(viewer, layer, given, partial(_results, bench))
+            runs.append(_start(bench, recipe, show, runs))
+    except Exception:
+        for run in runs:
+            run.stop()
+        raise
+    return runs
 
 
 def reconstruct_layer(
@@ -202,7 +221,7 @@ def _results(bench: Workbench, layer: Any) -> list[Any]:
     return [one for run in runs for one in (run.layer, *run.extras.values())]
 
 
-def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
+def _start(bench: Workbench, recipe: Recipe, show: Any, behind: Iterable[Run] = ()) -> Run:
     show = by_products.checked_names(recipe, show)
     recipe.options()
     job = None if recipe.slow else recipe.job()
@@ -213,6 +232,7 @@ def _start(bench: Workbench, recipe: Recipe, show: Any) -> Run:
     )
     display = Display(layer, contrast=recipe.contrast)
     run = Run(bench, recipe, display, place, show, job)
+    run.behind = tuple(behind)
     bench.wake(run)
     bench.show(run)
     return run

@@ -20,8 +20,9 @@ def test_runs_a_folder_and_names_a_bad_file(panel, qtbot, tmp_path, blurred):
     (tmp_path / "<b>.tif").touch()
     panel.start(Settings("denoise", options={"lam": 0.01}))
     qtbot.waitUntil(lambda: not panel.running, timeout=60_000)
-    assert "1 done, 1 failed" in panel.status.text()
-    assert "<b>.tif" in panel.status.text()
+    _, words, faults = panel.report()
+    assert "1 done, 1 failed" in words
+    assert "<b>.tif" in str(faults[0])
     expected = fwsb.denoise(blurred, lam=0.01).image
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "results" / "a.ome.tif"), expected)
 
@@ -31,5 +32,5 @@ def test_stops(panel, qtbot, tmp_path):
     qtbot.waitUntil(lambda: panel.run.message.startswith("a.tif"), timeout=60_000)
     panel.stop()
     qtbot.waitUntil(lambda: not panel.running, timeout=60_000)
-    assert "1 left" in panel.status.text()
+    assert "1 left" in panel.report()[1]
     assert not list((tmp_path / "results").glob("*.tif"))

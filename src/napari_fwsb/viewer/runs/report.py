@@ -52,6 +52,19 @@ def sentence(run: Run) -> str:
     return f"{run.status} after {took:.1f} s\n{', '.join(figures)}"
 
 
+def sentence_of_all(runs: list[Run]) -> str:
+    """The same for the runs of a file's channels, which take turns."""
+    if len(runs) == 1:
+        return sentence(runs[0])
+    for n, run in enumerate(runs):
+        if not run.done:
+            return f"Channel {n + 1} of {len(runs)}\n" + sentence(run).replace("\n", ": ")
+    endings = ", ".join(dict.fromkeys(run.status.lower() for run in runs))
+    took = sum(run.worker.ended - run.worker.began for run in runs if run.worker)
+    lams = ", ".join(number(run.result.lam) if run.result else "none" for run in runs)
+    return f"{len(runs)} channels: {endings} after {took:.1f} s\nλ = {lams}"
+
+
 def curves(runs: Iterable[Run]) -> Iterator[dict[str, Any]]:
     for run in runs:
         for row in run.rows[:]:

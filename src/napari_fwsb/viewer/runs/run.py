@@ -84,6 +84,8 @@ class Run:
         self._checked = job
         #: The runs that have to end first. The first of them lends its λ.
         self._after: tuple[Run, ...] = ()
+        #: The runs whose solves go first, so that only one channel takes up memory at a time.
+        self.behind: tuple[Run, ...] = ()
         #: Whether a solve is waiting to start, and whether it starts from the last image.
         self._queued, self._warm = True, False
         self._solved, self._awaited = recipe, False
@@ -237,7 +239,7 @@ class Run:
             drawn = self._collect(worker)
         if not self._queued:
             self._finish()
-        elif all(run.done for run in self._after):
+        elif all(run.done for run in (*self._after, *self.behind)):
             self._start()
         return drawn
 

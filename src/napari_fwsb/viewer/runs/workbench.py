@@ -264,6 +264,11 @@ class Workbench:
         layer.visible = True
         layers = list(self.viewer.layers)
         ours = [one for run in self.runs for one in (run.layer, *run.extras.values())]
+        if layer.blending == "additive":
+            # The results of other channels add to it, and cover nothing.
+            source = next((run.recipe.source for run in self.runs if run.layer is layer), layer)
+            others = [run.layer for run in self.runs if run.recipe.source is not source]
+            ours = [one for one in ours if not (one in others and one.blending == "additive")]
         for above in layers[layers.index(layer) + 1 :] if layer in layers else ():
             if above in ours:
                 above.visible = False

@@ -11,13 +11,15 @@ from napari.qt.threading import create_worker
 
 from ...files.settings import Settings
 from ...stacks.store import check_folder_name
-from ..api import deblur_layer
+from ..api import deblur_in_turn
 from ..layers.access import MADE, Placement, holds
+from ..layers.channels import together
 from ..layers.kspace import scan_of
 from ..recipes.arguments import is_open_psf, is_slow, value_of
 from ..runs.run import Run
 from . import blur_settings
 from .blur import BlurRows
+from .channels import AllChannels
 from .controls import LayerBox, choice, column, folded, note
 from .form import Form
 from .kernel import KernelView
@@ -40,6 +42,9 @@ class DeblurWidget(SolverWidget):
         self.top, self.about = Form(), note()
         self.top.add("source", "Image", self.source)
         rows = self.rows = BlurRows(self.viewer)
+        self.all_channels = AllChannels(self.viewer, rows)
+        tip = "Run and Save take every channel of the file. Untick it to take only this one."
+        self.top.add("all", "", self.all_channels.box, tip)
         self.axes, self.psf = rows.axes, rows.psf
         self.channels, self.channel = rows.channels, rows.channel
         #: The newest run that looked for the blur, and whether the rows still wait for it.
@@ -71,8 +76,10 @@ class DeblurWidget(SolverWidget):
 
         where["place"].changed.connect(self._show_place)
         rows.changed.connect(self._rows_changed)
+        self.all_channels.box.changed.connect(self._rows_changed)
         self._show_place()
         self.assemble([self.top, self.about], [self.details], [self.edges])
+        self.viewer.layers.events.removed.connect(self._find_channels, position="last")
         self.workbench.ticked.connect(self._show_kernel)
         self.workbench.changed.connect(self._show_kernel)
 
@@ -87,13 +94,15 @@ class DeblurWidget(SolverWidget):
             for name in GEOMETRY if one is not None else ():
                 getattr(one.events[name], verb)(self._layer_moved)
         self._blind, self._found = None, {}
+        self.all_channels.remember(None)
         self.rows.adapt(layer)
+        self._find_channels()
         known = self.rows.known
         complete = known and known.filed and known.voxel(self.rows.ticked)
         chosen = self.psf.kind != BLIND and not self.rows.as_filed
         (self.details.collapse if complete and not chosen else self.details.expand)(animate=False)
 
-    def start(self, layer: Any, options: dict[str, Any]) -> Run:
+    def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
         place = self.where["place"].value
         options |= self.rows.arguments() | self._own_options()
         if place == "shape" and (place := self.where["shapes"].value) is None:
@@ -105,9 +114,18 @@ class DeblurWidget(SolverWidget):
             except ValueError as error:
                 raise ValueError(f"Write to: {error}") from error
         searching = is_open_psf(options) and not self.rows.as_filed
-        run = deblur_layer(self.viewer, layer, region=place, **options)
-        self._awaiting, self._blind = searching, run if searching else None
-        return run
+        self._find_channels()
+        options["region"], found = place, self._found == self.psf.blur()
+        each = self.all_channels
+        work = [(one, each.arguments(one, options, found)) for one in each.chosen]
+        runs = deblur_in_turn(self.viewer, work or [(layer, options)])
+        own = next(run for run in runs if run.recipe.source is layer)
+        searching = searching and own.recipe.arguments["psf"] is not None
+        self._awaiting, self._blind = searching, own if searching else None
+        return runs
+
+    def saved_with(self, run: Run) -> dict[str, Run]:
+        return self.all_channels.results(run, self.workbench.runs)
 
     def settings(self, options: dict[str, Any]) -> Settings:
         found = self._found == self.psf.blur()
@@ -116,6 +134,7 @@ class DeblurWidget(SolverWidget):
     def use(self, settings: Settings) -> dict[str, Any]:
         self._found = {}
         options = blur_settings.show(self.viewer, self.rows, settings)
+        self.all_channels.remember(settings)
         self.edges["boundary"].value = options.pop("boundary", "unknown")
         if options.get("psf_scale") == "fit":
             self.psf["refine"].value = True
@@ -203,9 +222,17 @@ class DeblurWidget(SolverWidget):
                 blur = "blind"
             else:
                 blur = "auto" if rows.as_filed or self.psf.kind == BLIND else ""
-            words = provenance(rows.known, rows.ticked, typed, blur)
+            known, axes = rows.known, rows.ticked
+            if rows.layer in (channels := self.all_channels.chosen):
+                known, axes = together(known, [*channels.values()]), tuple(q + 1 for q in axes)
+            words = provenance(known, axes, typed, blur)
         self.about.setText(words)
         self.about.setVisible(bool(words))
+
+    def _find_channels(self) -> None:
+        self.all_channels.refresh()
+        self.top.show_rows(all=bool(self.all_channels.open))
+        self._rows_changed()
 
     def _layer_moved(self) -> None:
         self.rows.refresh()

@@ -1,4 +1,4 @@
-"""The rows and the progress of "Run on: a folder"."""
+"""The rows and the thread of "Run on: a folder"."""
 
 import threading
 from contextlib import closing
@@ -7,16 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import (
-    QApplication,
-    QFileDialog,
-    QProgressBar,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
-from .controls import button, note, row, text, tick
+from ...engine.notes import Note
+from .controls import button, row, text, tick
 from .form import Form
 
 if TYPE_CHECKING:
@@ -31,10 +25,10 @@ class FolderPanel(QWidget):
     """Runs settings over a folder, on a thread of its own.
 
     The widget that holds it calls `start` from its Run button and `stop` from its Stop button, and
-    reads `running` on `changed`. The values are in `source`, `out` and `hold`.
+    reads `running` and `report` on `changed`.
     """
 
-    #: A run has begun or ended.
+    #: A run has begun, got on or ended.
     changed = Signal()
 
     def __init__(self) -> None:
@@ -45,25 +39,17 @@ class FolderPanel(QWidget):
         form.add("source", "Folder", self._browsable(self.source), "Each file in it is done.")
         tip = "A second run skips the files that are finished with the same settings."
         form.add("out", "Results to", self._browsable(self.out), tip)
-        form.add("hold", "Hold", self.hold, "All files get the same smoothing, and so stay comparable.")
-        self.progress, self.status = QProgressBar(), note()
-        self.progress.setTextVisible(False)
-        self.progress.setFixedHeight(6)
-        self.progress.setStyleSheet("QProgressBar::chunk { background: #3d9be9; }")
-        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        tip = "All files get the same smoothing, and so stay comparable."
+        form.add("hold", "Hold", self.hold, tip)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
         layout.addWidget(form)
-        for part in (self.progress, self.status):
-            layout.addWidget(part)
-            part.hide()
         #: The newest run.
         self.run: FolderRun | None = None
         self._worker: _Worker | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(100)
-        self._timer.timeout.connect(self._show)
+        self._timer.timeout.connect(self._tick)
 
     @property
     def running(self) -> bool:
@@ -93,8 +79,6 @@ class FolderPanel(QWidget):
         worker.start()
         self._timer.start()
         self.form.setEnabled(False)
-        self.status.show()
-        self._show()
         self.changed.emit()
 
     def stop(self) -> None:
@@ -102,25 +86,27 @@ class FolderPanel(QWidget):
         if self._worker:
             self._worker.stopped.set()
 
-    def _show(self) -> None:
-        assert self._worker
+    def report(self) -> tuple[float, str, list[Note]]:
+        """Of the newest run: the part that is done, two lines on it, and what has failed."""
+        if self._worker is None:
+            return 0.0, "", []
         worker, run = self._worker, self._worker.folder_run
-        alive = worker.is_alive()
-        if alive:
+        faults = [worker.error] * bool(worker.error)
+        faults += [f"{one.name}: {one.words}" for one in run.failed[:MOST_NAMED]]
+        if self.running:
             doing = "Stopping" if worker.stopped.is_set() else run.message
-            lines = [f"{len(run.reports)} of {run.total or '…'} finished", doing]
+            words = f"{len(run.reports)} of {run.total or '…'} finished\n{doing}"
         elif worker.error and not run.reports:
-            lines = [worker.error]
+            words = "Failed."
         else:
-            lines = [f"{run.summary}.", worker.error or f"See {run.table.name} in {run.out.name}."]
-        lines += [f"{one.name}: {one.words}" for one in run.failed[:MOST_NAMED]]
-        self.status.setText("\n".join(lines))
-        self.progress.setVisible(alive)
-        self.progress.setValue(round(100 * run.fraction))
-        if not alive:
+            words = f"{run.summary}.\nSee {run.table.name} in {run.out.name}."
+        return run.fraction, words, [Note.of(one, wrong=True) for one in faults]
+
+    def _tick(self) -> None:
+        if self._worker and not self._worker.is_alive():
             self._timer.stop()
             self.form.setEnabled(True)
-            self.changed.emit()
+        self.changed.emit()
 
     def _browsable(self, box: Any) -> QWidget:
         def browse() -> None:

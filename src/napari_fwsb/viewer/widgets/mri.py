@@ -123,7 +123,7 @@ class MriWidget(SolverWidget):
     def suffix(self, run: Run) -> str:
         return ".nii.gz"
 
-    def start(self, layer: Any, options: dict[str, Any]) -> Run:
+    def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
         form, scan = self.sampling, kspace.scan_of(layer)
         pattern, real = form["pattern"].value, self.more["real"].value
         if scan is None:
@@ -152,7 +152,7 @@ class MriWidget(SolverWidget):
             layers = self.viewer.layers
             layers.move(layers.index(mask), len(layers))
             layers.selection.active = mask
-        return run
+        return [run]
 
     def paint(self) -> None:
         """Copy the present pattern into a Labels layer, and hand the user the brush."""

@@ -10,9 +10,10 @@ from napari.qt.threading import create_worker
 from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from ...files.saving import SUFFIXES
+from ...files.saving import SUFFIXES, save
 from ...files.settings import Settings
-from ..hooks.writer import save_layer
+from ..hooks.writer import contents_of, save_layer
+from ..layers.channels import merged
 from ..layers.described import path_of
 from ..layers.kspace import KEY as KSPACE
 from ..runs.run import Run
@@ -32,26 +33,36 @@ class Saver:
     def __init__(self, parent: QWidget, viewer: Any) -> None:
         self._parent, self._viewer = parent, viewer
 
-    def save(self, run: Run, suffix: str) -> None:
-        layer, start = run.layer, suggested(run, suffix)
-        path = ask_where(self._parent, f"Save {layer.name}", start, (suffix, *SUFFIXES))
+    def save(self, run: Run, suffix: str, channels: dict[str, Run]) -> None:
+        """Save the result of `run`, or those of several `channels` in one file."""
+        if not all(one.done for one in channels.values()):
+            raise ValueError("Another channel is still being solved. Wait for it, or press Stop.")
+        layer, several = run.layer, len(channels) > 1
+        start = suggested(run, suffix, list(channels.values()) if several else [run])
+        what = f"{len(channels)} channels" if several else layer.name
+        path = ask_where(self._parent, f"Save {what}", start, (suffix, *SUFFIXES))
         if path is None:
             return
         check_not_input(path, self._viewer, run.recipe.source)
 
         def write() -> Exception | None:
             try:
-                save_layer(layer, path)
+                if several:
+                    items = [contents_of(one.layer) for one in channels.values()]
+                    save(merged(items, list(channels)), path)
+                else:
+                    save_layer(layer, path)
             except (ValueError, OSError) as error:
                 return error
             return None
 
         def conclude(error: Exception | None) -> None:
-            self.told.emit("Not saved." if error else f"Saved {path.name}")
+            count = f"\nwith {what}" if several else ""
+            self.told.emit("Not saved." if error else f"Saved {path.name}{count}")
             if error:
                 self.failed.emit(error)
 
-        if math.prod(layer.level_shapes[0]) <= MOST_AT_ONCE:
+        if math.prod(layer.level_shapes[0]) * (len(channels) or 1) <= MOST_AT_ONCE:
             conclude(write())
             return
         self.told.emit(f"Saving {path.name}…")
@@ -92,10 +103,14 @@ def folder_of(layer: Any) -> Path:
     return path.parent if path and path.parent.is_dir() else Path.cwd()
 
 
-def suggested(run: Run, suffix: str) -> Path:
-    """A name for the result of `run`, beside its input's file."""
+def suggested(run: Run, suffix: str, channels: list[Run]) -> Path:
+    """A name for the result of `run` and its other `channels`, beside its input's file."""
     source = run.recipe.source
-    name = re.sub(r"\.(ome|nii)\b", "", f"{source.name} {run.recipe.participle}")
+    words = source.name.split()
+    if len(channels) > 1 and (file := path_of(source)):
+        words = [file.stem]
+    done = min(one.recipe.participle for one in channels)
+    name = re.sub(r"\.(ome|nii)\b", "", " ".join([*words, done]))
     stem = "_".join(re.sub(FORBIDDEN, " ", name).split())
     return folder_of(source) / f"{stem}{suffix}"
 

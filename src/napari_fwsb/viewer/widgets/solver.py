@@ -4,37 +4,29 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from napari.utils.notifications import show_error
-from qtpy.QtCore import QEvent, Qt, QTimer
-from qtpy.QtWidgets import (
-    QDockWidget,
-    QLabel,
-    QMainWindow,
-    QProgressBar,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import QEvent, QTimer
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from ...files.settings import UNSTORED, Settings
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
-from ..runs import report
 from ..runs.run import Run
 from ..runs.workbench import Workbench
-from .controls import LayerBox, button, choice, column, folded, note, row
+from .controls import LayerBox, button, choice, column, folded, row
+from .docks import claim_room, show_convergence
 from .folder import FolderPanel
 from .form import Form
 from .loaded import LoadedOptions, as_arguments
-from .notes import NotesView
 from .options import OptionsPanel
+from .progress import Progress
 from .saving import Saver, ask_for_settings, input_file
 from .scroller import Scroller
 from .wording import in_labels
 
 #: The value of "Run on" for a folder of files.
 FOLDER = "folder"
-CONVERGENCE = f"Convergence ({PLUGIN})"
+NO_INPUT = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
 
 
 class SolverWidget(QWidget):
@@ -47,16 +39,12 @@ class SolverWidget(QWidget):
         super().__init__()
         self.viewer = plain(viewer)
         self.workbench = Workbench.of(viewer)
-        #: The runs started here that have not ended, and the newest of all.
-        self._running: list[Run] = []
-        self.run: Run | None = None
         self._preset = False
         self.source = LayerBox(self.viewer, self.accepts)
         self.options = OptionsPanel(self.viewer, camera)
         self.loaded = LoadedOptions(self.options)
         #: Settings that were loaded with no input open, which the first one gets.
         self._pending: Settings | None = None
-        self._failure: Exception | None = None
         self.where, self.folder = Form(), FolderPanel()
         self.where.add("place", "Run on", choice(places), "A part of the input, or many files.")
         self.saver = Saver(self, self.viewer)
@@ -66,8 +54,14 @@ class SolverWidget(QWidget):
         self.store_button = self.button("Save settings…", self.save_settings)
         self.load_button = self.button("Load settings…", self.load_settings)
         self.plot_button = button("Convergence", self._plot, "Plot and compare the runs")
-        self.progress, self.status = QProgressBar(), note()
-        self.notes = NotesView(self.viewer)
+        runs = self.runs = Progress(self.viewer, self.workbench, self.folder)
+        self.progress, self.status, self.notes = runs.bar, runs.status, runs.notes
+
+    @property
+    def run(self) -> Run | None:
+        """The newest run: of several channels, that of the input."""
+        own = [run for run in self.runs.newest if run.recipe.source is self.source.value]
+        return next(iter(own or self.runs.newest), None)
 
     def accepts(self, layer: Any) -> bool:
         """Whether `layer` can be the input."""
@@ -81,7 +75,7 @@ class SolverWidget(QWidget):
         """Fit the rows to a new input, which may be None."""
         raise NotImplementedError
 
-    def start(self, layer: Any, options: dict[str, Any]) -> Run:
+    def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
         raise NotImplementedError
 
     def settings(self, options: dict[str, Any]) -> Settings:
@@ -95,6 +89,10 @@ class SolverWidget(QWidget):
     def suffix(self, run: Run) -> str:
         """Of the format that suits a result."""
         raise NotImplementedError
+
+    def saved_with(self, run: Run) -> dict[str, Run]:
+        """The channels that go into one file with `run`, by name."""
+        return {}
 
     def button(self, label: str, action: Callable[[], Any], tip: str = "") -> Any:
         """A button whose errors show in this widget."""
@@ -121,18 +119,11 @@ class SolverWidget(QWidget):
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()
         self.scroll_area = Scroller(body)
-        self.progress.setTextVisible(False)
-        self.progress.setFixedHeight(6)
-        self.progress.setStyleSheet("QProgressBar::chunk { background: #3d9be9; }")
-        # Two lines whatever it says, so that nothing jumps.
-        self.status.setWordWrap(False)
-        self.status.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
         layout.addWidget(self.scroll_area, 1)
         buttons = row(self.run_button, self.stop_button, self.save_button, self.plot_button)
-        layout.addWidget(column(buttons, self.progress, self.status, self.notes))
+        layout.addWidget(column(buttons, self.runs))
 
         layers = self.viewer.layers
         wanted = [
@@ -147,7 +138,8 @@ class SolverWidget(QWidget):
         self.workbench.changed.connect(self._show_progress)
         self.where["place"].changed.connect(self._place_changed)
         self.folder.changed.connect(self._show_progress)
-        self.saver.told.connect(self._say)
+        self.runs.failed.connect(self._run_failed)
+        self.saver.told.connect(self.runs.say)
         self.saver.failed.connect(self.fail)
         self._source_changed()
         self._place_changed()
@@ -157,14 +149,12 @@ class SolverWidget(QWidget):
         if self.where["place"].value == FOLDER:
             self.folder.start(self._settings())
             return
-        self.run = self.start(self.source.value, as_arguments(self._options()) | more)
-        self.run.quiet = True
-        self._running.append(self.run)
+        self.runs.add(self.start(self.source.value, as_arguments(self._options()) | more))
         self._show_progress()
 
     def stop(self) -> None:
         """Stop every run that was started here."""
-        for run in self._running:
+        for run in self.runs.running:
             run.stop()
         self.folder.stop()
         self._show_progress()
@@ -172,7 +162,7 @@ class SolverWidget(QWidget):
     def save(self) -> None:
         """Save the selected result, or else the newest of this widget."""
         if run := self._to_save():
-            self.saver.save(run, self.suffix(run))
+            self.saver.save(run, self.suffix(run), self.saved_with(run))
 
     def save_settings(self) -> None:
         self.saver.save_settings(self._settings(), self.source.value)
@@ -199,8 +189,10 @@ class SolverWidget(QWidget):
         except (ValueError, OSError) as error:
             self.fail(error)
 
-    def _say(self, words: str) -> None:
-        self.status.setText(f"{words}\n")
+    def _run_failed(self, error: Exception) -> None:
+        self.fail(error)
+        if not self.isVisible():
+            show_error(self.notes.error.text())
 
     def _options(self) -> dict[str, Any]:
         preset = options_of(self.viewer, self.source.value)
@@ -213,9 +205,8 @@ class SolverWidget(QWidget):
     def _use(self, settings: Settings) -> None:
         options = self.use(settings)
         # The slider moves, and the newest result must not follow it.
-        run, self.run = self.run, None
-        self.loaded.load(options)
-        self.run = run
+        with self.options.strength.changed.blocked():
+            self.loaded.load(options)
 
     def _to_save(self) -> Run | None:
         selected = self.viewer.layers.selection.active
@@ -232,11 +223,7 @@ class SolverWidget(QWidget):
         self._show_progress()
 
     def _claim_room(self) -> None:
-        """Under another dock, a new one would get only its least height."""
-        window, dock = self.window(), self.parent()
-        if isinstance(window, QMainWindow) and isinstance(dock, QDockWidget):
-            height = max(dock.height(), min(self.sizeHint().height() + 40, window.height() // 2))
-            window.resizeDocks([dock], [height], Qt.Orientation.Vertical)
+        claim_room(self)
 
     def _new(self, layer: Any) -> bool:
         no_input = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
@@ -253,9 +240,8 @@ class SolverWidget(QWidget):
         layer = self.source.value
         # A sample's settings must not stay behind for the user's own image.
         if self._preset or settings_of(layer):
-            run, self.run = self.run, None
-            self.options.load(options_of(self.viewer, layer))
-            self.run = run
+            with self.options.strength.changed.blocked():
+                self.options.load(options_of(self.viewer, layer))
         self._preset = bool(settings_of(layer))
         self.notes.fail("")
         self.adapt(layer)
@@ -265,57 +251,26 @@ class SolverWidget(QWidget):
         self._show_progress()
 
     def _strength_changed(self) -> None:
-        run = self.run
-        if run in self.workbench.runs and run.tunable and run.recipe.source is self.source.value:
-            self._attempt(lambda: run.adjust(strength=self.options.strength.value))
+        runs = [run for run in self.runs.newest if run in self.workbench.runs and run.tunable]
+
+        def adjust() -> None:
+            for run in runs:
+                run.adjust(strength=self.options.strength.value)
+
+        if self.run and self.run.recipe.source is self.source.value:
+            self._attempt(adjust)
 
     def _plot(self) -> None:
-        from .convergence import ConvergenceWidget
-
-        window = self.viewer.window
-        if CONVERGENCE not in window.dock_widgets:
-            window.add_dock_widget(ConvergenceWidget(self.viewer), name=CONVERGENCE, area="bottom")
+        if show_convergence(self.viewer):
             QTimer.singleShot(100, self._fit_view)
-        dock = window.dock_widgets[CONVERGENCE].parent()
-        dock.show()
-        dock.raise_()
 
     def _fit_view(self) -> None:
         self.viewer.reset_view()
 
     def _show_progress(self) -> None:
-        errors = [run.error for run in (self.run, *self._running) if run and run.done and run.error]
-        if errors and errors[-1] is not self._failure:
-            self._failure = errors[-1]
-            self.fail(errors[-1])
-            if not self.isVisible():
-                show_error(self.notes.error.text())
-        self._running = [
-            run for run in dict.fromkeys((*self._running, self.run)) if run and not run.done
-        ]
-        if (
-            self.run
-            and self.run.done
-            and self.run not in self.workbench.runs
-            and not self.run.error
-        ):
-            self.run = None
-        run = self._running[-1] if self._running else self.run
-        on_folder = self.where["place"].value == FOLDER
-        self.run_button.setEnabled(
-            not self.folder.running if on_folder else bool(self.source.value)
-        )
-        self.stop_button.setEnabled(bool(self._running) or self.folder.running)
+        on_folder, opened = self.where["place"].value == FOLDER, self.source.value is not None
+        self.runs.show(on_folder, "" if opened or on_folder else NO_INPUT)
+        self.run_button.setText("Run folder" if on_folder else "Run")
+        self.run_button.setEnabled(not self.folder.running if on_folder else opened)
+        self.stop_button.setEnabled(bool(self.runs.running) or self.folder.running)
         self.save_button.setEnabled(self._to_save() is not None)
-        self.progress.setValue(0 if run is None else round(100 * run.fraction))
-        if run is not None:
-            words = report.sentence(run)
-        elif self.source.value is None and not on_folder:
-            words = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
-        else:
-            words = ""
-        self.status.setText(words if "\n" in words else f"{words}\n")
-        notes = run.notes if run is not None and run.error is None else []
-        # The line under the input has told these already.
-        told = run.recipe.file_notes() if run and notes else ()
-        self.notes.tell([one for one in notes if str(one) not in told])
