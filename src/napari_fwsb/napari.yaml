@@ -59,7 +59,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz",
-         "*.dat",
+         "*.dat", "fid", "rawdata.job0", "acqp", "method",
+         "*.7", "*.raw", "*.lab", "*.sin", "*.data", "*.list",
          "*.czi", "*.lif", "*.nd2", "*.dv", "*.nii", "*.nii.gz", "*.zarr"]
   writers:
     - command: napari-fwsb.write

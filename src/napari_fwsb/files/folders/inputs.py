@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..pictures.dispatch import looks_like_picture
 from ..scans import bart
+from ..scans.bruker.folder import scan_folder, scans_in
 from ..scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
 
 #: A file with such a name is an input even if it is damaged, so that its user hears of it.
@@ -23,6 +24,9 @@ def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Pat
     others: list[Path] = []
     for given in paths:
         path = Path(os.path.abspath(Path(given).expanduser()))
+        if task == "reconstruct":
+            # A Bruker scan goes by its folder's name, since all have a fid.
+            path = scan_folder(path) or path
         if not path.is_dir() or _is_input(path, task):
             is_header = task == "reconstruct" and path.suffix.lower() == ".hdr"
             inputs.append(bart.pair(path)[1] if is_header else path)
@@ -65,7 +69,9 @@ def stamp(path: Path) -> list[int] | None:
 def _is_input(path: Path, task: str) -> bool:
     suffix = path.suffix.lower()
     if task == "reconstruct":
-        return not _is_trajectory(path) and (suffix in SCANS or looks_like_kspace(path))
+        if _is_trajectory(path) or scans_in(path):
+            return False
+        return suffix in SCANS or looks_like_kspace(path)
     return suffix == ".zarr" or looks_like_picture(path)
 
 

@@ -12,7 +12,9 @@ from ...mri.scan import Scan
 from ..containers import hdf5, matlab, npy
 from ..containers.errors import DAMAGE, naming
 from ..containers.stored import Stored
-from . import bart, fastmri, variables
+from . import bart, fastmri, foreign, variables
+from .bruker import reading as bruker
+from .bruker.folder import scan_folder, scans_in
 from .ismrmrd import dataset
 from .siemens import reading as siemens
 from .siemens import twix
@@ -33,7 +35,8 @@ def read_kspace(
     variable : str, optional
         Which array or ISMRMRD dataset to read, where the file holds several. For a non-Cartesian
         BART scan, the cfl file of its trajectory. For a Siemens file, a measurement's name or its
-        number from 1; the last is the default.
+        number from 1; the last is the default. For Bruker, the number of a scan in a study, or
+        of a slice package in a scan.
     split : int or str, optional
         Splits unlabelled readouts into images: "3 echoes" or "4 slices" if they take turns,
         "4 slices in blocks" if each is finished before the next. 1 keeps them together.
@@ -72,6 +75,10 @@ def _read(file: Path, variable: str | None) -> Scan:
         kind = _kind(file)
         if kind == "bart":
             return bart.read(file, variable)
+        if kind == "bruker":
+            return bruker.read(file, variable)
+        if kind == "foreign":
+            raise ValueError(foreign.advice(file))
         if kind == "siemens":
             return siemens.read(file, variable)
         if kind == "hdf5":
@@ -80,9 +87,14 @@ def _read(file: Path, variable: str | None) -> Scan:
             return variables.read(file, arrays, variable)
         if not file.stat().st_size:
             raise ValueError("it is empty. Copy or export it again.")
+        if file.suffix.lower() == ".dat":
+            raise ValueError(
+                "it is not Siemens raw data, the only kind of .dat file that can be read. Save "
+                "its samples as a complex array in a .npy or .mat file."
+            )
         raise ValueError(
-            "it is damaged, or is not a BART, ISMRMRD, fastMRI, MATLAB or NumPy file. Convert a "
-            "vendor's raw data to ISMRMRD first."
+            "it is damaged, or is not a BART, ISMRMRD, fastMRI, MATLAB, NumPy, Siemens or Bruker "
+            "file. Convert other raw data to ISMRMRD first."
         )
 
 
@@ -102,7 +114,11 @@ def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
             # Analyze and ENVI images have .hdr files too.
             header, samples = bart.pair(file)
             return samples.is_file() or "dimensions" in bart.sections(header)
-        return kind == "siemens" or (kind is not None and _shows_kspace(file, kind))
+        if kind in ("siemens", "bruker", "foreign"):
+            return True
+        if kind == "hdf5" and foreign.archive_advice(file):
+            return True
+        return kind is not None and _shows_kspace(file, kind)
     except (ValueError, MemoryError, *DAMAGE):
         return False
 
@@ -121,9 +137,13 @@ def _kind(path: Path) -> str | None:
     suffix = path.suffix.lower()
     if suffix in (".cfl", ".hdr"):
         return "bart"
+    if scan_folder(path) or scans_in(path):
+        return "bruker"
     if not path.is_file():
         if any(part.is_file() for part in bart.pair(path)):
             return "bart"
+        if path.is_dir():
+            raise ValueError("it is a folder, and not that of a Bruker scan. Name a file in it.")
         raise ValueError(f"there is no file at {path}. Check the path.")
     with path.open("rb") as file:
         start = file.read(128)
@@ -137,6 +157,8 @@ def _kind(path: Path) -> str | None:
         return "matlab"
     if twix.measurements(path):
         return "siemens"
+    if foreign.advice(path):
+        return "foreign"
     # HDF5 may start with a block of the user's own bytes.
     return "hdf5" if suffix in HDF5_SUFFIXES and start else None
 
@@ -146,6 +168,10 @@ def _read_hdf5(path: Path, variable: str | None) -> Scan:
     if groups:
         return dataset.read(path, groups, variable)
     arrays = hdf5.variables(path)
+    if not any(map(variables.could_be_kspace, arrays.values())) and (
+        advice := foreign.archive_advice(path)
+    ):
+        raise ValueError(advice)
     if variable in (None, "kspace") and fastmri.recognised(path, arrays):
         return fastmri.read(path, arrays)
     return variables.read(path, arrays, variable)

@@ -12,6 +12,7 @@ from ...files.saving import suffix_of
 from ...files.saving.calibrated import calibrated
 from ...files.saving.ome_zarr import coarse_levels
 from ...files.saving.opening import open_image, opens
+from ...files.scans.bruker.folder import scan_folder
 from ..layers.kspace import layer_data
 from ..layers.opened import layers_of
 
@@ -25,7 +26,7 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
     is not ours, such as a folder of photos, gets napari's own reader.
     """
     paths = _listed(path)
-    if all(looks_like_kspace(one) or opens(one) or looks_like_picture(one) for one in paths):
+    if all(_is_scan(one) or opens(one) or looks_like_picture(one) for one in paths):
         return read if paths else None
     from napari_builtins.io import napari_get_reader
 
@@ -34,17 +35,26 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
 
 def read(path: str | Sequence[str]) -> list[Any]:
     layers: list[Any] = []
-    # A BART scan is a pair of files, and users select both.
-    files = {p.with_suffix(".cfl") if p.suffix == ".hdr" else p: p for p in _listed(path)}
+    # A BART or Bruker scan is several files, and users select them all.
+    files = {
+        p.with_suffix(".cfl") if p.suffix == ".hdr" else scan_folder(p) or p: p
+        for p in _listed(path)
+    }
     for file in map(Path.absolute, files.values()):
-        if looks_like_kspace(file):
-            layers += _asking(_scan, file, "several arrays that could be k-space")
+        if _is_scan(file):
+            what = "several scans" if file.is_dir() else "several arrays that could be k-space"
+            layers += _asking(_scan, file, what)
         elif opens(file):
             layers += _asking(_image, file, "several images")
         else:
             layers += _scenes(file)
     # napari's way of saying "read, but nothing to add".
     return layers or [(None,)]
+
+
+def _is_scan(file: Path) -> bool:
+    """napari has no reader for any other .dat file, so ours says what is wrong with it."""
+    return looks_like_kspace(file) or file.suffix.lower() == ".dat"
 
 
 def _asking(layers: Callable[[Path, str | None], list[Any]], file: Path, what: str) -> list[Any]:
@@ -54,7 +64,7 @@ def _asking(layers: Callable[[Path, str | None], list[Any]], file: Path, what: s
         if not _attended():
             # Nobody is there to answer, and the error lists the candidates.
             raise
-        variable = ask(file, what, several.candidates)
+        variable = ask_for_array(file, what, several)
     return [] if variable is None else layers(file, variable)
 
 
@@ -94,6 +104,13 @@ def _attended() -> bool:
 
     windows: list[Any] = QApplication.topLevelWidgets() if QApplication.instance() else []
     return any(map(QWidget.isVisible, windows))
+
+
+def ask_for_array(file: Path, what: str, several: SeveralVariables) -> str | None:
+    """The name of the array that the user picks, by its name and shape; None if they cancel."""
+    sizes = {name: " × ".join(map(str, shape)) for name, shape in several.shapes.items()}
+    names = {f"{one} ({sizes[one]})" if one in sizes else one: one for one in several.candidates}
+    return names.get(ask(file, what, list(names)) or "")
 
 
 def ask(file: Path, what: str, choices: list[str]) -> str | None:

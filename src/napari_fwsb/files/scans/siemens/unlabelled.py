@@ -76,22 +76,28 @@ def _blocks(lines: Array) -> int:
 
 def _turns(lines: Array) -> int:
     """The period with which the steps from one readout to the next repeat; 1 if they do not."""
+    # An object's own pattern can repeat too, so an image that is not too tall stays whole.
+    if len(lines) <= lines.shape[1]:
+        return 1
     energy = _energy(lines)
     # Far from the centre there is little but noise.
-    reach = max(len(lines) // 6, FEWEST_LINES)
+    reach = max(len(lines) // 6, 3 * FEWEST_LINES)
     middle = int(np.argmax(energy))
     near = slice(max(0, middle - reach), middle + reach)
     steps = (np.diff(np.log(energy[near])), _likeness(lines[near]))
     shares = {count: max(_periodic(one, count) for one in steps) for count in _counts(lines)}
     best = max(shares.values(), default=0.0)
     # Every multiple of the period repeats as well.
-    return min(n for n, share in shares.items() if share > 0.85 * best) if best > 0.5 else 1
+    return min(n for n, share in shares.items() if share > 0.85 * best) if best else 1
 
 
 def _periodic(values: Array, period: int) -> float:
-    """The share of the variance that a pattern of this period explains, beyond chance."""
+    """The share of the variance that a pattern of this period explains; 0 if chance could."""
     if len(values) < 4 * period or values.std() < 1e-6:
         return 0.0
     turn = np.arange(len(values)) % period
     left = values - (np.bincount(turn, values) / np.bincount(turn))[turn]
-    return float(1 - (left @ left) / (len(values) - period) / values.var(ddof=1))
+    share = float(1 - (left @ left) / (len(values) - period) / values.var(ddof=1))
+    # The ratio of the explained to the rest scatters by this much where there is no pattern.
+    chance = np.sqrt(2 * period) / len(values)
+    return share if share > max(0.15, 10 * chance * (1 - share)) else 0.0

@@ -1,0 +1,1 @@
+"""Bruker ParaVision raw data (fid, rawdata.job0), from version 5 to 360."""

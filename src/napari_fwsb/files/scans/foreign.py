@@ -1,0 +1,51 @@
+"""Raw data that are sound, but that only a converter can make readable here."""
+
+import re
+from pathlib import Path
+
+GE = "Convert it to ISMRMRD with ge_to_ismrmrd, which needs GE's Orchestra SDK."
+GE_LOGOS = (b"GE_MED_NMR", b"INVALIDNMR")
+#: Each Philips file comes with one of these.
+PHILIPS = {
+    ".raw": (".lab", ".sin"),
+    ".lab": (".raw", ".sin"),
+    ".sin": (".raw", ".lab"),
+    ".data": (".list",),
+    ".list": (".data",),
+}
+
+
+def advice(path: Path) -> str | None:
+    """The name of a file's format and what to do about it; None if it is none of these."""
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start.startswith((b"yardl", b'{"yardl"')):
+        return (
+            "it is an MRD 2 file, and only version 1 (ISMRMRD) can be read. Convert it with "
+            "mrd_to_ismrmrd from the MRD tools, then with ismrmrd_stream_to_hdf5."
+        )
+    if re.fullmatch(r"(?i)P\d+\.7(\.\d+)?", path.name) or any(one in start for one in GE_LOGOS):
+        return f"it is a GE P-file. {GE}"
+    paired = any(
+        path.with_suffix(spelling).is_file()
+        for other in PHILIPS.get(suffix, ())
+        for spelling in (other, other.upper())
+    )
+    if suffix in (".data", ".list") and (paired or b"Gyroscan" in start):
+        return (
+            "it is a Philips .data/.list export. Export the scan as .raw/.lab/.sin and convert "
+            "it with philips_to_ismrmrd, or sort it with PhilipsDataList.jl and save the array."
+        )
+    if paired or suffix in (".sin", ".lab"):
+        return "it is Philips raw data (.raw/.lab/.sin). Convert it with philips_to_ismrmrd."
+    return None
+
+
+def archive_advice(path: Path) -> str | None:
+    """The same for an HDF5 file that holds no k-space of a kind that we know."""
+    with path.open("rb") as file:
+        start = file.read(2**20)
+    if "scanarchive" in path.name.lower() or re.search(rb"ScanArchive|GERecon|/usr/g/", start):
+        return f"it is a GE ScanArchive. {GE}"
+    return None

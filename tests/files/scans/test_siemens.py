@@ -1,0 +1,335 @@
+"""Siemens files, written here byte by byte as the twix format lays them out."""
+
+import struct
+import sys
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_fwsb as fwsb
+from napari_fwsb.files import looks_like_kspace
+from napari_fwsb.files.containers import limits
+
+pytest.importorskip("mapvbvd")
+
+N = 32
+NAVIGATOR, PHASE_CORRECTION, REFERENCE, BOTH, REFLECT, NOISE = (
+    1 << bit for bit in (1, 21, 22, 23, 24, 25)
+)
+LOOPS = ("line", "average", "slice", "partition", "echo", "phase", "repetition", "set")
+SLAB = "sSliceArray.asSlice[0]."
+PULSEQ = {"tSequenceFileName": r'"%CustomerSeq%\pulseq"', "sKSpace.lBaseResolution": 100}
+#: Axial, with the phase direction from front to back.
+AXIAL = (0.5**0.5, 0, 0, 0.5**0.5)
+
+
+def readout(layout, samples, flags=0, centres=None, position=(0, 0, 0), turn=AXIAL, **loops):
+    samples = np.atleast_2d(samples).astype("<c8")
+    coils, length = samples.shape
+    column, line, partition = centres or (length // 2, N // 2, 0)
+    counters = [loops.get(name, 0) for name in LOOPS] + [0] * 6
+    middle = struct.pack("<Q16H4xH10x2H", flags, length, coils, *counters, column, line, partition)
+    place = struct.pack("<7f", *position, *turn)
+    if layout == "vb":
+        head = struct.pack("<I16x", 128 + 8 * length) + middle + bytes(16) + place + bytes(4)
+        return b"".join(head + coil.tobytes() for coil in samples)
+    head = struct.pack("<I36x", 192 + coils * (32 + 8 * length)) + middle + place + bytes(64)
+    return head + b"".join(bytes(32) + coil.tobytes() for coil in samples)
+
+
+def measurement(layout, readouts, settings=None):
+    settings = {
+        "sKSpace.lBaseResolution": N,
+        "sKSpace.ucTrajectory": "0x1",
+        "sRXSPEC.alDwellTime[0]": 20000,
+        SLAB + "dReadoutFOV": 64,
+        SLAB + "dPhaseFOV": 64,
+        SLAB + "dThickness": 5,
+        **(settings or {}),
+    }
+    ramps = settings.pop("alRegridMode", 1)
+    lines = "".join(f"{name} = {value}\n" for name, value in settings.items())
+    buffers = {
+        "Meas": f'<ParamLong."alRegridMode"> {{ {ramps} }}',
+        "MeasYaps": f"### ASCCONV BEGIN ###\n{lines}### ASCCONV END ###\n",
+    }
+    header = b"".join(
+        name.encode() + b"\0" + struct.pack("<I", len(text)) + text.encode()
+        for name, text in buffers.items()
+    )
+    body = b"".join(readout(layout, **one) for one in readouts)
+    end = readout(layout, np.zeros(16), flags=1)
+    return struct.pack("<II", len(header) + 8, len(buffers)) + header + body + end
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(readouts, settings=None, layout="vd", before=None):
+        parts = {**(before or {}), "scan": measurement(layout, readouts, settings)}
+        content = parts["scan"]
+        if layout == "vd":
+            table, offset = struct.pack("<II", 0, len(parts)), 10240
+            for name, part in parts.items():
+                table += struct.pack("<8xQQ64x64s", offset, len(part), name.encode())
+                offset += len(part)
+            content = table.ljust(10240, b"\0") + b"".join(parts.values())
+        (tmp_path / "meas.dat").write_bytes(content)
+        return tmp_path / "meas.dat"
+
+    return write
+
+
+def fourier(array, transform=np.fft.fftn, ndim=2):
+    axes = tuple(range(-ndim, 0))
+    return np.fft.fftshift(transform(np.fft.ifftshift(array, axes), axes=axes, norm="ortho"), axes)
+
+
+def oversampled(image, ndim=2):
+    return fourier(np.pad(image, [(0, 0)] * (image.ndim - 1) + [(N // 2, N // 2)]), ndim=ndim)
+
+
+def lines_of(kspace, rows=None, **labels):
+    rows = range(kspace.shape[-2]) if rows is None else rows
+    return [{"samples": kspace[..., row, :], "line": row, **labels} for row in rows]
+
+
+def assert_shows(scan, image):
+    found = fourier(np.asarray(scan.data), np.fft.ifftn, len(scan.axes))
+    np.testing.assert_allclose(found, image, atol=1e-4)
+
+
+@pytest.fixture
+def image(rng):
+    """Two coils' view of a smooth object with some texture."""
+    y, x = np.ogrid[-1 : 1 : N * 1j, -1 : 1 : N * 1j]
+    body = np.exp(-4 * (x - 0.1) ** 2 - 6 * y**2) * (1 + 0.2 * rng.normal(size=(N, N)))
+    return np.stack([body * (1 + x / 2), 1j * body * (1 - y / 2)])
+
+
+@pytest.mark.parametrize("layout", ["vb", "vd"])
+def test_oversampling_goes_and_only_image_lines_count(write, image, layout, capfd):
+    junk = [{"samples": np.ones((2, 24)), "flags": f} for f in (NAVIGATOR, PHASE_CORRECTION)]
+    scan = fwsb.read_kspace(write(junk + lines_of(oversampled(image)), layout=layout))
+    assert_shows(scan, image)
+    assert (scan.axis_labels, scan.spacing, scan.doubts) == (("coil", "y", "x"), (2, 2), ())
+    assert capfd.readouterr() == ("", "")
+
+
+def test_partial_fourier_and_an_asymmetric_echo_keep_their_centres(write, image):
+    kspace = oversampled(image)
+    late = lines_of(kspace[:, 8:, 16:], centres=(16, 8, 0))
+    scan = fwsb.read_kspace(write(late))
+    expected = np.zeros((N, N), bool)
+    expected[8:, 8:] = True
+    np.testing.assert_array_equal(scan.mask[0], expected)
+    assert np.abs(scan.data - fourier(image) * expected).max() < 0.02 * np.abs(kspace).max()
+
+
+@pytest.mark.parametrize("column", [16, 32])
+def test_a_reflected_asymmetric_echo_is_found_whichever_way_it_is_counted(write, image, column):
+    kspace = oversampled(image)[..., 16:]
+    back = lines_of(kspace[..., ::-1], echo=1, flags=REFLECT, centres=(column, N // 2, 0))
+    scan = fwsb.read_kspace(write(lines_of(kspace, centres=(16, N // 2, 0)) + back))
+    np.testing.assert_allclose(scan.data[1], scan.data[0])
+    assert not scan.doubts
+
+
+def test_counters_stay_apart_averages_are_averaged_and_slices_sorted(write, image, monkeypatch):
+    kspace, readouts = oversampled(image), []
+    for repetition, set_, phase, echo, slice_, average in np.ndindex(2, 2, 2, 2, 3, 2):
+        size = 1 + 16 * repetition + 8 * set_ + 4 * phase + 2 * echo + (0, 0.6, 0.3)[slice_]
+        readouts += lines_of(
+            kspace * (size + average - 0.5),
+            **{"repetition": repetition, "set": set_, "phase": phase, "echo": echo},
+            **{"slice": slice_, "average": average, "position": (1, 2, (0, 12, 6)[slice_])},
+        )
+    monkeypatch.setattr(limits, "LAZY_BYTES", 2**16)
+    scan = fwsb.read_kspace(write(readouts))
+    assert isinstance(scan.data, da.Array)
+    assert scan.axis_labels == ("repetition", "set", "phase", "echo", "slice", "coil", "y", "x")
+    sizes = np.arange(1, 32, 2).reshape(2, 2, 2, 2, 1) + np.array([0, 0.3, 0.6])
+    assert_shows(scan, sizes[..., None, None, None] * image)
+    assert (scan.time_axis, scan.pose.slice_axis) == (2, 4)
+    assert scan.stack_spacing == pytest.approx({4: 6})
+    assert scan.pose.centres == ((1, 2, 0), (1, 2, 6), (1, 2, 12))
+
+
+def test_a_volume_with_oversampling_along_both_phase_axes(write, rng):
+    volume = rng.normal(size=(10, 24, N))
+    readouts = [
+        one
+        for z, plane in enumerate(oversampled(volume, 3))
+        for one in lines_of(plane, partition=z, centres=(N, 12, 5))
+    ]
+    settings = {
+        SLAB + "dThickness": 24,
+        SLAB + "dPhaseFOV": 32,
+        "sKSpace.lImagesPerSlab": 8,
+        "sKSpace.dSliceOversamplingForDialog": 0.25,
+        "sKSpace.dPhaseOversamplingForDialog": 0.5,
+    }
+    scan = fwsb.read_kspace(write(readouts, settings))
+    assert_shows(scan, volume)
+    assert (scan.shape, scan.spacing, len(scan.pose.directions)) == ((8, 16, N), (3, 2, 2), 3)
+
+
+def test_a_marked_point_lies_where_the_scanner_saw_it(write):
+    # Turned 30° about the patient's left: the quaternion is (cos 15°, sin 15°, 0, 0).
+    cos, sin = np.cos(np.pi / 6), np.sin(np.pi / 6)
+    phase, read, centre = np.array([1, 0, 0]), np.array([0, cos, sin]), np.array([5, -7, 20])
+    ky, kx = np.ogrid[-N // 2 : N // 2, -N:N]
+    # The scanner reconstructs with a forward FFT, so its samples have the positive exponent.
+    kspace = np.exp(2j * np.pi * (ky * 6 / 64 + kx * -10 / 128))
+    turn = (np.cos(np.pi / 12), np.sin(np.pi / 12), 0, 0)
+    scan = fwsb.read_kspace(write(lines_of(kspace, position=centre, turn=turn)))
+    voxel = np.unravel_index(np.abs(fourier(scan.data, np.fft.ifftn)).argmax(), (N, N))
+    steps = (np.array(voxel) - N // 2) * scan.spacing
+    found = scan.pose.centres[0] + steps @ np.array(scan.pose.directions)
+    np.testing.assert_allclose(found, centre + 6 * phase - 10 * read, atol=1e-4)
+    np.testing.assert_allclose(scan.pose.normal, (0, -sin, cos), atol=1e-6)
+    assert scan.pose.thickness == 5
+
+
+@pytest.mark.parametrize("separate", [False, True])
+def test_reference_lines_go_to_the_calibration(write, image, separate):
+    kspace = oversampled(image)
+    readouts = lines_of(kspace, range(0, N, 2))
+    if separate:
+        readouts += lines_of(kspace[:, 10:22], flags=REFERENCE, centres=(N, 6, 0))
+    else:
+        readouts += lines_of(kspace, range(11, 22, 2), flags=REFERENCE)
+        for one in readouts[5:11]:
+            one["flags"] = REFERENCE | BOTH
+    scan = fwsb.read_kspace(write(readouts, {"sPat.ucRefScanMode": 4 if separate else 2}))
+    expected = np.zeros_like(image)
+    expected[:, 10:22] = fourier(image)[:, 10:22]
+    np.testing.assert_allclose(scan.calibration, expected, atol=1e-4)
+    assert scan.mask.ravel().tolist() == [True, False] * (N // 2)
+
+
+def test_frames_that_take_turns_share_their_calibration(write, image):
+    kspace = oversampled(image)
+    readouts = [one for n in (0, 1) for one in lines_of(kspace, range(n, N, 2), repetition=n)]
+    scan = fwsb.read_kspace(write(readouts))
+    np.testing.assert_allclose(scan.calibration[1], fourier(image), atol=1e-4)
+
+
+def test_the_last_measurement_is_read_with_the_noise_of_an_earlier_one(write, image, rng):
+    noise = rng.normal(size=(64, 2, 128, 2)) @ [1, 1j] / np.sqrt(2) * [[1], [3]]
+    readouts = [{"samples": one, "flags": NOISE} for one in noise]
+    readouts += lines_of(oversampled(2 * image[0]))
+    adjustment = measurement("vd", readouts, {"tProtocolName": '"AdjCoilSens"'})
+    path = write(lines_of(oversampled(image)), before={"AdjCoilSens": adjustment})
+    scan = fwsb.read_kspace(path)
+    gains = np.linalg.norm(scan.data, axis=(1, 2)) / np.linalg.norm(image, axis=(1, 2))
+    assert gains[0] / gains[1] == pytest.approx(3, rel=0.05)
+    # The mean power is 5, at 5 µs where the scan has 20, behind a filter that passes 79.3%.
+    assert scan.noise == pytest.approx(np.sqrt(5 / 4 / 0.793), rel=0.03)
+    for name in ("1", "AdjCoilSens"):
+        assert_shows(fwsb.read_kspace(path, name), 2 * image[0])
+    with pytest.raises(ValueError, match=r"1 \(AdjCoilSens\), 2 \(scan\)"):
+        fwsb.read_kspace(path, "3")
+
+
+def test_repeats_under_the_same_labels_are_kept_apart(write, image):
+    scan = fwsb.read_kspace(write(lines_of(oversampled(image)) + lines_of(oversampled(-image))))
+    assert_shows(scan, [image, -image])
+    assert "kept apart" in scan.doubts[0]
+
+
+@pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.parametrize("order", ["one", "in turn", "one after the other"])
+def test_pulseq_goes_by_its_readouts(write, image, order, counts):
+    truth = image[0] * np.array([1, 0.7, 0.5])[:, None, None]
+    truth = truth[0] if order == "one" else truth
+    kspace = fourier(truth)
+    rows = (kspace.swapaxes(0, 1) if order == "in turn" else kspace).reshape(-1, N)
+    readouts = [{"samples": row, "line": n * counts} for n, row in enumerate(rows)]
+    path = write(readouts, PULSEQ)
+    scan = fwsb.read_kspace(path)
+    assert_shows(scan, truth)
+    assert (scan.spacing, scan.pose) == ((2, 2), None)
+    assert order in scan.doubts[0]
+    whole = fwsb.read_kspace(path, split=1)
+    np.testing.assert_allclose(whole.data, rows, atol=1e-5)
+    assert not whole.doubts
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"sKSpace.ucTrajectory": "0x2"}, "a radial scan"),
+        (PULSEQ, "radial or spiral"),
+        ({"sSliceAcceleration.lMultiBandFactor": 2}, "SMS"),
+    ],
+)
+def test_what_is_not_a_plain_cartesian_scan_gets_a_doubt(write, image, settings, words):
+    spokes = np.tile(oversampled(image)[:, N // 2, None], (1, N, 1))
+    assert words in fwsb.read_kspace(write(lines_of(spokes), settings)).doubts[0]
+
+
+def test_epi_is_turned_round_with_a_doubt_and_ramp_sampling_refused(write, image):
+    kspace = oversampled(image)
+    readouts = lines_of(kspace, range(0, N, 2))
+    readouts += lines_of(kspace[..., ::-1], range(1, N, 2), flags=REFLECT)
+    scan = fwsb.read_kspace(write(readouts))
+    assert_shows(scan, image)
+    assert "EPI" in scan.doubts[0]
+    with pytest.raises(ValueError, match="ramp sampling"):
+        fwsb.read_kspace(write(readouts, {"alRegridMode": 2}))
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [(NOISE, "no image readouts"), (0, "no phase encoding")]
+)
+def test_a_measurement_without_an_image_says_what_it_is(write, flags, words):
+    with pytest.raises(ValueError, match=words):
+        fwsb.read_kspace(write([{"samples": np.ones(64), "flags": flags}] * 4))
+
+
+@pytest.mark.parametrize("layout", ["vb", "vd"])
+@pytest.mark.parametrize("kept", [200, 10400, -1000])
+def test_a_truncated_file_says_so(write, image, layout, kept):
+    path = write(lines_of(oversampled(image)), layout=layout)
+    path.write_bytes(path.read_bytes()[:kept])
+    assert looks_like_kspace(path)
+    with pytest.raises(ValueError, match=r"meas\.dat: it is truncated"):
+        fwsb.read_kspace(path)
+
+
+def test_a_readout_without_coils_does_not_hang(write, image):
+    path = write(lines_of(oversampled(image[0])), layout="vb")
+    content = bytearray(path.read_bytes())
+    content[int.from_bytes(content[:4], "little") + 30] = 0
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="header is damaged"):
+        fwsb.read_kspace(path)
+
+
+def test_a_missing_library_gets_its_pip_command(write, image, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mapvbvd.mapVBVD", None)
+    with pytest.raises(ValueError, match=r'pip install "napari-fwsb\[formats\]"'):
+        fwsb.read_kspace(write(lines_of(oversampled(image))))
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "spacing"),
+    [("siemens_gre", (2, 160, 160), 1.25), ("siemens_two_repetitions", (2, 2, 128, 128), 1.5)],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_real_files_agree_with_the_librarys_own_sorting(data, name, shape, spacing):
+    from mapvbvd import mapVBVD
+
+    path = data / "scanners" / f"{name}.dat"
+    scan = fwsb.read_kspace(path)
+    assert (scan.data.shape, scan.spacing, scan.doubts) == (shape, (spacing, spacing), ())
+    theirs = np.squeeze(mapVBVD(str(path), quiet=True).image[""]).T.swapaxes(-2, -3)
+    ours, theirs = (np.abs(fourier(one, np.fft.ifftn)).ravel() for one in (scan.data, theirs))
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.9999
+
+
+def test_the_real_pulseq_scan_is_three_echoes(data):
+    scan = fwsb.read_kspace(data / "scanners" / "siemens_pulseq_3_echoes.dat")
+    assert (scan.data.shape, scan.spacing) == ((3, 256, 256), (1, 1))
+    assert "3 echoes" in scan.doubts[0]
