@@ -17,8 +17,6 @@ from .options import Options
 DAMPING, FLOOR = 0.55, 0.25
 #: The floor admits detail that the pilot missed. Above this noise it would admit mostly noise.
 HEAVY_NOISE = 0.035
-#: The second stage's block spans this many frames.
-FRAMES = 4
 
 
 class Problem:
@@ -176,13 +174,15 @@ class Problem:
         return 8, min(max(first, 24), 48)
 
     def block(self, options: Options) -> Shape:
-        """The filter bank's block. A volume's is thin along its coarsest or first axis."""
+        """The filter bank's block. A volume's is thin along its coarsest or first axis.
+
+        A timed problem adds its frames.
+        """
         sizes = [6 if n > 1 else 1 for n in self.shape[self.timed :]]
         long = [q for q, n in enumerate(sizes) if n > 1]
         for q in sorted(long, key=lambda q: -options.spacing[q] if options.spacing else 0)[:-2]:
             sizes[q] = 3
-        frames = [min(self.shape[0], FRAMES) if options.time_weight else 1] * self.timed
-        return (*[1] * self.batch_axes, *frames, *sizes)
+        return (1,) * self.batch_axes + tuple(sizes)
 
     def wiener(self, options: Options) -> Wiener:
         """The second stage's rule, in scaled units and for a step of β = 1."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Array, mapped, squared_norm
 from .bank import FilterBank, Wiener
+from .batches import Batch, part_of
 from .bregman import SplitBregman
 from .linear import Bounds, System
 from .operators import Identity
@@ -53,6 +54,8 @@ def filter_bank(rule: Wiener, pilot: Array, backend: str) -> BackwardStep:
 
         if fits(pilot.shape):
             return FusedBank(rule, pilot)
+        if rule.block[0] == 1 and not rule.correlation and fits(pilot.shape[1:]):
+            return Batch([FusedBank(replace(rule, block=rule.block[1:]), one) for one in pilot])
     return FilterBank(rule, pilot)
 
 
@@ -202,9 +205,13 @@ class State:
             from .compiled.fused import FusedSweeps, fits
             from .compiled.stencils import CompiledSystem
 
+            fused = partial(FusedSweeps, dtype=self.u.dtype, gamma=gamma, bounds=self.bounds)
+            usual = (options.solver, options.schedule) == ("fwsb", "adaptive")
             if fits(self.u.shape):
-                if (options.solver, options.schedule) == ("fwsb", "adaptive"):
-                    return FusedSweeps(self.wtv, self.u.dtype, gamma, self.bounds)
+                if usual:
+                    return fused(self.wtv)
                 system = CompiledSystem
+            elif usual and self.problem.batch_axes and fits(self.u.shape[1:]):
+                return Batch([fused(part_of(self.wtv, n)) for n in range(len(self.u))])
         make = partial(system, gamma=gamma, bounds=self.bounds, dtype=self.u.dtype)
         return SplitBregman(make, self.wtv, self.u.dtype, options.solver)

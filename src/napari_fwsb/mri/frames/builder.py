@@ -20,10 +20,8 @@ from ..operators.sense import Grid, Sampling
 from ..operators.series import SeriesSense
 from ..problem import CoilProblem
 from ..problem_builder import Builder
+from .noise import of_frames
 from .problem import CoilSeries, OneCoilSeries
-
-#: The noise is measured in at most this many frames.
-NOISE_FRAMES = 5
 
 
 def average(data: Array) -> Array:
@@ -108,14 +106,16 @@ class SeriesBuilder(FramesBuilder):
         data, measured, lines, _ = self._cropped(data, measured, lines, None)
         grids, shape = [Grid(mask) for mask in measured], (len(measured), *scan.shape)
         if maps is not None:
-            return self._under(resized(maps, measured.shape[1:]), grids, data, _noise(data))
+            return self._under(
+                resized(maps, measured.shape[1:]), grids, data, partial(of_frames, data)
+            )
         if len(data) == 1:
             operator = MaskedFourier(measured, data.shape[1:], scan.dtype, frames=True)
-            return OneCoilSeries(operator, data[0], shape, _noise(data))
+            return OneCoilSeries(operator, data[0], shape, partial(of_frames, data))
         still = self._with_espirit(average(data), measured.any(axis=0), lines)
         assert isinstance(still, CoilProblem)
         data = data if still.mixing is None else mixed(still.mixing, data)
-        return self._like(still, grids, data, _noise(data))
+        return self._like(still, grids, data, partial(of_frames, data))
 
     def _on_trajectories(self, data: Array, measured: Array, k: Array, maps: Any) -> Problem:
         scan, still = self.scan, None
@@ -158,13 +158,3 @@ class SeriesBuilder(FramesBuilder):
         if still.phase is not None:
             problem.phase = np.broadcast_to(still.phase, problem.grid)
         return problem
-
-
-def _noise(data: Array) -> Any:
-    return partial(_median_noise, data)
-
-
-def _median_noise(data: Array) -> float:
-    filled = [frame for frame in data.swapaxes(0, 1) if frame.any()]
-    some = filled[:: -(-len(filled) // NOISE_FRAMES)]
-    return float(np.median([noise.on_grid(frame) for frame in some]))
