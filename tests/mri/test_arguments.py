@@ -69,9 +69,9 @@ def test_an_image_is_not_taken_for_kspace(sim):
         with pytest.raises(ValueError, match="magnitude image"):
             reconstruct_job(form)
     with pytest.warns(UserWarning, match="complex image"):
-        reconstruct_job(image * 1j)
+        fwsb.reconstruct(image * 1j, lam=1, max_iter=1)
     with pytest.warns(UserWarning, match="phase is lost"):
-        reconstruct_job(abs(sim.kspace(sim.head(64, 64))))
+        fwsb.reconstruct(abs(sim.kspace(sim.head(64, 64))), lam=1, max_iter=1)
 
 
 def test_a_job_too_large_for_memory_is_refused(sim):

@@ -38,6 +38,22 @@ def test_one_over_fov_follows_each_side():
     np.testing.assert_allclose(cycles_per_pixel(64 * K, (128, 128))[0], K / 2)
 
 
+@pytest.mark.parametrize("per_cell", [1 / 0.512, 2 * np.pi / 0.25])
+def test_spokes_per_metre_get_the_size_that_they_resolve(per_cell):
+    for shape in (None, (32, 32)):
+        k, found = cycles_per_pixel(64 * per_cell * K, shape)
+        np.testing.assert_allclose(k, K, atol=1e-12)
+        assert found == (shape or (64, 64))
+
+
+def test_spirals_are_judged_by_their_gaps():
+    t = np.linspace(0, 1, 100)
+    # Sixteen arms of two turns are 1 apart, and their samples up to 4.
+    arms = 32 * t * np.exp(2j * np.pi * (2 * t + np.arange(16)[:, None] / 16))
+    assert cycles_per_pixel(arms)[1] == (64, 64)
+    assert cycles_per_pixel(arms / 0.25)[1][0] == pytest.approx(64, abs=4)
+
+
 def test_values_just_past_the_edge_are_not_rescaled():
     np.testing.assert_array_equal(cycles_per_pixel(1.01 * K)[0], 1.01 * K)
 
@@ -51,7 +67,7 @@ def test_a_flat_third_coordinate_stays_only_for_a_volume():
     ("given", "shape", "words"),
     [
         (2 * K, None, "cycles per pixel.*radians.*1/FOV"),
-        (500 * K, (64, 64), "no known units"),
+        (64 * K, (32, 32), "no known units"),
         (1e6 * K, None, "no known units"),
         (0 * K, None, "zero everywhere"),
         (K * np.nan, None, "NaN"),

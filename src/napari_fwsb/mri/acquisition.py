@@ -34,6 +34,8 @@ class Acquisition:
     calibration: Any = None
     #: Pixels by which the image moves along each of its axes.
     shift: tuple[float, ...] | None = None
+    #: Samples from the middle of the grid to DC. Each slice is rolled back by them as it is read.
+    offset: tuple[int, ...] | None = None
 
     @property
     def coils(self) -> int:
@@ -63,12 +65,14 @@ class Acquisition:
 
     def data_of(self, index: Index) -> Array:
         """It may be the caller's own array."""
-        return self._shifted(_slice(self.data, index, self.precision), index)
+        return self._placed(_slice(self.data, index, self.precision), index)
 
     def measured(self, index: Index, data: Array) -> Array:
         """Where the slice with these `data` was measured."""
         mask, acquired = (
-            None if one is None else np.broadcast_to(_slice(one, index, bool), self.grid)
+            None
+            if one is None
+            else self._centred(np.broadcast_to(_slice(one, index, bool), self.grid))
             for one in (self.mask, self.acquired)
         )
         if mask is None:
@@ -87,10 +91,18 @@ class Acquisition:
     def calibration_of(self, index: Index) -> Array | None:
         if self.calibration is None:
             return None
-        lines = self._shifted(_slice(self.calibration, index, self.precision), index)
+        lines = self._placed(_slice(self.calibration, index, self.precision), index)
         return lines if np.isfinite(lines).all() else np.where(np.isfinite(lines).all(0), lines, 0)
 
-    def _shifted(self, samples: Array, index: Index) -> Array:
+    def _centred(self, array: Array) -> Array:
+        """A roll loses no sample, and changes only the phase of a fully sampled image."""
+        if self.offset is None:
+            return array
+        return np.roll(array, [-n for n in self.offset], range(-len(self.offset), 0))
+
+    def _placed(self, samples: Array, index: Index) -> Array:
+        """With DC in the middle, and the image where the caller wants it."""
+        samples = self._centred(samples)
         if self.shift is None:
             return samples
         if self.trajectory is None:

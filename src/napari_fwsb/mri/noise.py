@@ -11,6 +11,7 @@ from scipy import fft
 
 from ..compute.arrays import Array
 from .coils import calibration
+from .floor import Floor
 
 #: Short runs fit into the quiet outer part of k-space, and long ones resolve a thin background.
 SEGMENTS = (32, 96)
@@ -24,6 +25,8 @@ UNFILTERED = 0.85
 #: Where signal hides the noise, the estimate stays above this part of the least power found. Too
 #: little smoothing hardly hurts one coil, but lets the unfolding of several amplify the noise.
 LEAST, LEAST_WITH_COILS = 0.2, 0.6
+#: A noise scan stands unless the data differ from it by more than this factor.
+TOLERATED = 1.25
 
 
 def on_grid(data: Array) -> float:
@@ -31,6 +34,10 @@ def on_grid(data: Array) -> float:
     data, peak = _scaled(data)
     measured = np.asarray(data.any(axis=0))
     radius = _radius(measured)
+    return _where_the_object_is(_least_on_grid(data, measured, radius), data, radius) * peak
+
+
+def _least_on_grid(data: Array, measured: Array, radius: Array) -> float:
     usable = measured & (radius <= UNFILTERED)
     along = [
         _along_readouts(data, usable, *way, 1.0) for way in product(range(measured.ndim), SEGMENTS)
@@ -40,9 +47,9 @@ def on_grid(data: Array) -> float:
     found = min(*along, outer, between)
     if min(along) < 0.7 * outer:
         # The readouts reach true background, which is surer than a model of the signal.
-        return found * peak
+        return found
     least = (LEAST if between == math.inf else LEAST_WITH_COILS) * found
-    return max(least, min(found, _under_edges(data, usable, radius))) * peak
+    return max(least, min(found, _under_edges(data, usable, radius)))
 
 
 def on_trajectory(data: Array, k: Array) -> float:
@@ -53,7 +60,22 @@ def on_trajectory(data: Array, k: Array) -> float:
         _along_readouts(data, measured, *way, UNFILTERED)
         for way in product(range(measured.ndim), SEGMENTS)
     ]
-    return min(*along, _outermost(data, measured, np.linalg.norm(k, axis=-1))) * peak
+    radius = np.linalg.norm(k, axis=-1)
+    least = min(*along, _outermost(data, measured, radius))
+    return _where_the_object_is(least, data, radius / radius.max()) * peak
+
+
+def contradiction(data: Array, k: Array | None, stated: float) -> float:
+    """The noise of `data` over the `stated` one, if they surely differ, and else 0."""
+    radius = _radius(np.asarray(data.any(axis=0))) if k is None else np.linalg.norm(k, axis=-1)
+    floors = _floors(data, radius if k is None else radius / radius.max())
+    # An estimate may be far off where signal hides the noise, so only a bare floor counts.
+    ratios = [floor.level / stated for floor in floors if floor.level > 0]
+    if not ratios or any(1 / TOLERATED < ratio < TOLERATED for ratio in ratios):
+        return 0.0
+    found = (on_grid(data) if k is None else on_trajectory(data, k)) / stated
+    sure = min(found, *ratios) > TOLERATED or max(found, *ratios) < 1 / TOLERATED
+    return found if sure else 0.0
 
 
 def is_filtered(kspace: Array) -> bool:
@@ -63,6 +85,19 @@ def is_filtered(kspace: Array) -> bool:
     corners, ring = size[measured & (radius > 1.1)], size[measured & (abs(radius - 0.8) < 0.1)]
     # Signal alone falls to about half over this distance.
     return bool(corners.size and ring.size and np.median(corners) < 0.3 * np.median(ring))
+
+
+def _floors(data: Array, radius: Array) -> list[Floor]:
+    return [floor for axis in range(radius.ndim) if (floor := Floor.along(data, radius, axis))]
+
+
+def _where_the_object_is(least: float, data: Array, radius: Array) -> float:
+    """Under a receiver's filter, the quietest places are quieter than those with the object."""
+    floors = _floors(data, radius)
+    # If the object fills the readout, only the background along another axis shows the plateau.
+    level = max((floor.level for floor in floors if floor.level > 0), default=0.0)
+    filtered = least < 0.85 * level and any(floor.falls_from(level) for floor in floors)
+    return level if filtered else least
 
 
 def _scaled(data: Array) -> tuple[Array, float]:

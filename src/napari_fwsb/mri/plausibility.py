@@ -1,26 +1,52 @@
 """Telling centred k-space from what users pass by mistake."""
 
-import warnings
-
 import numpy as np
 
 from ..compute.arrays import Array, Shape
+from ..engine.notes import Note
 
 #: Arrays with fewer values, and shorter axes, show too little to judge.
 SMALLEST, SHORTEST = 64, 8
 TRANSFORM = "np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm='ortho'))"
+NO_TRAJECTORY = (
+    "Every readout of this k-space passes through its centre, so it looks like spokes or spirals "
+    "and not like a grid. Give its trajectory: radial_trajectory(spokes, samples) makes that of "
+    "spokes."
+)
+GRID_AFTER_ALL = "If it is a grid after all, check its axes, or give a mask of what was measured."
 
 
-def check(coils: Array, grid: Shape) -> None:
-    """Refuse Cartesian data (coils, *grid) that are an image, or have DC in the corner."""
+def are_readouts(coils: Array) -> bool:
+    """Whether data (coils, *grid) have a peak along one axis, and about as much in every line."""
+    if coils.ndim != 3 or min(coils.shape[1:]) < SHORTEST or not coils.imag.any():
+        return False
+    energy = (np.abs(coils) ** 2).sum(axis=0)
+    for lines in (energy, energy.T):
+        n, totals = lines.shape[1], lines.sum(axis=1)
+        if n < 4 * SHORTEST or np.quantile(totals, 0.25) <= 0.12 * totals.max():
+            continue
+        # The median line, since noise evens out the lines of a grid and leaves a peak in a few.
+        sums = np.cumsum(lines, axis=1)
+        start = np.convolve(lines.sum(axis=0), np.ones(n // 3), "valid").argmax()
+        shares = (sums[:, start + n // 3 - 1] - sums[:, start] + lines[:, start]) / (totals + 1e-30)
+        if np.median(shares) > 0.7:
+            return True
+    return False
+
+
+def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
+    """Refuse Cartesian data (coils, *grid) that are an image, or have DC in the `corner`.
+
+    Returns the doubts that are left.
+    """
     if coils[0].size < SMALLEST:
-        return
+        return []
     coils = coils[:: -(-len(coils) // 2)]
     if not np.isfinite(coils).all():
         coils = np.where(np.isfinite(coils), coils, 0)
     size = np.abs(coils)
     if (coils == coils.flat[0]).all():
-        return
+        return []
     peak = size.max()
     energy = ((size / peak) ** 2).sum(axis=0)
     profiles = {
@@ -28,7 +54,12 @@ def check(coils: Array, grid: Shape) -> None:
         for axis, n in enumerate(grid)
         if n >= SHORTEST
     }
-    cornered = [axis for axis, profile in profiles.items() if _share(profile, 0) > 0.6]
+    # Half of k-space that was padded at its end also starts near DC, but does not wrap round.
+    cornered = [
+        axis
+        for axis, profile in profiles.items()
+        if corner and _share(profile, 0) > 0.6 and (profile[-4:].any() or profile.argmax() < 2)
+    ]
     centred = all(_share(profile, len(profile) // 2) > 0.5 for profile in profiles.values())
     real = not coils.imag.any()
     if cornered:
@@ -38,19 +69,18 @@ def check(coils: Array, grid: Shape) -> None:
         )
     positive = real and coils.real.min() >= 0 and np.count_nonzero(energy) > 1
     if centred:
-        if positive:
-            warnings.warn(
-                "This k-space is real and nowhere negative. If it is a magnitude, its phase is "
-                "lost and the image will be wrong. Pass the complex samples.",
-                stacklevel=2,
-            )
-        return
+        words = (
+            "This k-space is real and nowhere negative. If it is a magnitude, its phase is lost "
+            "and the image will be wrong. Pass the complex samples."
+        )
+        return [Note(words, wrong=True)] * bool(positive)
     if positive or _is_smooth(coils / peak):
         remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
         if real:
             raise ValueError(f"This looks like a magnitude image, not k-space. {remedy}")
         # The k-space of a few bright points looks the same.
-        warnings.warn(f"This looks like a complex image, not k-space. {remedy}", stacklevel=2)
+        return [Note(f"This looks like a complex image, not k-space. {remedy}", wrong=True)]
+    return []
 
 
 def _is_smooth(coils: Array) -> bool:

@@ -1,6 +1,7 @@
-"""Radial scans: the trajectory of spokes at given angles."""
+"""Radial scans: the trajectory of spokes at given angles, and the spokes of a trajectory."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..compute.arrays import Array
 
 #: Half a turn over the golden ratio, in degrees.
 GOLDEN = 360 / (1 + math.sqrt(5))
+#: Lines of fewer samples are not taken for spokes.
+SHORTEST = 16
 
 
 def radial_trajectory(
@@ -57,3 +60,47 @@ def radial_trajectory(
     turns = np.radians(first + degrees * (1.0 if degrees.ndim else np.arange(spokes, dtype=float)))
     directions = np.stack([np.cos(turns), np.sin(turns)], axis=-1, dtype=float)
     return directions[:, None] * ((np.arange(samples) - samples // 2) / samples)[:, None]
+
+
+@dataclass(frozen=True)
+class Spokes:
+    """A trajectory as straight lines of evenly spaced samples."""
+
+    #: The axis of the samples along which the lines run.
+    axis: int
+    #: (lines, coordinates): from one sample to the next, and each line's point nearest to DC.
+    step: Array
+    nearest: Array
+    #: (lines,): where that point is, in samples from the first.
+    middle: Array
+
+    @classmethod
+    def of(cls, k: Array) -> "Spokes | None":
+        """None unless `k` (*samples, coordinates) is such lines, in several directions."""
+        for axis in reversed(range(k.ndim - 1)):
+            n = k.shape[axis]
+            if n < SHORTEST:
+                continue
+            lines = np.moveaxis(k, axis, -2).reshape(-1, n, k.shape[-1])
+            step = (lines[:, -1] - lines[:, 0]) / (n - 1)
+            size = np.linalg.norm(step, axis=-1)
+            probes = np.linspace(0, n - 1, 9).astype(int)
+            bend = lines[:, probes] - lines[:, :1] - probes[:, None] * step[:, None]
+            if abs(bend).max() >= 0.05 * size.min():
+                continue
+            if abs(step @ step[0] / (size * size[0])).min() < 0.9:
+                middle = -(lines[:, 0] * step).sum(axis=-1) / size**2
+                return cls(axis, step, lines[:, 0] + middle[:, None] * step, middle)
+        return None
+
+    def lines(self, data: Array) -> Array:
+        """`data` (coils, *samples) as (coils, lines, samples along each)."""
+        return np.moveaxis(data, self.axis + 1, -1).reshape(len(data), len(self.step), -1)
+
+    def central(self, samples: int, margin: int) -> Array:
+        """The lines that pass by DC, with `margin` of their `samples` on each side of it."""
+        close = np.linalg.norm(self.nearest, axis=-1) < 2 * np.linalg.norm(self.step, axis=-1)
+        if self.step.shape[1] == 3 and not self.step[:, 2].any():
+            # Of a stack of stars, only the star that holds DC.
+            close &= abs(self.nearest[:, 2]) == abs(self.nearest[:, 2]).min()
+        return np.flatnonzero(close & (self.middle >= margin) & (self.middle < samples - margin))

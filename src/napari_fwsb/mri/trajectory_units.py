@@ -9,12 +9,16 @@ from ..compute.arrays import Array, Shape, checked
 
 # Gradient delays and rounding carry real trajectories a little past the edge at 0.5.
 EDGE = 0.6
-RADIANS = (0.75 * np.pi, 2 * np.pi * EDGE)
+RADIANS = (8 / 9 * np.pi, 2 * np.pi * EDGE)
 LONGEST_SIDE = 4096
 UNITS = (
     "Give it in cycles per pixel (within ±0.5), in radians (within ±π) or in 1/FOV "
-    "(within ± half the image's size)."
+    "(within ± half the image's size). For other units, divide it by twice its largest value."
 )
+#: In 1/FOV, a readout's samples are at most 1 apart. Gaps above this mean a unit such as 1/m.
+WIDEST_GAP = 1.3
+#: In rad/m, this is the edge for pixels of 20 µm.
+FARTHEST = 1.6e5
 
 
 def cycles_per_pixel(
@@ -27,6 +31,7 @@ def cycles_per_pixel(
     trajectory : array
         Real with a last axis of 2 or 3 coordinates, or complex with the first coordinate as its
         real part. In cycles per pixel, radians or 1/FOV. An all-zero third coordinate is dropped.
+        Samples too far apart for 1/FOV are in a unit such as 1/m, and the farthest is the edge.
     shape : sequence of int, optional
         The image's.
 
@@ -35,7 +40,7 @@ def cycles_per_pixel(
     trajectory : array
         A new float64 array. Converting it again changes nothing.
     shape : tuple of int or None
-        The one given; else the one that units of 1/FOV imply; else None.
+        The one given; else the one that the extent and spacing imply; else None.
 
     Examples
     --------
@@ -60,6 +65,11 @@ def cycles_per_pixel(
         return k, size
     if RADIANS[0] <= peak <= RADIANS[1]:
         return k / (2 * np.pi), size
+    fits = size is not None and (reach <= EDGE * np.array(size)).all()
+    if not fits and RADIANS[1] < peak < FARTHEST and WIDEST_GAP < (gap := _gap(k)) < peak / 4:
+        implied = tuple(min(n, LONGEST_SIDE) for n in _implied_shape(reach / gap))
+        edges = peak * np.array(implied) / max(implied)
+        return k / (2 * edges), size or implied
     if peak < RADIANS[0] or (size is None and peak > LONGEST_SIDE / 2):
         raise ValueError(f"The trajectory reaches {peak:.4g}, which fits no known units. {UNITS}")
     size = size or _implied_shape(reach)
@@ -92,6 +102,29 @@ def _coordinates(trajectory: Any) -> Array:
             "or its values must be complex."
         )
     return np.array(k, dtype=np.float64, order="C")
+
+
+def _gap(k: Array) -> float:
+    """The distance between samples that sets the field of view; 0 for points in no order."""
+    k = k[(0,) * max(0, k.ndim - 4)]
+    radius = np.linalg.norm(k, axis=-1)
+    gaps = []
+    for axis in range(k.ndim - 1):
+        # Only along a readout does the radius change, and it does so smoothly.
+        if k.shape[axis] < 8 or np.ptp(radius, axis=axis).mean() < 0.25 * radius.max():
+            continue
+        steps = np.linalg.norm(np.diff(k, axis=axis), axis=-1)
+        bends = np.linalg.norm(np.diff(k, 2, axis=axis), axis=-1)
+        if np.median(bends) > 0.5 * np.median(steps):
+            continue
+        gaps.append(float(np.median(steps)))
+        steps = np.minimum(steps, 3 * gaps[-1])
+        if k.shape[-1] == 2 and np.median(steps.sum(axis=axis)) > 3 * radius.max():
+            # Spirals may lie closer to each other than their samples do: by the area that they
+            # cover over their length, without the crowded middle.
+            length = steps[np.delete(radius, 0, axis) > radius.max() / 3].sum()
+            gaps.append(max(8 / 9 * np.pi * radius.max() ** 2 / length, gaps[-1] / 4))
+    return min(gaps, default=0.0)
 
 
 def _implied_shape(reach: Array) -> Shape:

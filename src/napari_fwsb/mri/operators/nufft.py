@@ -15,6 +15,9 @@ from .convolution import filtered
 ACCURACY = {4: 1e-4, 8: 1e-7}
 #: Down to this error, a grid 1.25 times the image's serves in place of a doubled one.
 SMALL_GRID = {4: 3e-4, 8: 1e-7}
+#: Rounding the coordinates to single precision gives an error that grows with the grid, and
+#: finufft refuses a plan that cannot keep its own. Grids above this side take double precision.
+LONGEST_SINGLE = 1536
 POWER_STEPS = 7
 
 
@@ -51,8 +54,9 @@ class Trajectory:
         *across, along = (1 - abs(np.arange(-n, n, dtype="f") / n) for n in self.shape)
         # The half that is left out adds the complex conjugate.
         along = np.r_[1, 2 * along[self.shape[-1] + 1 :]].astype("f")
-        there, back = (self._plan(kind, half, np.complex64, SMALL_GRID[4]) for kind in (1, 2))
-        psf = there.execute(turn.astype(np.complex64)) * math.prod(np.ix_(*across, along))
+        dtype = self._precise(np.complex64)
+        there, back = (self._plan(kind, half, dtype, SMALL_GRID[4]) for kind in (1, 2))
+        psf = there.execute(turn.astype(dtype)) * math.prod(np.ix_(*across, along))
         crowd = (back.execute(psf) * turn.conj()).real
         weights = np.zeros(self.measured.shape, self.real)
         weights[self.measured] = 1 / np.maximum(crowd / math.prod(self.shape), 1)
@@ -104,18 +108,21 @@ class Trajectory:
         return np.sqrt(self.weights[self.measured] / math.prod(self.shape))
 
     def _each_coil(self, kind: int, values: Array) -> Array:
-        values = np.ascontiguousarray(values, self.dtype)
+        dtype = self._precise(self.dtype)
         out = np.empty(
             (len(values), *(self.shape if kind == 1 else self._factor.shape)), self.dtype
         )
 
         def transform(start: int, stop: int) -> None:
-            plan = self._plan(kind, self.shape, self.dtype, ACCURACY[self.real.itemsize])
+            plan = self._plan(kind, self.shape, dtype, ACCURACY[self.real.itemsize])
             for coil in range(start, stop):
-                plan.execute(values[coil], out[coil])
+                out[coil] = plan.execute(np.ascontiguousarray(values[coil], dtype))
 
         spread(transform, bands(len(values), threads_for(len(values) * math.prod(self.shape))))
         return out
+
+    def _precise(self, dtype: Any) -> Any:
+        return np.complex128 if max(self.shape) > LONGEST_SINGLE else dtype
 
     def _plan(self, kind: int, grid: Shape, dtype: Any, accuracy: float) -> Any:
         import finufft

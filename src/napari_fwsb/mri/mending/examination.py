@@ -1,0 +1,172 @@
+"""One look at a scan before it is solved, which settles each fault once for all its slices."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ...compute.arrays import Array, flat
+from ...compute.blas import one_blas_thread
+from ...engine.notes import Note
+from .. import noise, plausibility
+from ..acquisition import Acquisition, Index
+from ..coils import calibration
+from ..spokes import Spokes
+from . import centre, delays, weights
+
+#: The slices that are asked, as parts of the stack. Only a fault or a blank needs the later ones.
+WITNESSES = (0.5, 0.25, 0.75, 0.0, 0.999)
+
+
+def examined(
+    scan: Acquisition, stated_noise: float | None
+) -> tuple[Acquisition, float | None, list[Note]]:
+    """The scan mended, its file's noise unless the data contradict that, and what was found.
+
+    A scan without faults comes back as it is.
+    """
+    look = _Look(scan)
+    with one_blas_thread():
+        if scan.trajectory is None:
+            look.on_grid()
+        else:
+            look.unweight()
+            look.mend_delays()
+        return look.scan, stated_noise and look.checked_noise(stated_noise), look.notes
+
+
+class _Look:
+    def __init__(self, scan: Acquisition) -> None:
+        self.notes: list[Note] = []
+        count = math.prod(scan.stack)
+        numbers = dict.fromkeys(int(part * count) for part in WITNESSES)
+        self.indices = [tuple(map(int, np.unravel_index(n, scan.stack))) for n in numbers]
+        self._adopt(scan)
+
+    def _adopt(self, scan: Acquisition) -> None:
+        self.scan = scan
+        # A lazy slice is read once, and a large one does not pile up.
+        self._read = lru_cache(1)(partial(_scaled_samples, scan))
+
+    def _agreed(self, find: Callable[[Array, Index], Array | None]) -> Array | None:
+        """The median of what the slices say, or None if the first that can tell finds no fault."""
+        found: list[Array] = []
+        for index in self.indices:
+            if (one := find(self._read(index)[0], index)) is not None:
+                found.append(one)
+                if not found[0].any():
+                    return None
+        median = np.quantile(found, 0.5, axis=0, method="nearest") if found else np.zeros(())
+        return median if median.any() else None
+
+    def _say(self, words: str, wrong: bool = False) -> None:
+        self.notes.append(Note.of(words, wrong))
+
+    def on_grid(self) -> None:
+        scan, first = self.scan, self.indices[0]
+        data = self._read(first)[0]
+        if plausibility.are_readouts(data):
+            if scan.mask is None:
+                raise ValueError(f"{plausibility.NO_TRAJECTORY} {plausibility.GRID_AFTER_ALL}")
+            self._say(plausibility.NO_TRAJECTORY, wrong=True)
+            return
+        doubts = plausibility.check(data, scan.grid)
+        offset = self._agreed(
+            lambda data, index: centre.echo_offset(data, scan.shape, scan.maps_of(index))
+        )
+        if offset is not None:
+            moved = np.roll(data, -offset, range(1, data.ndim))
+            # What looks like an image wherever its peak is put has no echo.
+            if not plausibility.check(moved, scan.grid, corner=False):
+                doubts = []
+                self._centre(tuple(offset.tolist()), data.any(axis=0), moved.any(axis=0))
+        self.notes += doubts
+        if not doubts and (cut := self._agreed(lambda data, _: centre.cut_axes(data))) is not None:
+            pixels = np.add(scan.shift or 0.0, cut * scan.grid / 2) % scan.grid
+            shift = tuple((pixels / scan.shape).round(3).tolist())
+            self._say(
+                "The object seems cut in two at the edges of the field of view, as when the "
+                f"samples' signs alternate. To put it in the middle, use shift={shift}.",
+                wrong=True,
+            )
+
+    def _centre(self, offset: tuple[int, ...], measured: Array, moved: Array) -> None:
+        scan = self.scan
+        found = f"The centre of k-space lies {offset} samples from the middle of the data."
+        if scan.coils > 1 and scan.maps is None and scan.calibration is None:
+            before, after = (
+                calibration.suffices(calibration.region(one), scan.grid)
+                for one in (measured, moved)
+            )
+            if before and not after:
+                self._say(
+                    f"{found} The calibration lines miss it, so the coil maps and the image may be "
+                    "wrong. Sample the lines around it, or pass maps=.",
+                    wrong=True,
+                )
+                return
+        self._adopt(replace(scan, offset=offset))
+        self._say(f"{found} It was found from the signal, and moved to the middle.", wrong=True)
+
+    def _spoke_axis(self) -> int | None:
+        """The axis of the whole trajectory along which spokes run."""
+        spokes = Spokes.of(self.scan.trajectory_of(self.indices[0]))
+        return spokes and len(self.scan.stack) + spokes.axis
+
+    def unweight(self) -> None:
+        scan = self.scan
+        power = self._agreed(lambda data, at: weights.weights_power(data, scan.trajectory_of(at)))
+        if power is None or scan.trajectory is None:
+            return
+        found = "These samples seem to carry density weights already"
+        remedy = "Pass the raw samples, which are weighted here."
+        if power == weights.UNKNOWN or (axis := self._spoke_axis()) is None:
+            self._say(f"{found}. If so, the image shows mostly edges. {remedy}", wrong=True)
+            return
+        factor = weights.unweighting(scan.trajectory, float(power), axis)
+        kept, factor = factor > 0, factor.astype(np.finfo(scan.precision).dtype)
+        mask, acquired = (None if one is None else one & kept for one in (scan.mask, scan.acquired))
+        data = scan.data * np.expand_dims(factor, len(scan.stack))
+        self._adopt(replace(scan, data=data, mask=mask, acquired=acquired))
+        form = "|k|" if power == 1 else f"|k| to the power of {power:g}"
+        self._say(f"{found}, so they were divided by {form}. {remedy}", wrong=True)
+
+    def mend_delays(self) -> None:
+        scan = self.scan
+        found = self._agreed(lambda data, at: delays.gradient_delays(data, scan.trajectory_of(at)))
+        if found is None or scan.trajectory is None or (axis := self._spoke_axis()) is None:
+            return
+        self._adopt(replace(scan, trajectory=delays.delayed(scan.trajectory, found, axis)))
+        self._say(
+            f"The spokes show gradient delays of {found[0, 0]:.2f} and {found[1, 1]:.2f} samples "
+            "along the first two image axes. The trajectory was corrected for them."
+        )
+
+    def checked_noise(self, stated: float) -> float | None:
+        scan = self.scan
+
+        def contradiction(data: Array, index: Index) -> Array | None:
+            k = None if scan.trajectory is None else scan.trajectory_of(index)
+            level = stated / self._read(index)[1]
+            return np.array(noise.contradiction(data, k, level)) if data.any() else None
+
+        if (ratio := self._agreed(contradiction)) is None:
+            return stated
+        self._say(
+            f"The data hold {ratio:.2g} times the noise of the file's noise scan, so the noise "
+            "was estimated from the data."
+        )
+        return None
+
+
+def _scaled_samples(scan: Acquisition, index: Index) -> tuple[Array, float]:
+    """A slice's measured samples over their peak, so that no square overflows, and that peak."""
+    data = scan.data_of(index)
+    measured = scan.measured(index, data)
+    if not np.isfinite(flat(data)).all():
+        measured = measured & np.isfinite(data).all(axis=0)
+    data = np.where(measured, data, 0)
+    peak = max(float(flat(data).max()), -float(flat(data).min())) or 1.0
+    return data / peak, peak
