@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .jobs.solve import iterate, solve
     from .mri.reconstruct import reconstruct
     from .mri.scan import Scan
-    from .mri.simulation.masks import density_mask, line_mask, radial_mask
+    from .mri.simulation.masks import density_mask, line_mask, radial_mask, regular_mask
     from .mri.simulation.phantom import shepp_logan
     from .mri.spokes import radial_trajectory
     from .viewer.api import add_kspace, compare, deblur_layer, reconstruct_layer
@@ -48,6 +48,7 @@ __all__ = [
     "read_kspace",
     "reconstruct",
     "reconstruct_layer",
+    "regular_mask",
     "save",
     "shepp_logan",
     "solve",
@@ -63,7 +64,7 @@ _HOMES = {
     "jobs.scores": ["psnr"],
     "jobs.solve": ["iterate", "solve"],
     "files": ["read_image", "read_kspace", "save"],
-    "mri.simulation.masks": ["density_mask", "line_mask", "radial_mask"],
+    "mri.simulation.masks": ["density_mask", "line_mask", "radial_mask", "regular_mask"],
     "mri.simulation.phantom": ["shepp_logan"],
     "mri.reconstruct": ["reconstruct"],
     "mri.scan": ["Scan"],

@@ -79,6 +79,9 @@ SCAN = [
     Flag("mask", "An image that is not zero where k-space was measured.", "file"),
     Flag("maps", "Coil maps, as a .npy file.", "file"),
     Flag("trajectory", "The samples' coordinates, as a .npy file.", "file"),
+    Flag("trajectory_file", "The same in any layout and unit, as npy, mat or cfl.", "text", "FILE"),
+    Flag("spoke_angle", "For spokes: the step in degrees.", shown="golden|uniform|NUMBER"),
+    Flag("first_angle", "That of the first spoke, in degrees."),
 ]
 BOUNDARY = Flag("boundary", "What lies beyond the image's edge.", shown="unknown|periodic")
 

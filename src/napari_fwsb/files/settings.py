@@ -8,6 +8,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from ..blur.psfs.optics import microscope_psf
 from ..blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
 from ..engine.options import SPECS, Options
 from ..mri.reconstruct import reconstruct
-from ..mri.simulation.masks import density_mask, line_mask, radial_mask
+from ..mri.simulation.masks import density_mask, line_mask, radial_mask, regular_mask
+from . import read_as
 from .containers.errors import naming
 from .pictures.dispatch import read_image
 from .small import write_whole
@@ -31,7 +33,9 @@ TASKS = {task.__name__: task for task in (deblur, denoise, reconstruct)}
 #: Options that belong to one run, and not to a way of treating files.
 UNSTORED = ("out", "callback", "progress", "reference", "initial")
 PSFS = {f.__name__: f for f in (gaussian_psf, disc_psf, motion_psf, microscope_psf, bead_psf)}
-MASKS = {f.__name__: f for f in (line_mask, density_mask, radial_mask)}
+MASKS = {f.__name__: f for f in (line_mask, density_mask, radial_mask, regular_mask)}
+#: Keys whose values are never numbers, whatever they spell.
+_TEXTS = ("variable", "trajectory_variable", "split", "function", "file")
 _FUNCTIONS: dict[str, Any] = {**TASKS, **PSFS, **MASKS}
 
 
@@ -78,7 +82,7 @@ class Settings:
         The keywords of the task's function that the user changed, but for those in `UNSTORED`.
         `axes`, `channel_axis` and `coil_axis` may be names, such as ``("z", "y", "x")``. `mask`
         may be an array or a `Made`. "reconstruct" also takes `read_kspace`'s `variable`
-        and `split`.
+        and `split`, and the keys of `read_as`.
     """
 
     task: str
@@ -97,6 +101,7 @@ class Settings:
                     f"{name}={self.options[name]!r} is not allowed. "
                     f"Use {allowed[0]!r} or {allowed[1]!r}."
                 )
+        read_as.check(read_as.parted(self.options)[0])
         if self.voxel is not None:
             object.__setattr__(self, "voxel", _voxel(self.voxel))
         if not (isinstance(self.psf, str) and self.psf == "auto"):
@@ -117,7 +122,13 @@ class Settings:
             values = np.ascontiguousarray(array)
             return f"{values.dtype}{values.shape}{hashlib.sha256(values.tobytes()).hexdigest()}"
 
-        text = json.dumps(_document(self, digest))
+        document = _document(self, digest)
+        if path := self.options.get("trajectory_file"):
+            # A file that is missing fails each run, which then names it.
+            with suppress(OSError):
+                content = np.fromfile(path, np.uint8)
+                document["options"]["trajectory_file"] = digest(content)
+        text = json.dumps(document)
         # So that 2 and 2.0 are the same, in whichever order the keys were given.
         same = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
         return hashlib.sha256(same.encode()).hexdigest()[:20]
@@ -163,7 +174,7 @@ load, save = Settings.load, Settings.save
 def keywords_of(task: str) -> list[str]:
     """What a task takes besides its input, its PSF and the options that all tasks share."""
     names = [name for name in _parameters(task)[1:] if name not in ("psf", "options")]
-    return names + ["variable", "split"] * (task == "reconstruct")
+    return names + ["variable", "split", *read_as.TRAJECTORY] * (task == "reconstruct")
 
 
 def read_array(path: Path) -> Any:
@@ -261,8 +272,10 @@ def _read(value: Any, folder: Path, key: str) -> Any:
     if isinstance(value, list):
         values = [_read(one, folder, key) for one in value]
         return values if key == "psf" else tuple(values)
+    if key == "trajectory_file":
+        return str(folder.absolute() / Path(value).expanduser())
     if not isinstance(value, dict):
-        return value if key in ("variable", "split", "function", "file") else value_of(value, key)
+        return value if key in _TEXTS else value_of(value, key)
     parts = {name: _read(one, folder, name) for name, one in value.items()}
     if key == "options":
         return parts

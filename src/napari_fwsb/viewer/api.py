@@ -10,7 +10,7 @@ from napari.layers import Image, Labels
 from ..compute import memory
 from ..mri.simulation import scanner
 from .layers.access import MADE, find, pixels
-from .layers.kspace import layer_data, scan_of
+from .layers.kspace import layer_data, read_as_of, reread, scan_of
 from .recipes.arguments import layer_arguments
 from .recipes.planning import planned
 from .recipes.recipe import Recipe
@@ -103,6 +103,7 @@ def reconstruct_layer(
     layer: Any,
     *,
     simulate: Any = None,
+    read_as: dict[str, Any] | None = None,
     follow: bool = False,
     show: Any = (),
     **options: Any,
@@ -117,13 +118,19 @@ def reconstruct_layer(
     simulate : True or dict, optional
         Take `layer` as an image, compute its k-space and use it as the reference. A dict may
         give a number of "coils", and of golden-angle "spokes" in place of a grid.
+    read_as : dict, optional
+        What the scan's file does not say. The layer is redrawn, and keeps it for later runs.
+        "split" is as for `read_kspace`. "spoke_angle" and "first_angle" are those of
+        `radial_trajectory`; or else give a "trajectory_file", with any "trajectory_variable".
+        "shape" is the size of their image. "coil_axis", "axes" and "time_axis" count after a split.
     follow : bool
         Reconstruct again whenever `mask`, a Labels layer, is painted.
     show : sequence of str
         By-products to add as layers: "phase", "zero-filled", "maps", "residual", "weights",
         "error", "iterations".
     **options
-        Those of `reconstruct`. `mask`, `reference` and `initial` may be layers.
+        Those of `reconstruct`. `mask`, `reference` and `initial` may be layers. A full scan
+        with a `mask` is its own `reference`.
 
     Returns
     -------
@@ -146,8 +153,15 @@ def reconstruct_layer(
     scan, given = scan_of(layer), {**options_of(viewer, layer), **options}
     if scan is not None and simulate:
         raise ValueError(f"{layer.name!r} is k-space already. Leave out simulate.")
+    if scan is not None:
+        if read_as is not None:
+            reread(layer, read_as)
+        scan, said = scan_of(layer), read_as_of(layer)
+        given |= {"read_as": said} if said else {}
+        if "time_axis" in said and not given.get("spokes_per_frame"):
+            given.setdefault("time_axis", said["time_axis"])
     if scan is None:
-        if not simulate:
+        if read_as or not simulate:
             raise ValueError(
                 f"{layer.name!r} is an image, not k-space. Open a k-space file or use add_kspace; "
                 "to undersample this image, pass simulate=True and a mask."
@@ -157,7 +171,7 @@ def reconstruct_layer(
         settings, image = scanner.check(simulate), pixels(layer)
         size = 64 * math.prod(image.shape) * settings.get("coils", 1)
         memory.require(size, f"The k-space of {layer.name!r}", "Take a smaller image.")
-        scan = scanner.simulated(image, **settings)
+        scan = scanner.simulated(image, **settings, time_axis=options.get("time_axis"))
         given = {"simulate": settings or True, "reference": layer, **options}
     painted = find(viewer, given.get("mask"), Labels) if follow else None
     run = _start(bench, Reconstruction(layer, scan, layer_arguments(viewer, given)), show)

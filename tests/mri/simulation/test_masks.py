@@ -90,3 +90,27 @@ def test_the_fraction_wins_over_a_large_centre(make):
 def test_bad_input_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_regular_lines_move_on_from_frame_to_frame():
+    from napari_fwsb import regular_mask
+
+    columns = regular_mask((4, 9), 3, centre=2, axis=1, frames=3)
+    assert (columns == columns[:, :1]).all()
+    kept = [np.flatnonzero(frame[0]).tolist() for frame in columns]
+    assert kept == [[1, 3, 4, 7], [2, 3, 4, 5, 8], [0, 3, 4, 6]]
+
+
+@pytest.mark.parametrize(
+    ("name", "args"), [("line_mask", (0.3, 4)), ("density_mask", (0.3, 4)), ("radial_mask", (6,))]
+)
+def test_frames_start_from_the_single_pattern_and_all_differ(name, args):
+    import napari_fwsb
+
+    make = getattr(napari_fwsb, name)
+    frames = make((40, 48), *args, frames=5)
+    np.testing.assert_array_equal(frames[0], make((40, 48), *args))
+    assert len({frame.tobytes() for frame in frames}) == 5
+    assert frames[:, 20, 24].all()
+    with pytest.raises(ValueError, match="frames"):
+        make((40, 48), *args, frames=0)

@@ -14,7 +14,9 @@ from ...compute.arrays import is_lazy
 from ...jobs.job import Job
 from ...mri.reconstruct import reconstruct_job
 from ...mri.scan import Scan
+from ...mri.simulation.undersampling import fitted_mask
 from ..pictures.dispatch import read_image
+from ..read_as import parted, read_as
 from ..scans.dispatch import read_kspace
 from ..settings import Made, Settings
 
@@ -30,10 +32,15 @@ def read(path: Path, scene: int, settings: Settings) -> Picture | Scan:
 
 def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     """The work on `source`. One that is too large to load is solved into the folder `scratch`."""
+    options = settings.options
+    if isinstance(source, Scan):
+        given, options = parted(options)
+        # It was split as it was read.
+        source = read_as(source, {name: one for name, one in given.items() if name != "split"})
     keywords = {
         name: _numbered(name, one, source.axis_labels) if "axis" in name or name == "axes" else one
-        for name, one in settings.options.items()
-        if name not in ("variable", "split")
+        for name, one in options.items()
+        if name != "variable"
     }
     keywords |= {name: one.array() for name, one in keywords.items() if isinstance(one, Made)}
     if is_lazy(source.data):
@@ -41,6 +48,9 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     if isinstance(source, Scan):
         if settings.voxel:
             keywords["spacing"] = settings.voxel
+        by_frame = np.ndim(keywords.get("mask")) > 2 and source.time_axis is not None
+        if by_frame and not keywords.keys() & {"axes", "coil_axis", "trajectory"}:
+            keywords["mask"] = fitted_mask(source, keywords["mask"])
         return reconstruct_job(source, **keywords)
     if settings.voxel:
         sizes = dict(zip(SPACE[::-1], settings.voxel[::-1], strict=False))

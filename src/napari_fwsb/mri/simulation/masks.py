@@ -9,10 +9,16 @@ import numpy as np
 from ...compute.arrays import Array, Shape, checked_axes
 
 _MAX_SAMPLES = 2**27
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def radial_mask(
-    shape: int | Sequence[int], lines: int, angle: float = 0, *, width: float = 1
+    shape: int | Sequence[int],
+    lines: int,
+    angle: float = 0,
+    *,
+    width: float = 1,
+    frames: int | None = None,
 ) -> Array:
     """Return evenly turned lines through the centre of k-space.
 
@@ -29,6 +35,8 @@ def radial_mask(
         Direction of the first line, in degrees anticlockwise from the horizontal.
     width : float
         Samples that a line takes at each step along it, on average: 1 or more.
+    frames : int, optional
+        Gives a first axis with this many patterns, each turned into the gaps of the others.
 
     Returns
     -------
@@ -49,6 +57,9 @@ def radial_mask(
         raise ValueError(f"width={width} would leave gaps in the lines. Give 1 or more.")
     if lines > 8 * max(*shape, 128):
         raise ValueError(f"lines={lines} is far more than fills {shape} samples. Give fewer.")
+    if frames is not None:
+        turns = (angle + 180 / lines * (n * _GOLDEN % 1) for n in _frames(frames, shape))
+        return np.stack([radial_mask(shape, lines, turn, width=width) for turn in turns])
     mask = np.zeros(shape, dtype=bool)
     inner = mask[1 - shape[0] % 2 :, 1 - shape[1] % 2 :]
     thickness = math.ceil(min(width, 2 * max(shape)) / 2)
@@ -66,7 +77,13 @@ def radial_mask(
 
 
 def line_mask(
-    shape: int | Sequence[int], fraction: float, centre: int = 24, axis: int = 0, seed: int = 0
+    shape: int | Sequence[int],
+    fraction: float,
+    centre: int = 24,
+    axis: int = 0,
+    seed: int = 0,
+    *,
+    frames: int | None = None,
 ) -> Array:
     """Return random phase-encode lines, denser towards the centre of k-space.
 
@@ -82,6 +99,8 @@ def line_mask(
         The phase-encode axis. 0 keeps whole rows, 1 whole columns.
     seed : int
         The same seed gives the same mask.
+    frames : int, optional
+        Gives a first axis with this many patterns, each drawn anew.
 
     Returns
     -------
@@ -94,14 +113,59 @@ def line_mask(
     64
     """
     shape = _shape(shape)
-    (axis,) = checked_axes(_whole(axis, "axis", -math.inf), len(shape), "axis")
-    rows = density_mask((shape[axis],), fraction, centre, seed)
-    along = [-1 if each == axis else 1 for each in range(len(shape))]
-    return np.broadcast_to(rows.reshape(along), shape).copy()
+    axis = _axis(axis, shape)
+    _frames(frames, shape)
+    return _lines(density_mask((shape[axis],), fraction, centre, seed, frames=frames), shape, axis)
+
+
+def regular_mask(
+    shape: int | Sequence[int],
+    step: int,
+    centre: int = 24,
+    axis: int = 0,
+    *,
+    frames: int | None = None,
+) -> Array:
+    """Return every second, third or further phase-encode line, as in parallel imaging.
+
+    Parameters
+    ----------
+    shape : int or sequence of int
+        Shape of k-space. One number gives a square.
+    step : int
+        One line in this many is kept, counted from DC.
+    centre : int
+        Number of central lines that are kept too, to find the coil maps from.
+    axis : int
+        The phase-encode axis. 0 keeps whole rows, 1 whole columns.
+    frames : int, optional
+        Gives a first axis with this many patterns, each one line on from the last.
+
+    Returns
+    -------
+    numpy.ndarray
+        True where k-space is measured.
+
+    Examples
+    --------
+    >>> np.flatnonzero(regular_mask(12, 3, centre=3)[:, 0]).tolist()
+    [0, 3, 5, 6, 7, 9]
+    """
+    shape = _shape(shape)
+    axis, step, centre = _axis(axis, shape), _whole(step, "step", 1), _whole(centre, "centre", 0)
+    k = np.arange(shape[axis]) - shape[axis] // 2
+    first = 0 if frames is None else np.array(_frames(frames, shape))[:, None]
+    central = (-(centre // 2) <= k) & (k < (centre + 1) // 2)
+    return _lines(((k - first) % step == 0) | central, shape, axis)
 
 
 def density_mask(
-    shape: int | Sequence[int], fraction: float, centre: int = 24, seed: int = 0
+    shape: int | Sequence[int],
+    fraction: float,
+    centre: int = 24,
+    seed: int = 0,
+    *,
+    frames: int | None = None,
 ) -> Array:
     """Return random single samples, denser towards the centre of k-space.
 
@@ -115,6 +179,8 @@ def density_mask(
         Side of the central square that is always kept, as far as `fraction` allows.
     seed : int
         The same seed gives the same mask.
+    frames : int, optional
+        Gives a first axis with this many patterns, each drawn anew.
 
     Returns
     -------
@@ -137,13 +203,32 @@ def density_mask(
 
     # Sorting exponential waiting times draws without replacement, in proportion to the rates.
     # These fall as the energy of an image's spectrum does.
-    order = random.exponential(size=shape) * (0.05 + radius) ** 2
+    orders = random.exponential(size=(len(_frames(frames, shape)), *shape)) * (0.05 + radius) ** 2
     block = tuple(slice(max(n // 2 - centre // 2, 0), n // 2 + (centre + 1) // 2) for n in shape)
-    order[block] = -1 / (1 + radius[block])
-    order[tuple(n // 2 for n in shape)] = -2
-    mask = np.zeros(shape, dtype=bool)
-    mask.flat[np.argsort(order, axis=None, kind="stable")[:count]] = True
-    return mask
+    masks = np.zeros(orders.shape, dtype=bool)
+    for order, mask in zip(orders, masks, strict=True):
+        order[block] = -1 / (1 + radius[block])
+        order[tuple(n // 2 for n in shape)] = -2
+        mask.flat[np.argsort(order, axis=None, kind="stable")[:count]] = True
+    return masks[0] if frames is None else masks
+
+
+def _lines(rows: Array, shape: Shape, axis: int) -> Array:
+    """Whole lines, from `rows` that runs along `axis` after any frames."""
+    along = [n if each == axis else 1 for each, n in enumerate(shape)]
+    frames = rows.shape[:-1]
+    return np.broadcast_to(rows.reshape(*frames, *along), (*frames, *shape)).copy()
+
+
+def _axis(axis: Any, shape: Shape) -> int:
+    return checked_axes(_whole(axis, "axis", -math.inf), len(shape), "axis")[0]
+
+
+def _frames(frames: Any, shape: Shape) -> range:
+    count = 1 if frames is None else _whole(frames, "frames", 1)
+    if count * math.prod(shape) > _MAX_SAMPLES:
+        raise ValueError(f"frames={frames} of shape {shape} are too many. Give fewer.")
+    return range(count)
 
 
 def _shape(shape: Any) -> Shape:

@@ -44,22 +44,26 @@ def check(settings: Any) -> dict[str, int]:
     )
 
 
-def simulated(image: Any, coils: int = 1, spokes: int | None = None) -> Scan:
-    """Noise-free k-space of the last two axes: the whole grid, or golden-angle spokes."""
+def simulated(image: Any, coils: int = 1, spokes: int | None = None, time_axis: Any = None) -> Scan:
+    """Noise-free k-space of the last two axes: the whole grid, or golden-angle spokes.
+
+    Along a `time_axis`, each frame's spokes go on from those of the frame before.
+    """
     seen = loaded(image)
     shape, stacked = seen.shape[-2:], seen.ndim - 2
+    timed = isinstance(time_axis, int | np.integer) and 0 <= time_axis < stacked
     if coils > 1:
         seen = seen[..., None, :, :] * coil_maps(shape, coils)
-    trajectory = None if spokes is None else golden_angle(max(shape), spokes)
-    if trajectory is None:
-        data = to_kspace(seen, (-2, -1))
+    if spokes is None:
+        data, trajectory = to_kspace(seen, (-2, -1)), None
+    elif timed:
+        frames = np.moveaxis(seen, time_axis, 0)
+        each = golden_angle(max(shape), spokes * len(frames)).reshape(len(frames), spokes, -1, 2)
+        data = np.stack(list(map(_sampled, frames, each)), time_axis)
+        trajectory = np.expand_dims(each, tuple(q for q in range(stacked) if q != time_axis))
     else:
-        import finufft
-
-        rows, columns = np.ascontiguousarray(2 * np.pi * trajectory.reshape(-1, 2).T)
-        planes = seen.reshape(-1, *shape).astype(complex)
-        data = finufft.nufft2d2(rows, columns, planes, isign=-1, nthreads=1) / np.prod(shape) ** 0.5
-        data = data.reshape(*seen.shape[:-2], *trajectory.shape[:-1]).astype(np.complex64)
+        trajectory = golden_angle(max(shape), spokes)
+        data = _sampled(seen, trajectory)
     return Scan(
         data,
         coil_axis=stacked if coils > 1 else None,
@@ -67,3 +71,13 @@ def simulated(image: Any, coils: int = 1, spokes: int | None = None) -> Scan:
         trajectory=trajectory,
         shape=shape,
     )
+
+
+def _sampled(images: Array, trajectory: Array) -> Array:
+    import finufft
+
+    shape = images.shape[-2:]
+    rows, columns = np.ascontiguousarray(2 * np.pi * trajectory.reshape(-1, 2).T)
+    planes = np.ascontiguousarray(images.reshape(-1, *shape), complex)
+    data = finufft.nufft2d2(rows, columns, planes, isign=-1, nthreads=1) / np.prod(shape) ** 0.5
+    return np.reshape(data, (*images.shape[:-2], *trajectory.shape[:-1])).astype(np.complex64)

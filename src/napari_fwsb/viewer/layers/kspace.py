@@ -4,13 +4,15 @@ Such a layer is laid out like the image it gives: stack axes first, image axes l
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...compute.arrays import Array, checked, is_lazy
+from ...files.read_as import read_as
 from ...mri.scan import Scan
+from ...mri.scan_axes import coil_axis, image_axes, measured, stack_axes, time_axis
 from .access import value_range
 
 KEY = "fwsb_kspace"
@@ -24,67 +26,55 @@ def scan_of(layer: Any) -> Scan | None:
     return layer.metadata.get(KEY, {}).get("scan")
 
 
-def image_axes(scan: Scan) -> tuple[int, ...]:
-    """The axes of the data that make one image."""
-    ndim = len(scan.data.shape)
-    if scan.axes is not None:
-        return tuple(axis % ndim for axis in scan.axes)
-    count = 2 if scan.trajectory is None else np.ndim(scan.trajectory) - 1
-    return tuple([axis for axis in range(ndim) if axis != coil_axis(scan)][-count:])
-
-
-def coil_axis(scan: Scan) -> int | None:
-    return None if scan.coil_axis is None else scan.coil_axis % len(scan.data.shape)
-
-
-def stack_axes(scan: Scan) -> tuple[int, ...]:
-    others = (coil_axis(scan), *image_axes(scan))
-    return tuple(axis for axis in range(len(scan.data.shape)) if axis not in others)
-
-
-def relabel(layer: Any, coils: int | None, axes: tuple[int, ...]) -> None:
-    """Give the axes of a layer's scan other roles, and draw it anew."""
+def unchanged_scan(layer: Any) -> Scan:
+    """The scan of a k-space layer as it was opened."""
     carried = layer.metadata[KEY]
-    changes = {**carried.get("changes", {}), "coil_axis": coils, "axes": axes, "axis_labels": None}
-    if carried["scan"].trajectory is None and set(axes) != set(image_axes(carried["scan"])):
-        changes |= {"shape": None, "spacing": None}
-    scan = replace(carried["scan"], **changes, guessed=False)
+    scan: Scan = carried.get("opened", carried["scan"])
+    return scan
+
+
+def read_as_of(layer: Any) -> dict[str, Any]:
+    """What the user has said of the scan of `layer`, which may be None."""
+    return {} if layer is None else dict(layer.metadata.get(KEY, {}).get("read_as", {}))
+
+
+def reread(layer: Any, given: Mapping[str, Any]) -> None:
+    """Take a layer's scan, as it was opened, to be as `given` says, and draw it anew."""
+    if repr(given) == repr(read_as_of(layer)):
+        return
+    opened = unchanged_scan(layer)
+    scan = read_as(opened, given)
     data, keywords = layer_data(scan)
-    layer.metadata[KEY] = {**carried, "scan": scan, "changes": changes}
+    layer.metadata[KEY] |= {"scan": scan, "opened": opened, "read_as": dict(given)}
     layer.data = data
     layer.scale, layer.units = keywords["scale"], keywords["units"]
-    layer.axis_labels = tuple(map(str, range(-data.ndim, 0)))
+    layer.axis_labels = keywords.get("axis_labels") or tuple(map(str, range(-data.ndim, 0)))
     layer.contrast_limits_range = layer.contrast_limits = keywords["contrast_limits"]
 
 
-def description(scan: Scan) -> str:
-    """What a scan holds, in a few words."""
+def description(scan: Scan, mask: Any = None) -> str:
+    """What a scan holds, in a few words, and how much of it a `mask` like the layer leaves."""
     sides = scan.data.shape
     size = " × ".join(map(str, scan.shape or [sides[axis] for axis in image_axes(scan)]))
-    coils, count = coil_axis(scan), math.prod(sides[axis] for axis in stack_axes(scan))
-    parts = [size if count == 1 else f"{count} images of {size}"]
+    coils, time = coil_axis(scan), time_axis(scan)
+    count = math.prod(sides[axis] for axis in stack_axes(scan) if axis != time)
+    counts = [f"{count} images"] * (count > 1) + ([] if time is None else [f"{sides[time]} frames"])
+    parts = [" of ".join([*counts, size])]
     parts.append("one coil" if coils is None else f"{sides[coils]} coils")
     if scan.trajectory is not None:
         parts.append("non-Cartesian")
-    elif not is_lazy(scan.data):
-        parts.append(f"{100 * measured(scan).mean():.3g}% sampled")
+    elif mask is not None or not is_lazy(scan.data):
+        taken = measured(scan)
+        parts.append(f"{percent(taken)} sampled")
+        if mask is not None and mask.shape[-2:] == taken.shape[-2:]:
+            whole = mask.shape[-taken.ndim :] == taken.shape
+            kept = (mask != 0) & (taken if whole else taken[len(taken) // 2])
+            parts[-1] = f"{percent(kept)} sampled now, of {percent(taken)} measured"
     return ", ".join(parts)
 
 
-def fitted_mask(scan: Scan, mask: Any) -> Any:
-    """A mask laid out like the layer, turned to fit the data and cut to what they hold."""
-    mask, shape = np.asarray(checked(mask, "The mask")), scan.data.shape
-    order = (*stack_axes(scan), *image_axes(scan))
-    order = order[max(0, len(order) - mask.ndim) :]
-    if scan.trajectory is not None or mask.shape != tuple(shape[axis] for axis in order):
-        return mask
-    others = tuple(axis for axis in range(len(shape)) if axis not in order)
-    mask = np.expand_dims(mask.transpose(np.argsort(order)) != 0, others)
-    # Painting where the scanner took no sample must not pass its zero off as one.
-    if is_lazy(scan.data):
-        return mask if scan.mask is None else mask & np.asarray(scan.mask)
-    coils = coil_axis(scan)
-    return mask & (scan.data != 0).any(axis=() if coils is None else coils, keepdims=True)
+def percent(taken: Array) -> str:
+    return f"{100 * taken.mean():.3g}%"
 
 
 def magnitude(scan: Scan, data: Any) -> Any:
@@ -93,12 +83,6 @@ def magnitude(scan: Scan, data: Any) -> Any:
     coils = coil_axis(scan)
     size = abs(data).transpose(order if coils is None else (*order, coils))
     return (size if coils is None else size.max(axis=-1)).astype(np.float32)
-
-
-def measured(scan: Scan) -> Array:
-    """Where the middle slice of a Cartesian scan has samples."""
-    size = magnitude(scan, scan.data if scan.mask is None else scan.data * scan.mask)
-    return np.asarray(size[tuple(n // 2 for n in size.shape[: len(stack_axes(scan))])]) > 0
 
 
 def layer_data(kspace: Any, origin: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:

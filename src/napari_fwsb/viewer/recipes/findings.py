@@ -11,8 +11,9 @@ from ...engine.options import PAPERS, PER_CHANNEL, means_the_paper
 from ...jobs.result import Result
 from .recipe import Recipe
 
+OVER_TIME = ("time_axis", "time_weight")
 #: The choices that still hold when a change turns an automatic call into the paper's problem.
-OF_THE_PAPER = ("lam", "weights", "mu", "noise", "strength", "channel_axis")
+OF_THE_PAPER = ("lam", "weights", "mu", "noise", "strength", "channel_axis", *OVER_TIME)
 #: The search depends on these arguments, so a change of one calls for a new search.
 PREMISES = frozenset({"psf", *PAPERS, *PER_CHANNEL} - {"lam", "weights", "mu", "damping"})
 
@@ -30,6 +31,9 @@ def choices(result: Result) -> dict[str, Any]:
         found["strength"] = 1.0
     elif found["noise"] != 0:
         return {}
+    if isinstance(result.options.get("time_weight"), int | float):
+        # With a number for λ, frames are solved together only if their axis is named.
+        found |= {name: result.options.get(name) for name in OVER_TIME}
     apart = any(isinstance(one, tuple) for one in found.values())
     if apart and isinstance(result.options.get("channel_axis"), int):
         found["channel_axis"] = result.options["channel_axis"]

@@ -82,8 +82,8 @@ class Recipe(ABC):
         """PSNR and SSIM against the reference, if there is one."""
         from ...jobs.scores import psnr
 
-        reference = self.reference()
-        if reference is None or not isinstance(result.image, np.ndarray):
+        reference = self.reference() if isinstance(result.image, np.ndarray) else None
+        if reference is None or np.shape(reference) != result.image.shape:
             return {}
         from skimage.metrics import structural_similarity
 

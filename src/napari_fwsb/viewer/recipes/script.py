@@ -19,7 +19,7 @@ from .settings import KEY as SETTINGS
 RECORD, RESULT, ARRAYS = "fwsb", "fwsb_result", "fwsb_arrays"
 VERSION = 1
 LARGEST_LITERAL = 4096
-OWN_DEFAULTS = {"boundary": "unknown", "real": False, "channel_axis": "auto"}
+OWN_DEFAULTS = {"boundary": "unknown", "real": False, "channel_axis": "auto", "time_axis": "auto"}
 
 
 def settings(recipe: Recipe, result: Result | None) -> dict[str, Any]:
@@ -67,9 +67,6 @@ class Script:
         source, carried = layer.source, layer.metadata.get(kspace.KEY, {})
         if "path" in carried:
             scan = f"fwsb.read_kspace({carried['path']!r}, {carried['variable']!r})"
-            if changes := carried.get("changes"):
-                self._imports.add("import dataclasses")
-                scan = f"dataclasses.replace({scan}, **{changes!r})"
             line = f"fwsb.add_kspace(viewer, {scan}).name = {layer.name!r}"
         elif source.sample:
             line = f"viewer.open_sample({source.sample[0]!r}, {source.sample[1]!r})"
@@ -98,6 +95,9 @@ class Script:
             parts = [self._code(one, True) for one in value.args]
             parts += [f"{name}={self._code(one, True)}" for name, one in value.keywords.items()]
             return f"fwsb.{value.function}({', '.join(parts)})"
+        if isinstance(value, dict):
+            parts = [f"{name!r}: {self._code(one, True)}" for name, one in value.items()]
+            return f"{{{', '.join(parts)}}}"
         if isinstance(value, list):
             return f"[{', '.join(self._code(one, nested) for one in value)}]"
         if isinstance(value, tuple):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from ...engine.options import SPECS
@@ -66,6 +67,8 @@ def _settings(recipe: Recipe) -> dict[tuple[str, str], str]:
             # A mask's first argument is the image's shape.
             numbers = value.args[name == "mask" :]
             found[name, ""] = " ".join([value.function.split("_")[0], *map(brief, numbers)])
+        elif name == "read_as":
+            found |= {(key, ""): Path(brief(one)).name for key, one in value.items()}
         elif value is not None:
             found[name, ""] = brief(value)
         calls = value if isinstance(value, list) else [value]

@@ -21,6 +21,9 @@ from .worker import Worker, prepared
 
 #: Seconds that a solve gets before newer settings replace it, so that a drag shows something.
 LEAST_TURN = 0.15
+#: These decide which image the layer shows.
+FIXED = {"region", "axes", "coil_axis", "shape", "simulate", "out"}
+FIXED |= {"read_as", "time_axis", "spokes_per_frame"}
 ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
 
 
@@ -119,7 +122,7 @@ class Run:
         Only a change of what the search rests on, such as the PSF, the noise, the weights, the fit
         or the prior, brings a new one. Returns this run.
         """
-        if fixed := {"region", "axes", "coil_axis", "shape", "simulate", "out"} & changes.keys():
+        if fixed := FIXED & changes.keys():
             raise ValueError(f"{min(fixed)} cannot change within a run. Start a new one.")
         if self.recipe.arguments.get("out"):
             raise ValueError("A run that writes to a folder cannot be adjusted. Start a new one.")

@@ -8,11 +8,11 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 
 from ...blur.picture import Picture
 from ...mri.scan import Scan
-from ..layers.kspace import coil_axis, image_axes
+from ...mri.scan_axes import coil_axis, image_axes, time_axis
 from .controls import choice, note
 from .form import Form
 
-IMAGE, COILS, STACK = "Image", "Coils", "Separate images"
+IMAGE, COILS, STACK, TIME = "Image", "Coils", "Separate images", "Time"
 COUNTED = {"t": "frames", "c": "channels", "rgb": "colours", "y": "pixels", "x": "pixels"}
 
 
@@ -64,7 +64,7 @@ class AxisTicks(QWidget):
 
 
 class AxisRoles(QWidget):
-    """A row for each axis of a scan: image, coils, or separate images."""
+    """A row for each axis of a scan: image, coils, separate images, or time."""
 
     changed = Signal()
 
@@ -74,12 +74,16 @@ class AxisRoles(QWidget):
             Form(),
             note("The roles of these axes are guessed:"),
         )
+        self._fixed = False
+        self._time: Any = None
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.addWidget(self._hint)
         self._layout.addWidget(self.form)
 
     def offer(self, scan: Scan | None) -> None:
+        self._fixed = scan is not None and scan.trajectory is not None
+        self._time = scan and time_axis(scan)
         self.form.hide()
         self.form.deleteLater()
         self.form = Form()
@@ -88,22 +92,15 @@ class AxisRoles(QWidget):
         if scan is None:
             return
         self._hint.setVisible(scan.guessed)
+        known = dict.fromkeys(image_axes(scan), IMAGE) | {coil_axis(scan): COILS}
+        known[time_axis(scan)] = TIME
         for axis, n in enumerate(scan.data.shape):
-            name = (
-                scan.axis_labels[axis] if scan.axis_labels and not scan.guessed else f"Axis {axis}"
-            )
-            role = (
-                IMAGE if axis in image_axes(scan) else COILS if axis == coil_axis(scan) else STACK
-            )
-            # A trajectory fixes which axes hold its samples.
-            fixed = scan.trajectory is not None
-            roles = (
-                (IMAGE, COILS, STACK)
-                if not fixed
-                else (IMAGE,)
-                if role == IMAGE
-                else (COILS, STACK)
-            )
+            named = scan.axis_labels and not scan.guessed
+            name = scan.axis_labels[axis] if scan.axis_labels and named else f"Axis {axis}"
+            role, roles = known.get(axis, STACK), [IMAGE, COILS, STACK, TIME]
+            if scan.trajectory is not None:
+                # It fixes which axes hold its samples.
+                roles = roles[:1] if role == IMAGE else roles[1:]
             box = self.form.add(str(axis), f"{name.capitalize()}: {n} long", choice(roles))
             box.value, box.enabled = role, len(roles) > 1
             box.changed.connect(self._chosen)
@@ -112,9 +109,19 @@ class AxisRoles(QWidget):
         """The coil axis and the image axes."""
         chosen: list[Any] = list(self.form.values().values())
         axes = tuple(axis for axis, role in enumerate(chosen) if role == IMAGE)
-        if chosen.count(COILS) > 1 or len(axes) not in (2, 3):
+        if chosen.count(TIME) > 1:
+            raise ValueError(f"Set at most one axis to '{TIME}'.")
+        if chosen.count(COILS) > 1 or not (len(axes) in (2, 3) or self._fixed):
             raise ValueError(f"Set two or three axes to '{IMAGE}', and at most one to '{COILS}'.")
         return chosen.index(COILS) if COILS in chosen else None, axes
+
+    def changes(self, before: dict[str, Any]) -> dict[str, Any]:
+        """The roles as keys of `read_as`, which held `before`."""
+        chosen = list(self.form.values().values())
+        coils, axes = self.roles()
+        time = chosen.index(TIME) if TIME in chosen else None
+        timed = "time_axis" in before or time != self._time
+        return {"coil_axis": coils, "axes": axes} | ({"time_axis": time} if timed else {})
 
     def _chosen(self) -> None:
         self.changed.emit()

@@ -6,31 +6,26 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ...engine.notes import Note
+from ...engine.options import means_the_paper
+from ...files.read_as import parted
 from ...files.settings import Made, Settings
-from ...mri.simulation.scanner import MOST_COILS, MOST_SPOKES
+from ...mri.scan import Scan
+from ...mri.scan_axes import time_axis
 from ..api import reconstruct_layer
 from ..layers import kspace
-from ..layers.access import MADE, Placement
 from ..recipes.arguments import Call, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
-from .axes import AxisRoles
-from .controls import LayerBox, Spin, choice, column, folded, note, tick
+from .controls import column, folded, note, text, tick
 from .form import Form
+from .notes import NotesView
+from .reading import ReadingRows
+from .sampling import SamplingForm
 from .saving import input_file
 from .solver import FOLDER, SolverWidget
+from .wording import in_rows
 
-MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"
-RADIAL, SPOKES, LAYER = "Radial lines", "Golden-angle spokes", "Mask in a layer"
-#: Each pattern with its rows.
-PATTERNS = {
-    MEASURED: (),
-    LINES: ("percent", "direction"),
-    POINTS: ("percent",),
-    RADIAL: ("lines",),
-    SPOKES: ("lines",),
-    LAYER: ("mask", "follow"),
-}
 SHOWN = {"phase": "Phase", "zero-filled": "Zero-filled image", "maps": "Coil maps"}
 
 
@@ -41,33 +36,39 @@ class MriWidget(SolverWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, {"This scan": None, "A folder": FOLDER}, camera=False)
-        self.top, self.about, self.axes = Form(), note(), AxisRoles()
+        self.top, self.about, self.doubts = Form(), note(), NotesView(self.viewer)
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
-        form = self.sampling = Form()
-        form.add("pattern", "Samples", choice(list(PATTERNS)), "Which part of k-space to use.")
-        form.add("percent", "Part kept", Spin(33.0, 1, 100, unit=" %"))
-        form.add("direction", "Lines are", choice({"Rows": 0, "Columns": 1}))
-        form.add("lines", "Lines", Spin(32, 1, MOST_SPOKES))
-        masks = LayerBox(
-            self.viewer, lambda one: isinstance(one, Labels | Image) and not kspace.scan_of(one)
-        )
-        form.add("mask", "Mask", masks, "Samples count where this layer is not zero.")
-        form.add("follow", "", tick("Follow the brush", True), "Solve again as you paint.")
-        form.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
-        self.paint_button = self.button("Paint the mask", self.paint, "Copy it into a Labels layer")
+        self.reading = ReadingRows()
+        self.axes = self.reading.axes
+        self.timing = Form()
+        tip = "Groups the spokes, in the order measured, into frames that are solved together."
+        self.timing.add("spokes", "Spokes per frame", text("all in one image"), tip)
+        form = self.sampling = SamplingForm(self.viewer)
+        self.paint_button = self.button("Paint the mask", self.paint)
         form.add("paint", "", self.paint_button, "Copy the pattern into a Labels layer.")
         self.more = Form()
         self.more.add("real", "", tick("The image is real"), "It has no phase, as in simulations.")
         for label, (name, title) in zip(("Also show", "", ""), SHOWN.items(), strict=True):
             self.more.add(name, label, tick(title))
+        self.view = Form()
+        tip = (
+            "In parts of the field of view, down and then right: 0.5 0 moves it by half its height."
+        )
+        self.view.add("shift", "Move the image", text("0 0"), tip)
 
-        form["pattern"].changed.connect(self._pattern_changed)
-        form["coils"].changed.connect(self._pattern_changed)
-        self.more["real"].changed.connect(self._pattern_changed)
-        self.axes.changed.connect(self._roles_changed)
+        watched = (*form.controls.values(), self.more["real"], self.timing["spokes"])
+        for control in watched:
+            if hasattr(control, "changed"):
+                control.changed.connect(self._rows_changed)
+        self.reading.changed.connect(self._reread)
         self._sample = False
-        self.details = folded("Axes and samples", column(self.axes, form, self.more))
-        self.assemble([self.top, self.about], [self.details], [])
+        #: The scan that the rows were last fitted to.
+        self._scan: Scan | None = None
+        self.details = folded(
+            "Axes and samples", column(self.reading, self.timing, form, self.more)
+        )
+        self.assemble([self.top, self.about, self.doubts], [self.details], [self.view])
+        self.workbench.changed.connect(self._catch_up)
 
     def accepts(self, layer: Any) -> bool:
         return isinstance(layer, Image) and not layer.rgb
@@ -77,46 +78,47 @@ class MriWidget(SolverWidget):
         return layer in known or not known
 
     def adapt(self, layer: Any) -> None:
-        scan = None if layer is None else kspace.scan_of(layer)
-        self.axes.offer(scan)
-        self._describe(layer)
-        if scan is None:
-            patterns = [LINES, POINTS, RADIAL, SPOKES, LAYER]
-        else:
-            grid = scan.trajectory is None
-            patterns = [MEASURED, *[LINES, POINTS, RADIAL, LAYER] * grid]
-        self.sampling["pattern"].choices = patterns
-        self.sampling["pattern"].value = patterns[0]
+        scan = self._scan = layer and kspace.scan_of(layer)
+        self.reading.adapt(layer)
+        self.sampling.adapt(layer)
+        self.timing["spokes"].value = self.view["shift"].value = ""
         if self._sample or settings_of(layer):
             self.more["real"].value = settings_of(layer).get("options", {}).get("real", False)
         self._sample = bool(settings_of(layer))
-        self._pattern_changed()
+        self._rows_changed()
         # Only a file can name the axes. A bare array's are as much a guess.
-        needed = scan is None or scan.guessed or input_file(layer) is None
+        needed = scan is None or scan.guessed or scan.doubts or input_file(layer) is None
+        needed = needed or kspace.read_as_of(layer)
         (self.details.expand if needed else self.details.collapse)(animate=False)
 
     def settings(self, options: dict[str, Any]) -> Settings:
-        layer = self.source.value
+        layer, options = self.source.value, options | self._own_options(options)
         if self.more["real"].value:
             options["real"] = True
         else:
             options.pop("bounds", None)
         # The pattern for an image is only a simulation.
-        if layer is not None and kspace.scan_of(layer):
-            carried, mask = layer.metadata[kspace.KEY], self._mask(layer)
+        if self._scan is not None:
+            mask = self.sampling.kept()
             if isinstance(mask, Call):
                 options["mask"] = Made.of(mask.function, *mask.args, **mask.keywords)
             elif mask is not None:
                 options["mask"] = np.asarray(mask.data) != 0
-            if "axes" in carried.get("changes", {}):
-                options["coil_axis"], options["axes"] = self.axes.roles()
-            if carried.get("variable"):
-                options["variable"] = carried["variable"]
+            options |= self.reading.settled()
+            if variable := layer.metadata[kspace.KEY].get("variable"):
+                options["variable"] = variable
         return Settings("reconstruct", options=options)
 
     def use(self, settings: Settings) -> dict[str, Any]:
         options = dict(settings.options) | ({"spacing": settings.voxel} if settings.voxel else {})
+        if self._scan is not None:
+            given, options = parted(options)
+            options = {name: one for name, one in options.items() if name not in given}
+            kspace.reread(self.source.value, given)
+            self._catch_up()
         self.more["real"].value = options.pop("real", False)
+        self.timing["spokes"].value = str(options.pop("spokes_per_frame", None) or "")
+        self.view["shift"].value = " ".join(map(str, np.ravel(options.pop("shift", None) or ())))
         self.sampling["pattern"].value = self.sampling["pattern"].choices[0]
         return options
 
@@ -124,25 +126,21 @@ class MriWidget(SolverWidget):
         return ".nii.gz"
 
     def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
-        form, scan = self.sampling, kspace.scan_of(layer)
-        pattern, real = form["pattern"].value, self.more["real"].value
-        if scan is None:
-            settings = {"coils": form["coils"].value} if form["coils"].value > 1 else {}
-            settings |= {"spokes": form["lines"].value} if pattern == SPOKES else {}
-            options["simulate"] = settings or True
-            options["reference"] = options.get("reference") or layer
-        elif len(scan.data.shape) > 2:
-            self.axes.roles()
+        self._catch_up()
+        self.reading.settled()
+        real, options = self.more["real"].value, options | self._own_options(options)
+        if self._scan is None:
+            options |= self.sampling.simulation() | {"reference": options.get("reference") or layer}
         # These two come from a file of settings. The layer has been read already.
         options.pop("variable", None)
-        mask, loaded = self._mask(layer), options.pop("mask", None)
+        mask, loaded = self.sampling.kept(), options.pop("mask", None)
         mask = loaded if mask is None else mask
         run = reconstruct_layer(
             self.viewer,
             layer,
             mask=mask,
             real=real,
-            follow=isinstance(mask, Labels) and form["follow"].value,
+            follow=isinstance(mask, Labels) and self.sampling["follow"].value,
             show=[name for name in SHOWN if self.more[name].value and self._offers(name)],
             **options | ({} if real else {"bounds": None}),
         )
@@ -156,70 +154,64 @@ class MriWidget(SolverWidget):
 
     def paint(self) -> None:
         """Copy the present pattern into a Labels layer, and hand the user the brush."""
-        layer = self.source.value
-        if layer is None:
-            raise ValueError("Open k-space or an image first.")
-        scan, mask = kspace.scan_of(layer), value_of(self._mask(layer))
-        if mask is None and scan is not None:
-            mask = kspace.measured(scan)
-        # Beside the image, which it would hide.
-        beside = [0] * (mask.ndim - 1) + [-1.05 * mask.shape[-1]]
-        labels = self.viewer.add_labels(
-            np.array(mask, np.uint8),
-            name=f"{layer.name} mask",
-            opacity=1,
-            colormap={None: "#ffb000", 0: "#2a2d36"},
-            metadata={MADE: True},
-            **Placement.of(layer).last(mask.ndim).shifted(beside).keywords(),
-        )
-        labels.mode, labels.brush_size = "paint", max(2, min(mask.shape[-2:]) // 40)
-        self.sampling["pattern"].value = LAYER
-        self.sampling["mask"].value = labels
-        self.viewer.reset_view()
+        self.sampling.paint()
 
-    def _mask(self, layer: Any) -> Any:
-        given, scan = self.sampling.values(), kspace.scan_of(layer)
-        pattern, part = given["pattern"], given["percent"] / 100
-        count = 2 if scan is None or pattern == RADIAL else len(kspace.image_axes(scan))
-        shape = tuple(int(n) for n in layer.level_shapes[0][-count:])
-        if pattern == LINES:
-            return Call("line_mask", (shape, part), {"axis": count - 2 + given["direction"]})
-        if pattern == POINTS:
-            return Call("density_mask", (shape, part))
-        if pattern == RADIAL:
-            return Call("radial_mask", (shape, given["lines"]))
-        if pattern == LAYER and given["mask"] is None:
-            raise ValueError("There is no mask layer. Choose a pattern and press 'Paint the mask'.")
-        return given["mask"] if pattern == LAYER else None
+    @property
+    def _groups_spokes(self) -> bool:
+        scan = self._scan
+        return scan is not None and scan.trajectory is not None and time_axis(scan) is None
+
+    def _own_options(self, options: dict[str, Any]) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        if shift := self.view.numbers("shift", (2, 3)):
+            own["shift"] = shift
+        if self._groups_spokes and (count := self.timing.number("spokes")) is not None:
+            own["spokes_per_frame"] = int(count) if count.is_integer() else count
+        # The paper's problem would drop the axis that the rows show as time.
+        if self._scan and time_axis(self._scan) is not None and means_the_paper(options):
+            own["time_axis"] = time_axis(self._scan)
+        return own
 
     def _offers(self, name: str) -> bool:
-        layer = self.source.value
-        scan = None if layer is None else kspace.scan_of(layer)
+        scan = self._scan
         coils = self.sampling["coils"].value > 1 if scan is None else scan.coil_axis is not None
         return {"maps": coils, "phase": not self.more["real"].value}.get(name, True)
 
-    def _describe(self, layer: Any) -> None:
-        scan = None if layer is None else kspace.scan_of(layer)
-        self.about.setVisible(layer is not None)
-        if scan is None:
-            self.about.setText("This is an image. Its k-space is computed and undersampled.")
-        else:
-            self.about.setText(kspace.description(scan))
-
-    def _pattern_changed(self) -> None:
-        layer, pattern = self.source.value, self.sampling["pattern"].value or MEASURED
-        scan = None if layer is None else kspace.scan_of(layer)
-        rows = ["pattern", *PATTERNS[pattern], *["coils"] * (scan is None)]
-        grid = pattern != SPOKES and (scan is None or scan.trajectory is None)
-        self.sampling.show_only(rows + ["paint"] * (grid and pattern != LAYER))
+    def _rows_changed(self) -> None:
+        layer, scan = self.source.value, self._scan
+        if self.sampling.layer is not layer:
+            return
+        self.sampling.show_what_applies()
+        self.timing.setVisible(self._groups_spokes)
         self.more.show_rows(maps=self._offers("maps"))
         self.more["phase"].enabled = self._offers("phase")
-        self.options.advanced.show_rows(bounds=self.more["real"].value)
-
-    def _roles_changed(self) -> None:
-        # Swapping two roles passes through a state that makes no sense. Run reports it.
+        grouped = self._groups_spokes and self.timing["spokes"].value.strip()
+        timed = bool(self.sampling.frames or grouped or layer is None)
+        self.options.offer(bounds=self.more["real"].value, time_weight=timed)
+        mask = None
         with suppress(ValueError):
-            kspace.relabel(self.source.value, *self.axes.roles())
-            self._describe(self.source.value)
-            self._pattern_changed()
+            mask = layer and self.sampling.kept()
+            mask = np.asarray(mask.data) if isinstance(mask, Image | Labels) else value_of(mask)
+        self.about.setVisible(layer is not None)
+        if scan is not None:
+            self.about.setText(kspace.description(scan, mask))
+        else:
+            share = "undersampled" if mask is None else f"{kspace.percent(mask != 0)} of it kept"
+            self.about.setText(f"This is an image. Its k-space is computed, and {share}.")
+        self.doubts.tell([Note.of(in_rows(one), wrong=True) for one in scan.doubts] if scan else [])
+
+    def _catch_up(self) -> None:
+        if self.reading.stale:
+            self.reading.adapt(self.source.value)
+            self._reread()
+
+    def _reread(self) -> None:
+        layer = self.source.value
+        self.notes.fail("")
+        if self.reading.error is not None:
+            self.fail(self.reading.error)
+        if (scan := kspace.scan_of(layer)) is not self._scan:
+            self._scan = scan
+            self.sampling.adapt(layer)
+            self._rows_changed()
             self.viewer.reset_view()

@@ -89,8 +89,9 @@ class OptionsPanel:
                 viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None"
             ),
         }
-        for name in (*CAMERA * camera, *ADVANCED, *PAPER, "reference"):
+        for name in (*(CAMERA if camera else ["time_weight"]), *ADVANCED, *PAPER, "reference"):
             self._add(self.advanced, name, own[name] if name in own else _control(name))
+        self._idle: set[str] = set()
         self._initial = self.advanced.values()
         for name in ("schedule", "lam", "noise"):
             self.advanced[name].changed.connect(self._show_what_applies)
@@ -98,7 +99,7 @@ class OptionsPanel:
 
     def values(self, overriding: Collection[str] = ()) -> dict[str, Any]:
         """The options that are not at their defaults, and those named in `overriding`."""
-        hidden = () if self.advanced["schedule"].value == "paper" else PAPER
+        hidden = {*self._idle, *(() if self.advanced["schedule"].value == "paper" else PAPER)}
         options = {name: self._value(name) for name in self.advanced.controls if name not in hidden}
         options["strength"] = self.strength.value if self.strength.isEnabled() else 1.0
         return {
@@ -106,6 +107,11 @@ class OptionsPanel:
             for name, value in options.items()
             if name in overriding or value != _default(name)
         }
+
+    def offer(self, **shown: bool) -> None:
+        """Show or hide rows. What a hidden one holds does not count."""
+        self.advanced.show_rows(**shown)
+        self._idle = {name for name, visible in shown.items() if not visible}
 
     def load(self, options: Mapping[str, Any]) -> None:
         """Go back to the defaults, but for `options`."""

@@ -13,6 +13,7 @@ from ..runs.workbench import Workbench
 from .controls import column, note
 from .folder import FolderPanel
 from .notes import NotesView
+from .wording import in_rows
 
 
 class Progress:
@@ -75,7 +76,9 @@ def _report(runs: list[Run]) -> tuple[float, str, list[Note]]:
             if str(one) not in told:
                 notes.setdefault((str(one), one.wrong), []).append(str(n + 1))
     whose = [
-        Note.of(f"Channel {', '.join(numbers)}: " * (len(numbers) < len(runs)) + words, wrong)
+        Note.of(
+            f"Channel {', '.join(numbers)}: " * (len(numbers) < len(runs)) + in_rows(words), wrong
+        )
         for (words, wrong), numbers in notes.items()
     ]
     return sum(run.fraction for run in runs) / len(runs), report.sentence_of_all(runs), whose

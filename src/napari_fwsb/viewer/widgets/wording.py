@@ -25,6 +25,10 @@ LABELS = {name: spec.label for name, spec in SPECS.items()} | {
     "real": "The image is real",
     "lines": "Lines",
     "fraction": "Part kept",
+    "trajectory": "Trajectory",
+    "trajectory_file": "Trajectory file",
+    "shift": "Move the image",
+    "spokes_per_frame": "Spokes per frame",
 }
 #: Keywords that are no ordinary word of a message, and so are replaced wherever they stand.
 UNMISTAKABLE = {"lam", "mu", "tol", "bounds", "spacing", "beta", "theta", "tau", "na"}
@@ -37,6 +41,16 @@ PHRASES = {
     "Use 'auto' or a number": "Leave it empty, or use a number",
     "eave it out": "eave it empty",
 }
+#: The same for scans, where the words vary.
+REMEDIES = {
+    r"split them in the widget, or with split=.*": "say so under “Readouts are”.",
+    r"Give its trajectory: radial_trajectory.*?spokes\.": "Choose its “Trajectory”.",
+    r"pass coil_axis=(\d)": r"set “Axis \1” to Coils",
+    r"pass axes=\(([\d, ]+)\)": r"set just the axes \1 to Image",
+    r"give the scan a coil_axis of None.*": "set that axis to Separate images.",
+    r"give the spokes' angles or a trajectory": "choose spokes or a file under “Trajectory”",
+    r"^shape=": "Image size: ",
+}
 #: Quoted text is the user's, and so is a word within a path.
 _WORD = re.compile(
     r"""(?<!\w)'[^']*'|"[^"]*"|(?<![\w/\\.~-])([a-z_]+)(?![\w/\\-]|\.\w)(=)?(?=(.?))"""
@@ -47,7 +61,12 @@ def in_labels(error: Exception) -> str:
     """The message of `error`, naming each option as its row does."""
     if not isinstance(error, ValueError):
         return f"{type(error).__name__}: {error}"
-    message = str(error)
+    return in_rows(str(error))
+
+
+def in_rows(message: str) -> str:
+    for pattern, plain in REMEDIES.items():
+        message = re.sub(pattern, plain, message)
     for phrase, plain in PHRASES.items():
         message = message.replace(phrase, plain)
     return _WORD.sub(_labelled, message)
