@@ -169,6 +169,7 @@ def test_any_file_of_a_scan_and_a_study_lead_to_it(tmp_path, numbers):
         ({"NR": 3}, "truncated"),
         ({"NR": 1}, "order of its own"),
         ({"PVM_Matrix": "x"}, "PVM_Matrix"),
+        ({"PVM_Fov": "( 9 )\n1 2"}, "PVM_Fov"),
     ],
 )
 def test_what_cannot_be_sorted_says_why(tmp_path, numbers, changes, words):

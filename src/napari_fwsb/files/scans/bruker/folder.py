@@ -74,8 +74,12 @@ class Parameters:
                 raise ValueError(f"its file {path.name} is damaged. Copy it again.") from error
         return cls(tuple(files))
 
-    def get(self, name: str, default: Any = None) -> Any:
-        return next((file.get_value(name) for file in self.files if name in file), default)
+    def get(self, name: str, default: Any = None, form: str = "value") -> Any:
+        try:
+            return next((getattr(file[name], form) for file in self.files if name in file), default)
+        # The library parses a value only when it is asked for.
+        except Exception as error:
+            raise ValueError(f"its parameter {name} is damaged. Copy the scan again.") from error
 
     def text(self, name: str) -> str:
         return str(self.get(name, ""))
@@ -95,4 +99,4 @@ class Parameters:
 
     def first_record(self, name: str) -> list[Any]:
         """Of a list of structures; empty if there is none."""
-        return next((file[name].nested[0] for file in self.files if name in file), [])
+        return self.get(name, [[]], "nested")[0]

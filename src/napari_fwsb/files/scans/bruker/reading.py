@@ -63,10 +63,9 @@ def read(path: Path, variable: str | None) -> Scan:
 
     view = np.resize(given.numbers("PVM_Fov", 0), ndim)[::-1]
     spacing = view / encoding.matrix
-    transposed = slices.transposed
     square = all(np.isclose(*one[-2:]) for one in (encoding.grid, encoding.matrix, spacing))
-    transposed &= square or transposed.all()
-    order = [*range(ndim - 2), -1, -2] if transposed.all() else list(range(ndim))
+    transposed = (slices.transposed & (square or slices.transposed.all())).tolist()
+    order = [*range(ndim - 2), -1, -2] if all(transposed) else list(range(ndim))
     # The receiver's frequency makes the read offset. The others are left to the reconstruction.
     offsets = (slices.offsets[:, :0:-1] * [-1, 1])[:, 3 - ndim :]
     shifts = offsets / np.where(view > 0, spacing * encoding.grid, np.inf)[:-1]

@@ -35,7 +35,7 @@ def read(path: Path, variable: str | None) -> Scan:
     slices, positions, rotation = slice_frames(lines.table)
     stack = sorting.stack_of(lines, slices)
     images = sorting.split(stack, lines)
-    probe = _probe(images[len(images) // 2]) if protocol.pulseq else None
+    probe = _probe(max(images[len(images) // 2 :] + images, key=len)) if protocol.pulseq else None
     path_name = _trajectory(protocol, probe)
     if path_name:
         doubts.append(

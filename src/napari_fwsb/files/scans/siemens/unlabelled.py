@@ -58,7 +58,7 @@ def _likeness(lines: Array) -> Array:
 
 
 def _counts(lines: Array) -> list[int]:
-    most = min(MOST_IMAGES, len(lines) // FEWEST_LINES)
+    most = min(MOST_IMAGES, len(lines) // max(FEWEST_LINES, lines.shape[1] // 4))
     return [count for count in range(2, most + 1) if not len(lines) % count]
 
 
