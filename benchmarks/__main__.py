@@ -16,7 +16,7 @@ from . import report
 ROOT = Path(__file__).resolve().parents[1]
 #: Each table of the page, and the functions whose rows fill it.
 TABLES = {
-    "peers": ["deblurring.measure", "denoising.measure", "mri.measure"],
+    "peers": ["deblurring.measure", "denoising.measure", "mri.measure", "cine.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
     "scaling": ["large.memory_rows", "large.timing_rows", "mri.scaling"],
     "viewer": ["viewer.measure"],

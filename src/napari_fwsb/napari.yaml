@@ -40,6 +40,9 @@ contributions:
     - id: napari-fwsb.sample_spokes
       title: Phantom on golden-angle spokes
       python_name: napari_fwsb.viewer.hooks.samples:spokes
+    - id: napari-fwsb.sample_cine
+      title: Beating phantom
+      python_name: napari_fwsb.viewer.hooks.samples:cine
   widgets:
     - command: napari-fwsb.deblur
       display_name: Deblur
@@ -97,3 +100,6 @@ contributions:
     - command: napari-fwsb.sample_spokes
       key: golden-angle
       display_name: "MRI: golden-angle spokes"
+    - command: napari-fwsb.sample_cine
+      key: cine
+      display_name: "MRI: beating heart"

@@ -51,6 +51,7 @@ def test_micrometres_become_millimetres(viewer, truth, tmp_path):
         ("t2", "MRI reconstruction", 50),
         ("coils", "MRI reconstruction", 30),
         ("golden-angle", "MRI reconstruction", 28),
+        ("cine", "MRI reconstruction", 34),
     ],
 )
 def test_opening_a_sample_and_pressing_run_is_enough(viewer, dock, click, sample, widget, least):

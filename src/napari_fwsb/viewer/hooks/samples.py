@@ -12,8 +12,8 @@ from ...blur.psfs.optics import microscope_psf, size_through_stack
 from ...blur.psfs.psf import gaussian_psf, motion_psf
 from ...blur.specimens import cells, photographed
 from ...mri.scan import Scan
-from ...mri.simulation.masks import density_mask, radial_mask
-from ...mri.simulation.phantom import shepp_logan
+from ...mri.simulation.masks import density_mask, line_mask, radial_mask
+from ...mri.simulation.phantom import beating_heart, shepp_logan
 from ...mri.simulation.scanner import simulated
 from ..layers import kspace
 from ..layers.access import value_range
@@ -98,6 +98,14 @@ def spokes() -> LayerData:
     scan = _noisy(simulated(truth, coils=8, spokes=34))
     scan = replace(scan, axis_labels=("coil", "spoke", "sample"))
     return [_hidden("golden angle", "reference", truth), _kspace("golden angle", scan)]
+
+
+def cine() -> LayerData:
+    """A beating heart seen by 4 coils, on a sixth of the lines, drawn anew in each of 12 frames."""
+    truth, mask = beating_heart(128, 12), line_mask(128, 1 / 6, centre=6, frames=12)
+    scan, labels = _noisy(simulated(truth, coils=4)), ("time", "coil", "y", "x")
+    scan = replace(scan, data=scan.data * mask[:, None], axis_labels=labels, time_axis=0)
+    return [_hidden("cine", "reference", truth), _kspace("cine", scan, {"time_axis": 0})]
 
 
 def _noisy(scan: Scan) -> Scan:
