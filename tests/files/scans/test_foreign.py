@@ -29,6 +29,13 @@ def test_a_foreign_format_gets_its_name_and_converter(tmp_path, files, words):
         assert "damaged" not in str(error.value)
 
 
+def test_mrd_2_in_hdf5_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["Mrd/$yardl_schema"] = "{}"
+    with pytest.raises(ValueError, match="MRD 2"):
+        read_kspace(tmp_path / "a.h5")
+
+
 def test_a_scan_archive_is_named_unless_it_holds_kspace(tmp_path):
     path = tmp_path / "ScanArchive_1.h5"
     with h5py.File(path, "w") as file:

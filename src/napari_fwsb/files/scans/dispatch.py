@@ -89,8 +89,8 @@ def _read(file: Path, variable: str | None) -> Scan:
             raise ValueError("it is empty. Copy or export it again.")
         if file.suffix.lower() == ".dat":
             raise ValueError(
-                "it is not Siemens raw data, the only kind of .dat file that can be read. Save "
-                "its samples as a complex array in a .npy or .mat file."
+                "it is not Siemens raw data, the only kind of .dat file that can be read. "
+                "Convert it to ISMRMRD, or save its samples as a complex .npy or .mat array."
             )
         raise ValueError(
             "it is damaged, or is not a BART, ISMRMRD, fastMRI, MATLAB, NumPy, Siemens or Bruker "

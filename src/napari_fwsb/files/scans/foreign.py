@@ -4,6 +4,10 @@ import re
 from pathlib import Path
 
 GE = "Convert it to ISMRMRD with ge_to_ismrmrd, which needs GE's Orchestra SDK."
+MRD = (
+    "it is an MRD 2 file, and only version 1 (ISMRMRD) can be read. Convert its stream with "
+    "mrd_to_ismrmrd from the MRD tools, then with ismrmrd_stream_to_hdf5."
+)
 GE_LOGOS = (b"GE_MED_NMR", b"INVALIDNMR")
 #: Each Philips file comes with one of these.
 PHILIPS = {
@@ -21,10 +25,7 @@ def advice(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(4096)
     if start.startswith((b"yardl", b'{"yardl"')):
-        return (
-            "it is an MRD 2 file, and only version 1 (ISMRMRD) can be read. Convert it with "
-            "mrd_to_ismrmrd from the MRD tools, then with ismrmrd_stream_to_hdf5."
-        )
+        return MRD
     if re.fullmatch(r"(?i)P\d+\.7(\.\d+)?", path.name) or any(one in start for one in GE_LOGOS):
         return f"it is a GE P-file. {GE}"
     paired = any(
@@ -46,6 +47,8 @@ def archive_advice(path: Path) -> str | None:
     """The same for an HDF5 file that holds no k-space of a kind that we know."""
     with path.open("rb") as file:
         start = file.read(2**20)
+    if b"yardl_schema" in start:
+        return MRD
     if "scanarchive" in path.name.lower() or re.search(rb"ScanArchive|GERecon|/usr/g/", start):
         return f"it is a GE ScanArchive. {GE}"
     return None

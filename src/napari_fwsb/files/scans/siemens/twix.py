@@ -101,12 +101,9 @@ class Measurement:
     def protocol(self) -> Protocol:
         with self._opened() as (library, file, _):
             buffers = library.twix_hdr()
-            try:
+            # The library goes on to work out EPI ramps, and trips over many a protocol.
+            with suppress(Exception):
                 library.read_twix_hdr(file, buffers)
-            except Exception:
-                # The library goes on to work out EPI ramps, and trips over many a protocol.
-                if "MeasYaps" not in buffers:
-                    raise
         if "MeasYaps" not in buffers:
             raise ValueError("its header holds no protocol. Copy or export it again.")
         return Protocol(buffers)
