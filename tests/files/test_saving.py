@@ -29,7 +29,7 @@ def test_nifti_has_space_first_and_the_voxel_size(tmp_path, result, name):
     volume = nibabel.load(tmp_path / name)
     np.testing.assert_array_equal(volume.get_fdata(), abs(result.image).transpose(2, 3, 1, 0))
     assert volume.header.get_zooms() == (0.5, 2, 5, 1)
-    assert np.diag(volume.affine).tolist() == [0.5, 2, 5, 1]
+    assert volume.header["sform_code"] == volume.header["qform_code"] == 0
     assert volume.header.get_xyzt_units()[0] == "mm"
     assert os.listdir(tmp_path) == [name]
 

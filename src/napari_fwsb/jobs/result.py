@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array
+from .orientation import Orientation
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -86,6 +87,8 @@ class Result:
         Where the input named its channels.
     input_dtype : str or None
         Of `deblur` and `denoise`: the input's type, such as "uint8", which tells a photo's white.
+    orientation : Orientation or None
+        Of a scan whose file says so: where the voxels lie in the patient.
 
     Examples
     --------
@@ -110,3 +113,4 @@ class Result:
     origin: tuple[float, ...] | None = None
     channel_names: tuple[str, ...] = ()
     input_dtype: str | None = None
+    orientation: Orientation | None = field(default=None, repr=False)

@@ -11,7 +11,7 @@ import numpy as np
 from ..compute.arrays import Array, Shape, checked_axes, missing_words
 from . import plausibility
 from .acquisition import Acquisition
-from .coils import calibration
+from .coils import calibration, guess
 from .roles import Roles, array_of
 from .scan import Scan
 from .trajectory_units import cycles_per_pixel
@@ -38,7 +38,9 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
     elif coil_axis is None or not set(own or ()) & set(checked_axes(coil_axis, ndim, "coil_axis")):
         axes = own
     if trajectory is not None and scan.trajectory is None and axes is own:
-        scan, axes = replace(scan, shape=None, spacing=None), None
+        scan, axes = replace(scan, shape=None, spacing=None, pose=None), None
+        if scan.guessed and coil_axis is None:
+            scan = guess.along(scan, trajectory, shape)
     if own is not None and axes != own and scan.trajectory is None:
         kept = axes is not None and set(axes) <= set(own)
         size: Any
@@ -46,7 +48,8 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
             tuple(field[own.index(axis)] for axis in axes) if kept and field else None
             for field in (scan.shape, scan.spacing)
         )
-        scan = replace(scan, shape=size, spacing=spacing)
+        pose = scan.pose and scan.pose.reordered([own.index(a) for a in axes] if kept else [])
+        scan = replace(scan, shape=size, spacing=spacing, pose=pose)
     if scan.trajectory is None and scan.shape is not None and axes is not None:
         # Files may ask for an interpolated image; it has the size that was measured.
         limits = [scan.data.shape[axis] for axis in axes]

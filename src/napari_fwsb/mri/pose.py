@@ -1,6 +1,6 @@
 """Where a scan's image lies in the patient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 #: In DICOM's patient coordinates, in mm: towards the left, the back and the head.
 Vector = tuple[float, float, float]
@@ -29,3 +29,9 @@ class Pose:
     normal: Vector | None = None
     thickness: float | None = None
     slice_axis: int | None = None
+
+    def reordered(self, order: list[int]) -> "Pose | None":
+        """For the image's axes in another order. None if they are not all there."""
+        if sorted(order) != list(range(len(self.directions))):
+            return None
+        return replace(self, directions=tuple(self.directions[axis] for axis in order))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...blur.picture import Picture
 from ...compute.arrays import checked, checked_axes, is_lazy
+from ...jobs.orientation import Orientation
 from ...stacks.axis_roles import SPACE, assigned, role
 from ...stacks.fingerprints import described
 from ...stacks.units import symbol
@@ -42,6 +43,7 @@ class Calibrated:
     input_dtype: str | None = None
     #: Coarser copies of `image`, from a file that has them.
     levels: tuple[Any, ...] = field(default=(), repr=False)
+    orientation: Orientation | None = None
 
     def __post_init__(self) -> None:
         ndim = self.image.ndim
@@ -77,6 +79,8 @@ class Calibrated:
     def record(self, **more: Any) -> dict[str, Any]:
         """What every format stores as JSON."""
         package = f"napari-fwsb {version('napari-fwsb')}"
+        if self.orientation:
+            more["orientation"] = self.orientation.as_json()
         return {"version": VERSION, "package": package, "settings": self.settings, **more}
 
 
@@ -99,6 +103,12 @@ def bare(image: Any, **known: Any) -> Calibrated:
     return Calibrated(image, **fields)
 
 
+def recorded(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields that `Calibrated.record` stored."""
+    orientation = Orientation.of_json(record.get("orientation"))
+    return {"settings": record["settings"], "orientation": orientation}
+
+
 def calibrated(thing: Any) -> Calibrated:
     """From a Result, a Picture or an array."""
     if isinstance(thing, Calibrated):
@@ -109,7 +119,7 @@ def calibrated(thing: Any) -> Calibrated:
         return bare(thing)
     image = checked(thing.image, "The image")
     names = ("axes", "axis_labels", "spacing", "units", "origin", "channel_names", "input_dtype")
-    known = {name: getattr(thing, name, None) for name in names}
+    known = {name: getattr(thing, name, None) for name in (*names, "orientation")}
     if known["axes"] is not None:
         known["axes"] = checked_axes(known["axes"], len(image.shape))
     if known["spacing"] is not None:

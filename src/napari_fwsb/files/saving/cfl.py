@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..scans import bart
 from . import layouts
-from .calibrated import Calibrated, bare
+from .calibrated import Calibrated, bare, recorded
 from .layouts import Layout
 from .writing import replacing, write_samples
 
@@ -33,7 +33,7 @@ def read(path: Path) -> Calibrated:
     if record is None:
         return bare(stored.squeeze())
     image = layouts.restored(stored, record["layout"])
-    return bare(image, **record["image"], settings=record["settings"])
+    return bare(image, **record["image"], **recorded(record))
 
 
 def _layout(axes: tuple[int, ...], stack: dict[int, str]) -> Layout:

@@ -1,16 +1,18 @@
-"""NIfTI, out and in: magnitudes, with the voxel size and position in millimetres."""
+"""NIfTI, out and in: magnitudes, with the voxel size in millimetres and any orientation."""
 
 import gzip
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...compute.arrays import Array
+from ...jobs.orientation import Orientation
 from ...stacks.axis_roles import role
 from ...stacks.units import TIMES, factor
 from . import layouts
-from .calibrated import Calibrated, bare, magnitude
+from .calibrated import Calibrated, bare, magnitude, recorded
 from .layouts import Layout
 from .writing import replacing
 
@@ -22,23 +24,40 @@ _UNITS = {"meter": "m", "mm": "mm", "micron": "µm", "sec": "s", "msec": "ms", "
 def write(item: Calibrated, target: Path) -> None:
     import nibabel
 
+    pose = item.orientation
+    if pose and not pose.regular:
+        warnings.warn(
+            "The slices of this scan are not evenly spaced, which NIfTI cannot say. It is saved "
+            "with no orientation. The scan's pose.centres has the position of each slice.",
+            stacklevel=3,
+        )
+        pose = None
     layout = _layout(*layouts.split(item))
+    if pose:
+        layout = [*pose.axes, *(q for q in layout if q is not None and q not in pose.axes)]
     values = np.asarray(magnitude(layouts.arranged(item.image, layout, MOST_AXES)))
     values = values.astype(np.float64 if values.dtype == np.float64 else np.float32, copy=False)
-    steps, origin = np.ones(MOST_AXES), np.zeros(MOST_AXES)
+    steps = np.ones(MOST_AXES)
     for dim, axis in enumerate(layout):
         if axis is not None:
             size = factor(item.units[axis], "s" if item.units[axis] in TIMES else "mm")
-            steps[dim], origin[dim] = (item.spacing[axis] or 1) * size, item.origin[axis] * size
-    affine = np.diag([*steps[:3], 1.0])
-    affine[:3, 3] = origin[:3]
+            steps[dim] = (item.spacing[axis] or 1) * size
     kind = nibabel.Nifti1Image if max(values.shape) <= NIFTI_1_SIDE else nibabel.Nifti2Image
-    volume = kind(values, affine)
+    # Without an affine, both codes are 0: the file claims no orientation.
+    volume = kind(values, None)
     header = volume.header
     header.set_zooms(steps[: values.ndim])
+    if pose:
+        header.set_sform(pose.affine, pose.space)
+        header.set_qform(pose.affine, pose.space)
+        # The quaternion cannot hold the shear of slices that step sideways.
+        if not np.allclose(header.get_qform(), pose.affine, atol=1e-2):
+            header["qform_code"] = 0
     timed = any(axis is not None and item.units[axis] in TIMES for axis in layout[3:4])
-    header.set_xyzt_units("mm" if any(item.spacing) else "unknown", "sec" if timed else "unknown")
-    text = layouts.note(item, layout, affine=affine.tolist())
+    header.set_xyzt_units(
+        "mm" if pose or any(item.spacing) else "unknown", "sec" if timed else "unknown"
+    )
+    text = layouts.note(item, layout, affine=header.get_best_affine().tolist())
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text.encode()))
     with replacing(target) as file:
         if target.suffix.lower() == ".gz":
@@ -60,9 +79,9 @@ def read(path: Path) -> Calibrated:
     for extension in volume.header.extensions:
         record = layouts.noted(extension.content, stored.shape)
         # Tools that move or turn an image copy its extensions.
-        if record and np.allclose(record["affine"], volume.affine, rtol=1e-5, atol=0):
+        if record and np.allclose(record["affine"], volume.affine, rtol=1e-5, atol=1e-9):
             image = layouts.restored(stored, record["layout"])
-            return bare(image, **record["image"], settings=record["settings"])
+            return bare(image, **record["image"], **recorded(record))
     return _foreign(stored, volume)
 
 
@@ -73,7 +92,8 @@ def _foreign(stored: Array, volume: Any) -> Calibrated:
     length, time = (_UNITS.get(unit) for unit in header.get_xyzt_units())
     dims = [dim for dim, n in enumerate(stored.shape) if n > 1 or dim < 2][::-1]
     zooms = [abs(float(str(zoom))) for zoom in header.get_zooms()]
-    corner = _corner(volume.affine) if header["sform_code"] or header["qform_code"] else [0] * 3
+    space = int(header["sform_code"] or header["qform_code"])
+    corner = _corner(volume.affine) if space else [0] * 3
     columns = [
         ("xyzt"[dim : dim + 1], zooms[dim] if 0 < zooms[dim] < np.inf else None)
         + ((length, corner[dim]) if dim < 3 else (time if dim == 3 else None, 0))
@@ -84,8 +104,18 @@ def _foreign(stored: Array, volume: Any) -> Calibrated:
         image = structured_to_unstructured(image)
         columns.append(("rgb", None, None, 0))
     labels, spacing, units, origin = zip(*columns, strict=True)
-    axes = [dims.index(dim) for dim in range(3) if dim in dims]
-    return bare(image, axis_labels=labels, spacing=spacing, units=units, origin=origin, axes=axes)
+    places = tuple(dims.index(dim) if dim in dims else None for dim in range(3))
+    affine = volume.affine * np.array([*[factor(length, "mm")] * 3, 1])[:, None]
+    usable = space and np.isfinite(affine).all() and np.linalg.det(affine)
+    return bare(
+        image,
+        axis_labels=labels,
+        spacing=spacing,
+        units=units,
+        origin=origin,
+        axes=[axis for axis in places if axis is not None],
+        orientation=Orientation(affine, places, space=space) if usable else None,
+    )
 
 
 def _corner(affine: Array) -> list[float]:

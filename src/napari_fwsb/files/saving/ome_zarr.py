@@ -12,7 +12,7 @@ from ...stacks.ome import KEY, VERSION, OmeAxes
 from ...stacks.pyramid import publish
 from ...stacks.store import is_empty
 from ..containers.errors import DAMAGE
-from .calibrated import Calibrated, CannotHold, bare, coloured, magnitude
+from .calibrated import Calibrated, CannotHold, bare, coloured, magnitude, recorded
 from .writing import draft_of, parts
 
 #: The longest side of a chunk.
@@ -113,7 +113,7 @@ def read(folder: Path) -> Calibrated:
         **known,
         axes=layout.axes,
         channel_axis=record["channel_axis"],
-        settings=saved["settings"],
+        **recorded(saved),
         levels=tuple(levels),
     )
 

@@ -23,6 +23,8 @@ LABELS = (
     *("iteration", "shift", "repetition", "phase", "level", "slice", "average", "batch"),
 )
 COIL = 3
+#: BART's two dimensions of time. Fewer frames than this are more likely repeats than a movement.
+TIME, FEWEST_FRAMES = (10, 11), 4
 #: The section of a header that marks an image that we saved.
 IMAGE = "napari-fwsb image"
 SAMPLE = np.dtype("<c8")
@@ -114,7 +116,7 @@ def read(path: Path, variable: str | None) -> Scan:
     axes = tuple(i for i, dim in enumerate(dims) if dim < COIL)
     labels = [LABELS[dim] for dim in dims]
     data = item.opened()
-    trajectory, guessed = None, False
+    trajectory, guessed, doubts = None, False, []
     if beside is not None:
         trajectory, shape = _trajectory(beside, full.shape)
         for axis in axes:
@@ -123,6 +125,14 @@ def read(path: Path, variable: str | None) -> Scan:
         encoded = _cartesian_axes(data, axes, full.shape)
         if encoded != axes:
             (flat,) = set(axes) - set(encoded)
+            part = data[
+                tuple(guessing.middle(n, 64 if a in axes else 1) for a, n in enumerate(item.shape))
+            ]
+            if guessing.is_kspace(part, [flat]):
+                doubts.append(
+                    f"BART's dimension {dims[flat]} has no peak in its middle, so it was read as "
+                    f"slices. If it is a direction of k-space, pass axes={axes}."
+                )
             axes, guessed = encoded, True
             labels[flat] = labels[flat] if "slice" in labels else "slice"
         shape = tuple(item.shape[axis] for axis in axes)
@@ -136,6 +146,8 @@ def read(path: Path, variable: str | None) -> Scan:
         axis_labels=tuple(labels),
         guessed=guessed,
         name=full.path.stem,
+        time_axis=next((dims.index(dim) for dim in TIME if full.shape[dim] >= FEWEST_FRAMES), None),
+        doubts=tuple(doubts),
     )
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.arrays import Array, Shape, working_dtype
+from ...mri.coils import guess
 from ...mri.scan import Scan
 from ..containers import hdf5
 from ..containers.stored import Region, Stored, as_data
@@ -58,6 +59,17 @@ def read(path: Path, arrays: dict[str, Stored]) -> Scan:
     labels = tuple(names[axis] for axis in item.order)
     axes = (len(labels) - 2, len(labels) - 1)
     coil = labels.index("coil") if "coil" in labels else None
+    doubts = []
+    if (
+        len(stack) == 1
+        and "slice" in labels
+        and not x.recon_fov
+        and guess.on_grid(item, axes).axis == 0
+    ):
+        doubts.append(
+            f"The {stack[0]} images of this file look like coils, but were read as slices, as "
+            "fastMRI has them. If they are coils, pass coil_axis=0."
+        )
     return Scan(
         as_data(item.opened(), axes if coil is None else (coil, *axes)),
         mask=None if mask is None else mask.reshape((1,) * axes[0] + shape),
@@ -68,6 +80,7 @@ def read(path: Path, arrays: dict[str, Stored]) -> Scan:
         axis_labels=labels,
         stack_spacing={0: thickness} if thickness and "slice" in labels else {},
         name=path.stem,
+        doubts=tuple(doubts),
     )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array, Shape
+from ...mri.excerpts import middle as middle
+from ...mri.excerpts import tamed
 
 SHORTEST_SIDE = 8
 
@@ -15,19 +17,6 @@ def energy(array: Array) -> Array:
     """|array|² relative to its peak, with zero for values that are not finite."""
     size = np.abs(tamed(array))
     return size * size
-
-
-def tamed(array: Array) -> Array:
-    """`array` at a scale whose squares neither overflow nor vanish, and free of NaN."""
-    with np.errstate(all="ignore"):
-        array = np.where(np.isfinite(np.abs(array)), array, 0)
-        return np.nan_to_num(array / (np.abs(array).max() or 1), posinf=0, neginf=0)
-
-
-def middle(n: int, width: int) -> slice:
-    """Up to `width` of `n` indices, with `n // 2` at their centre."""
-    width = min(n, width)
-    return slice(n // 2 - width // 2, n // 2 - width // 2 + width)
 
 
 def profiles(data: Any) -> list[Array]:
@@ -72,6 +61,22 @@ def image_axes(shape: Sequence[int], along: Sequence[Array]) -> tuple[int, ...]:
 
     ranked = sorted(range(len(shape)), key=likelihood, reverse=True)
     return tuple(sorted(ranked[: 3 if len(encoded) > 2 and ranked[2] in encoded else 2]))
+
+
+def faint_axis(data: Any, axes: Sequence[int], along: Sequence[Array]) -> int | None:
+    """A third axis with the broad peak that a few partitions of a volume have."""
+    for axis, profile in enumerate(along):
+        n, top = len(profile), int(profile.argmax())
+        if axis in axes or n < 4 or abs(top - n // 2) > 1 + n // 8:
+            continue
+        sides = profile[: top + 1], profile[top:][::-1]
+        falls = all((np.diff(side) > -0.1 * profile[top]).all() for side in sides)
+        if falls and profile[top] > 3 * max(profile[0], profile[-1]):
+            # Slices through a head are brightest in the middle too, but resemble each other.
+            wide = [64 if a in axes else n if a == axis else 4 for a in range(len(along))]
+            if is_kspace(data[tuple(map(middle, data.shape, wide))], [axis]):
+                return axis
+    return None
 
 
 def is_kspace(data: Array, axes: Sequence[int]) -> bool:

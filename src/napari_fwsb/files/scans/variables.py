@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ...compute.arrays import Shape
+from ...mri.coils import guess
 from ...mri.scan import Scan
 from ..containers.errors import UnreadableFile
 from ..containers.stored import Stored, as_data
-from . import coil_guess, guessing, masks, trajectories
+from . import guessing, masks, trajectories
 
 KSPACE_NAME = re.compile(r"k_?sp|k_?dat|raw", re.IGNORECASE)
 HELPER_NAME = re.compile(r"noise|calib|acs|sens|maps?$|csm|mask|dcf|weight", re.IGNORECASE)
@@ -86,20 +87,33 @@ def _cartesian(data: Any, others: Mapping[str, Stored]) -> Scan:
             f"its k-space is one row of {data.shape[0]} samples, and no trajectory of that length "
             "is stored with it. Save one beside it, or reshape the samples to their grid."
         )
-    axes = guessing.image_axes(data.shape, guessing.profiles(data))
+    along = guessing.profiles(data)
+    axes = guessing.image_axes(data.shape, along)
+    coils, doubts = guess.on_grid(data, axes)
+    third = guessing.faint_axis(data, axes, along) if len(axes) == 2 else None
+    if third is not None and (third != coils or doubts):
+        plane, axes = axes, tuple(sorted((*axes, third)))
+        coils, doubts = guess.on_grid(data, axes)
+        doubts += (
+            f"The file does not say what axis {third} is. Its energy peaks in the middle, so it "
+            f"was read as a third direction of k-space. If it holds images, pass axes={plane}.",
+        )
     return Scan(
         data,
         mask=masks.mask(data, axes, others),
-        coil_axis=coil_guess.on_grid(data, axes),
+        coil_axis=coils,
+        doubts=doubts,
         axes=axes,
         shape=tuple(data.shape[axis] for axis in axes),
     )
 
 
 def non_cartesian(data: Any, found: trajectories.Trajectory) -> Scan:
+    coils, doubts = guess.off_grid(data, found.axes, found.coordinates * found.shape)
     return Scan(
         data,
-        coil_axis=coil_guess.off_grid(data, found.axes, found.coordinates * found.shape),
+        coil_axis=coils,
+        doubts=doubts,
         axes=found.axes,
         trajectory=found.coordinates,
         shape=found.shape,

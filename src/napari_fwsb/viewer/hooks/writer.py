@@ -13,7 +13,7 @@ from ...files.saving.calibrated import Calibrated, bare, calibrated
 from ...files.scans import bart
 from ...jobs.result import Result
 from ...stacks.axis_roles import role
-from ...stacks.units import symbol
+from ...stacks.units import factor, symbol
 from ..layers.access import plain
 from ..layers.kspace import KEY as KSPACE
 from ..layers.opened import OPENED
@@ -72,9 +72,11 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
     rgb = bool(meta.get("rgb"))
     ndim, image = item.image.ndim - rgb, item.image
     steps, origin = _world(meta, ndim)
+    pose = item.orientation
     for q in np.flatnonzero(steps < 0).tolist():
         # No format has negative steps, so a mirrored layer is saved as it is seen.
         image, origin[q] = np.flip(image, q), origin[q] + steps[q] * (image.shape[q] - 1)
+        pose = pose and pose.stretched(q, -1, (image.shape[q] - 1) / 2)
     units, sizes = zip(*map(_unit, meta.get("units") or ["pixel"] * ndim), strict=True)
     steps, origin = abs(steps) * sizes, origin * sizes
     labels = [
@@ -94,11 +96,17 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
         # The run was told a voxel size that the layer does not have.
         spacing, units = list(item.spacing[:ndim]), item.units[:ndim]
         origin = origin * [step or 1 for step in spacing]
+    for q, (step, old) in enumerate(zip(spacing, item.spacing, strict=False)):
+        # A voxel size that the user has corrected counts. Moving a layer does not move the patient.
+        if pose and step and old and q in pose.axes:
+            ratio = step * factor(units[q], "mm") / (old * factor(item.units[q], "mm"))
+            pose = pose.stretched(q, ratio, image.shape[q] // 2)
     if not rgb and labels[-1] == "rgb":
         labels[-1] = "c"
     return replace(
         item,
         image=image,
+        orientation=pose,
         axes=item.axes or space or None,
         axis_labels=(*labels, *["rgb"] * rgb),
         spacing=(*spacing, *[None] * rgb),

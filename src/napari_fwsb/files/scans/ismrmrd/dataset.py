@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,32 +14,10 @@ from ...containers import hdf5, limits
 from ...containers.errors import naming
 from ...containers.stored import Region, by_slices
 from ..variables import several
-from . import encoding, readouts
+from . import calibration, centres, counters, encoding, positions, readouts
 from .placement import Grid, Spokes
-from .readouts import COUNTERS, Readouts, flagged
+from .readouts import SPARE, Readouts, flagged
 from .whitening import whitener
-
-
-@dataclass(frozen=True)
-class Stack:
-    """The counters that vary, and each one's values in the order of its axis."""
-
-    values: dict[str, Array]
-
-    @property
-    def shape(self) -> Shape:
-        return tuple(map(len, self.values.values()))
-
-    def split(self, lines: Readouts) -> list[Readouts]:
-        """The readouts of each image, in C order. Unknown counter values count as the first."""
-        image = np.zeros(len(lines), np.int64)
-        for counter, values in self.values.items():
-            place = np.zeros(2**16, np.int64)
-            place[values] = np.arange(len(values))
-            image = image * len(values) + place[lines.table[counter]]
-        order = np.argsort(image, kind="stable")
-        ends = np.searchsorted(image[order], np.arange(1, math.prod(self.shape)))
-        return [lines[part] for part in np.split(order, ends)]
 
 
 def tables(path: Path) -> list[str]:
@@ -55,19 +32,35 @@ def tables(path: Path) -> list[str]:
 
 
 def read(path: Path, groups: list[str], variable: str | None) -> Scan:
-    """The scan in the group `variable`, which may end in `:n` to choose encoding space n."""
-    group, space = _chosen(path, groups, variable)
+    """The scan in the group `variable`, which may end in `:n` (encoding space) and `:repeats`."""
+    group, space, apart = _chosen(path, groups, variable)
     with hdf5.open_file(path) as file:
         header = hdf5.datasets(file[group], 0).get("xml")
         encodings = [] if header is None else encoding.parse(hdf5.text(header))
     every = readouts.read_table(path, f"{group}/data")
     lines, reference, space = _sorted_out(every, encodings, space)
-    described = encodings[space]
+    described, doubts = encodings[space], []
+    if _is_flat(described, lines):
+        if described.z.recon > 2:
+            doubts.append(
+                f"The header gives {described.z.recon} partitions, but the readouts have only one, "
+                "so the scan was read as 2-D. If it was 3-D, export it again."
+            )
+        described = described.flattened()
+    if described.cartesian:
+        described = centres.with_scanners_centre(described, lines)
+        lines, reference = centres.turned(described, lines, reference)
+    encodings[space] = described
     coils = int(lines.table["coils"][0])
-    stack = _stack(lines)
+    lines, stack, repeats = counters.sorted_into_images(lines, described, apart)
+    if repeats:
+        doubts.append(
+            f"{repeats:,} of {len(lines):,} readouts repeat a line with no counter to say why, and "
+            "were averaged. If they are echoes, slices or frames, open the file with "
+            f"variable='{group}:{space}:{counters.APART}' to keep them apart."
+        )
     images = stack.split(lines)
-    cartesian = described.trajectory in ("cartesian", "epi")
-    layout = Grid.of(described, lines) if cartesian else Spokes.of(described, images)
+    layout = Grid.of(described, lines) if described.cartesian else Spokes.of(described, images)
     shape = (*stack.shape, *[coils][: coils > 1], *layout.shape)
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
 
@@ -82,12 +75,20 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         tasks = [partial(_image, part, coils, mixing) for part in parts]
         return _stacked(tasks, shape, len(stack.shape), np.dtype(np.complex64))
 
-    calibration = None
-    if isinstance(layout, Grid) and len(reference):
-        groups_of_lines = _calibration_lines(stack, reference, images, encodings, space)
-        calibration = assembled(layout.placed_calibration(groups_of_lines, encodings))
+    for_maps = None
+    if isinstance(layout, Grid):
+        if len(reference):
+            own: list[Readouts] | None = calibration.measured(
+                stack, reference, images, encodings, space
+            )
+        else:
+            own = calibration.pooled(stack, lines, images, layout.centres) if coils > 1 else None
+        for_maps = assembled(layout.placed_calibration(own, encodings)) if own else None
     mask_shape = (*stack.shape, *[1][: coils > 1], *layout.mask_shape)
-    labels = (*stack.values, *["coil"][: coils > 1], *layout.labels)
+    names = ("diffusion" if n == described.diffusion and n in SPARE else n for n in stack.values)
+    labels = (*names, *["coil"][: coils > 1], *layout.labels)
+    slices = stack.axis("slice")
+    step = slices is not None and positions.slice_step(lines, described)
     return Scan(
         assembled(parts),
         mask=_stacked([part.mask for part in parts], mask_shape, len(stack.shape), np.dtype(bool)),
@@ -98,21 +99,32 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         spacing=layout.spacing,
         axis_labels=labels,
         noise=noise,
-        calibration=calibration,
-        stack_spacing=_slice_spacing(stack, lines, described),
+        calibration=for_maps,
+        stack_spacing={slices: step} if step and slices is not None else {},
         name=path.stem,
+        pose=positions.pose(lines, described, slices),
+        time_axis=None if described.diffusion == "phase" else stack.axis("phase"),
+        doubts=tuple(doubts),
     )
 
 
-def _chosen(path: Path, groups: list[str], variable: str | None) -> tuple[str, int | None]:
+def _chosen(path: Path, groups: list[str], variable: str | None) -> tuple[str, int | None, bool]:
     if variable is None:
         if len(groups) > 1:
             raise several(path, "ISMRMRD datasets", groups)
-        return groups[0], None
-    group, _, space = str(variable).strip("/").partition(":")
+        return groups[0], None, False
+    name = str(variable).strip("/")
+    group, _, space = name.removesuffix(f":{counters.APART}").partition(":")
     if group not in groups or (space and not space.isdecimal()):
         raise ValueError(f"it has no dataset {variable!r}. Choose from: {', '.join(groups)}.")
-    return group, int(space) if space else None
+    return group, int(space) if space else None, name.endswith(f":{counters.APART}")
+
+
+def _is_flat(described: encoding.Encoding, lines: Readouts) -> bool:
+    """Whether a scan with a 3-D matrix was encoded in a plane. Pulseq's conversions give z = 2."""
+    z, table = described.z, lines.table
+    planar = described.cartesian or z.encoded == 2 or table["dimensions"].max() < 3
+    return bool(z.encoded > 1 and planar and not np.ptp(table["z"]))
 
 
 def _sorted_out(
@@ -148,64 +160,6 @@ def _same_view(a: encoding.Encoding, b: encoding.Encoding) -> bool:
     """Whether lines of the two encodings lie the same distance apart in k-space."""
     pairs = [(a.x, b.x), (a.y, b.y), (a.z, b.z)][: 3 if b.z.encoded > 1 else 2]
     return all(math.isclose(p.encoded_fov, q.encoded_fov, rel_tol=0.01) for p, q in pairs)
-
-
-def _depths(lines: Readouts) -> tuple[Array, Array]:
-    slices, first = np.unique(lines.table["slice"], return_index=True)
-    return slices, np.nan_to_num(lines.table["depth"][first].astype(float), posinf=0, neginf=0)
-
-
-def _stack(lines: Readouts) -> Stack:
-    values = {counter: np.unique(lines.table[counter]) for counter in COUNTERS}
-    slices, depths = _depths(lines)
-    # Some scanners number interleaved slices in the order of their measurement.
-    if len(np.unique(depths)) == len(depths) and not (np.diff(depths) < 0).all():
-        values["slice"] = slices[np.argsort(depths)]
-    stack = Stack({counter: found for counter, found in values.items() if len(found) > 1})
-    if math.prod(stack.shape) > min(limits.IMAGES, 4 * len(lines)):
-        raise ValueError(
-            f"its counters describe {math.prod(stack.shape):,} images for {len(lines):,} readouts. "
-            f"The file is damaged, or over the limit of {limits.IMAGES:,} images."
-        )
-    return stack
-
-
-def _slice_spacing(stack: Stack, lines: Readouts, described: encoding.Encoding) -> dict[int, float]:
-    if "slice" not in stack.values:
-        return {}
-    step = float(np.median(np.diff(np.sort(_depths(lines)[1])))) or described.z.recon_fov
-    return {list(stack.values).index("slice"): step} if step else {}
-
-
-def _calibration_lines(
-    stack: Stack,
-    reference: Readouts,
-    images: list[Readouts],
-    encodings: list[encoding.Encoding],
-    space: int,
-) -> list[Readouts]:
-    """Each image's calibration lines. Those measured once per slice serve all its images."""
-    slices = len(stack.values.get("slice", [0]))
-    found = stack.split(reference)
-    for i, own in enumerate(found):
-        if not len(own):
-            continue
-        own = own[own.table["encoding"] == own.table["encoding"][0]]
-        table, others = own.table, images[i].table
-        shared = flagged(others, readouts.CALIBRATION_AND_IMAGE)
-        if not encodings[space].separate_calibration and not shared.any():
-            # Not every writer flags the image's own lines inside the calibration region.
-            shared = ~np.isin(others["y"] + (others["z"] << 16), table["y"] + (table["z"] << 16))
-            for step in readouts.STEPS:
-                shared &= (table[step].min() <= others[step]) & (others[step] <= table[step].max())
-        if table["encoding"][0] == space:
-            table = np.sort(np.concatenate([table, others[shared]]), order="row")
-        found[i] = Readouts(own.path, own.dataset, table)
-    for first in range(slices):
-        latest = next((own for own in found[first::slices] if len(own)), found[first])
-        for i in range(first, len(found), slices):
-            found[i] = latest = found[i] if len(found[i]) else latest
-    return found
 
 
 def _image(part: Any, coils: int, mixing: Array | None) -> Array:

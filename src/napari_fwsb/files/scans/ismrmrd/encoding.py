@@ -1,7 +1,7 @@
 """The XML header of ISMRMRD and fastMRI files, and the grid that it describes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from xml.etree import ElementTree
 
@@ -46,6 +46,17 @@ class Encoding:
     trajectory: str
     separate_calibration: bool
     noise_bandwidth: float
+    #: The counter that runs over diffusion encodings, or "".
+    diffusion: str
+    vendor: str
+
+    @property
+    def cartesian(self) -> bool:
+        return self.trajectory in ("cartesian", "epi")
+
+    def flattened(self) -> "Encoding":
+        """As one slice, which is as thick as the slab."""
+        return replace(self, z=self.z._replace(encoded=1, recon=1, centre=None))
 
 
 def parse(xml: bytes) -> list[Encoding]:
@@ -72,6 +83,8 @@ def parse(xml: bytes) -> list[Encoding]:
                 separate_calibration=_text(node, "parallelImaging/calibrationMode")
                 in ("separate", "external"),
                 noise_bandwidth=bandwidth if bandwidth and bandwidth <= 1 else 1.0,
+                diffusion=_text(root, "sequenceParameters/diffusionDimension").lower(),
+                vendor=_text(root, "acquisitionSystemInformation/systemVendor").lower(),
             )
         )
     return found

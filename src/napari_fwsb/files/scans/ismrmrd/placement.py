@@ -80,7 +80,10 @@ def _kept(table: Array) -> Array:
 
 
 def _starts(table: Array, width: int) -> Array:
-    """The column of each readout's first kept sample, once reversed ones are turned round."""
+    """The column of each readout's first kept sample, once reversed ones are turned round.
+
+    Their centres must count along the turned readout, as `centres.turned` leaves them.
+    """
     skipped = np.where(flagged(table, REVERSED), table["post"], table["pre"])
     # Writers that do not know the echo's position leave it at 0.
     centre = np.where(table["centre"] > 0, table["centre"] - skipped, _kept(table) // 2)
@@ -269,4 +272,16 @@ def _converted(k: Array, axes: tuple[Axis, ...]) -> Array:
     if np.abs(k).max() > max(RADIANS[1], EDGE * max(shape)):
         shape = [max(n, round(n * axes[0].encoded / axes[0].recon)) for n in shape]
     converted = cycles_per_pixel(k, shape)[0]
-    return np.pad(converted, [(0, 0)] * (k.ndim - 1) + [(0, k.shape[-1] - converted.shape[-1])])
+    k = np.pad(converted, [(0, 0)] * (k.ndim - 1) + [(0, k.shape[-1] - converted.shape[-1])])
+    # A normalised trajectory ends at the edge of the encoded matrix, inside that of a finer image.
+    shares = np.array([_encoded_share(axis) for axis in axes])
+    if axes[1].encoded_fov * axes[0].encoded != axes[0].encoded_fov * axes[1].encoded:
+        shares[1] = shares[0]  # The matrix along y may be the number of spokes.
+    reach = np.abs(k).reshape(-1, len(axes)).max(axis=0)
+    reach[:2] = np.linalg.norm(k[..., :2], axis=-1).max()
+    return k * np.where(reach > (1 + shares) / 4, shares, 1)
+
+
+def _encoded_share(axis: Axis) -> float:
+    """The part of the image's k-space that the encoded matrix spans."""
+    return min(1.0, axis.encoded / axis.grid)

@@ -13,6 +13,9 @@ from ...containers import hdf5, hdf5_lists, limits
 NOISE, CALIBRATION, CALIBRATION_AND_IMAGE, REVERSED = 19, 20, 21, 22
 NOT_IMAGE = (NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
 COUNTERS = ("repetition", "set", "phase", "contrast", "slice")
+#: Counters that do not as a rule tell images apart, but that a sequence may use so.
+SPARE = ("average", "segment", *(f"user_{i}" for i in range(8)))
+VECTORS = ("position", "read_dir", "phase_dir", "slice_dir")
 STEPS = {"y": "kspace_encode_step_1", "z": "kspace_encode_step_2"}
 SIZES = {
     "length": "number_of_samples",
@@ -24,8 +27,10 @@ SIZES = {
     "dimensions": "trajectory_dimensions",
 }
 RECORD = np.dtype(
-    [("row", "i8"), ("flags", "u8"), ("dwell", "f4"), ("depth", "f4")]
-    + [(name, "i4") for name in (*SIZES, *STEPS, *COUNTERS)]
+    [("row", "i8"), ("flags", "u8"), ("dwell", "f4")]
+    + [(name, "f4", 3) for name in VECTORS]
+    + [(name, "u2") for name in SPARE]
+    + [(name, "i4") for name in (*SIZES, *STEPS, *COUNTERS, "repeat")]
 )
 BATCH = 256
 
@@ -99,11 +104,16 @@ def read_table(path: Path, name: str) -> Readouts:
         for start, heads in hdf5_lists.fixed_field(dataset, "head", ("traj", "data")):
             part = table[start : start + len(heads)]
             part["flags"], part["dwell"] = heads["flags"], heads["sample_time_us"]
-            part["depth"] = (heads["position"] * heads["slice_dir"]).sum(axis=-1)
+            for field in VECTORS:
+                part[field] = np.nan_to_num(heads[field], posinf=0, neginf=0)
+            counters = heads["idx"]
+            spare = (counters["average"], counters["segment"], *counters["user"].T)
+            for field, values in zip(SPARE, spare, strict=True):
+                part[field] = values
             for short, field in SIZES.items():
                 part[short] = heads[field]
             for short, field in (STEPS | {counter: counter for counter in COUNTERS}).items():
-                part[short] = heads["idx"][field]
+                part[short] = counters[field]
     table = table[(table["length"] > 0) & (table["coils"] > 0)]
     if table["coils"].max(initial=0) > limits.COILS:
         raise ValueError(

@@ -2,16 +2,20 @@
 
 Coils see one object through smooth maps that differ. So their images are proportional to each
 other in any small tile, but not as a whole. Slices differ in their details, tile by tile as much
-as overall.
+as overall. Echoes of one coil are proportional in tiles too, but differ mostly in phase.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...compute.arrays import Array
-from .guessing import middle, tamed
+from ..excerpts import middle, tamed
+from ..roles import Roles
+from ..scan import Scan
+from ..trajectory_units import cycles_per_pixel
 
 MOST_COILS = 128
 CENTRE = 64
@@ -21,50 +25,90 @@ TILES = 12
 THRESHOLD = 0.46
 # Streaks disturb the tiles, and a non-Cartesian scan with one coil is rare.
 GRIDDED_THRESHOLD = 0.6
+#: Up to this far above a threshold, the images may still be those of coils.
+DOUBTFUL = 0.15
+#: Magnitudes that vary less than this are those of echoes, and less than that if they also decay.
+ALIKE, ALIKE_IF_DECAYING = 0.004, 0.03
 
 
-def on_grid(data: Any, axes: Sequence[int]) -> int | None:
+class Signs(NamedTuple):
+    disagreement: float
+    echoes: bool = False
+    #: Whether each image can be made without the others.
+    complete: bool = False
+
+
+class Guess(NamedTuple):
+    axis: int | None
+    doubts: tuple[str, ...] = ()
+
+
+def on_grid(data: Any, axes: Sequence[int]) -> Guess:
     """The coil axis of Cartesian data, if any."""
-    return _best(data, axes, CENTRE, _cartesian_disagreement, THRESHOLD)
+    return _best(data, axes, CENTRE, _cartesian_signs, THRESHOLD)
 
 
-def off_grid(data: Any, axes: Sequence[int], k: Array) -> int | None:
+def off_grid(data: Any, axes: Sequence[int], k: Array) -> Guess:
     """The coil axis of samples along the trajectory `k`, in 1/FOV, if any."""
     k = k.reshape(-1, k.shape[-1])
     near = (np.abs(k) < GRIDDED_CENTRE / 2).all(axis=1)
 
-    def score(block: Array) -> float:
+    def signs(block: Array) -> Signs:
         if near.sum() < 64:
-            return 0.0
-        return disagreement(_plane(_gridded(block.reshape(len(block), -1)[:, near], k[near])))
+            return Signs(0.0)
+        return _signs(_plane(_gridded(block.reshape(len(block), -1)[:, near], k[near])))
 
-    return _best(data, axes, max(data.shape), score, GRIDDED_THRESHOLD)
+    return _best(data, axes, max(data.shape), signs, GRIDDED_THRESHOLD)
+
+
+def along(scan: Scan, trajectory: Any, shape: Any) -> Scan:
+    """A scan that was taken for Cartesian, with its coils guessed anew along a trajectory."""
+    k, size = cycles_per_pixel(trajectory, shape)
+    try:
+        axes = Roles.of(tuple(scan.data.shape), None, None, k.shape[:-1]).axes
+    except ValueError:
+        return scan  # The trajectory has stack axes, or will be refused.
+    if size is None:
+        return scan
+    found = off_grid(scan.data, axes, k * size)
+    return replace(scan, coil_axis=found.axis, doubts=found.doubts, axis_labels=None, mask=None)
 
 
 def _best(
-    data: Any, axes: Sequence[int], width: int, score: Callable[[Array], float], threshold: float
-) -> int | None:
-    scores = {}
+    data: Any, axes: Sequence[int], width: int, look: Callable[[Array], Signs], threshold: float
+) -> Guess:
+    signs = {}
     for axis, n in enumerate(data.shape):
-        if axis not in axes and n <= MOST_COILS:
+        if axis not in axes and 1 < n <= MOST_COILS:
             widths = [width if a in axes else 1 for a in range(len(data.shape))]
             widths[axis] = n
             block = np.moveaxis(np.asarray(data[tuple(map(middle, data.shape, widths))]), axis, 0)
-            scores[axis] = score(
-                tamed(block.reshape(n, *(min(width, data.shape[a]) for a in axes)))
-            )
-    best = min(scores, key=lambda axis: scores[axis], default=None)
-    return best if best is not None and scores[best] < threshold else None
+            signs[axis] = look(tamed(block.reshape(n, *(min(width, data.shape[a]) for a in axes))))
+
+    def rank(axis: int) -> tuple[bool, bool, float]:
+        return signs[axis].disagreement >= threshold, signs[axis].echoes, signs[axis].disagreement
+
+    axis = min(signs, key=rank, default=None)
+    if axis is None or signs[axis].disagreement > threshold + DOUBTFUL:
+        return Guess(None)
+    best, count = signs[axis], data.shape[axis]
+    start = f"The file does not say what axis {axis} is, and its {count} images"
+    if best.disagreement >= threshold or (best.echoes and best.complete):
+        return Guess(None, (f"{start} were kept apart. If they are coils, pass coil_axis={axis}.",))
+    if best.echoes or best.disagreement > 0.9 * threshold:
+        remedy = "give the scan a coil_axis of None, in the widget or with dataclasses.replace"
+        return Guess(axis, (f"{start} were merged as coils. If they are not coils, {remedy}.",))
+    return Guess(axis)
 
 
-def _cartesian_disagreement(block: Array) -> float:
+def _cartesian_signs(block: Array) -> Signs:
     measured = np.asarray(block.any(axis=0))
     live = block[block.reshape(len(block), -1).any(axis=1)]
     if len(live) < 2 or ((live != 0) == measured).mean() < 0.9:
-        return np.inf  # Coils all measure the same samples.
+        return Signs(np.inf)  # Coils all measure the same samples.
     centre = live[:, *_full_centre(measured)]
     if min(centre.shape[-2:]) >= SMALLEST_CENTRE:
-        return disagreement(_plane(centre))
+        return _signs(_plane(centre))._replace(complete=bool(measured.mean() > 0.9))
     # With no centre to test, evenly skipped lines tell: only coils can unfold those.
     for axis in range(measured.ndim):
         lines = np.flatnonzero(
@@ -72,8 +116,17 @@ def _cartesian_disagreement(block: Array) -> float:
         )
         gaps = np.unique(np.diff(lines))
         if len(gaps) == 1 and gaps[0] > 1:
-            return 0.9 * THRESHOLD
-    return np.inf
+            return Signs(0.9 * THRESHOLD)
+    return Signs(THRESHOLD)
+
+
+def _signs(block: Array) -> Signs:
+    sizes = np.abs(np.fft.ifft2(block)).reshape(len(block), -1)
+    powers = (sizes**2).sum(axis=1)
+    sizes /= np.sqrt(powers + 1e-30)[:, None]
+    variety = 1 - np.linalg.eigvalsh(sizes @ sizes.T)[-1] / len(block)
+    decaying = len(block) > 2 and (powers[1:] < 0.98 * powers[:-1]).all()
+    return Signs(disagreement(block), bool(variety < (ALIKE_IF_DECAYING if decaying else ALIKE)))
 
 
 def _full_centre(measured: Array) -> tuple[slice, ...]:
