@@ -151,6 +151,7 @@ def test_frames_get_their_own_lines_and_a_score(opened, run, repeats, truth):
     options = widget.run.adjust(strength=1.0).wait().options
     assert (options["time_axis"], options["time_weight"]) == (2, weight)
     repeats(widget)
+    assert "sampled now" in widget.about.text()
 
 
 def test_only_a_full_scan_is_its_own_reference(model, truth):

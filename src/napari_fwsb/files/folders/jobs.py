@@ -48,7 +48,11 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     if isinstance(source, Scan):
         if settings.voxel:
             keywords["spacing"] = settings.voxel
-        by_frame = np.ndim(keywords.get("mask")) > 2 and source.time_axis is not None
+        weighted = keywords.get("time_weight") is not None
+        if weighted and source.time_axis is not None and not keywords.get("spokes_per_frame"):
+            # Held settings have a number for λ, which alone would solve the frames apart.
+            keywords.setdefault("time_axis", source.time_axis)
+        by_frame = np.ndim(keywords.get("mask", 0)) > 2 and source.time_axis is not None
         if by_frame and not keywords.keys() & {"axes", "coil_axis", "trajectory"}:
             keywords["mask"] = fitted_mask(source, keywords["mask"])
         return reconstruct_job(source, **keywords)

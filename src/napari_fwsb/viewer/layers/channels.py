@@ -46,13 +46,15 @@ def together(known: Description, channels: Sequence[Description]) -> Description
             name: tuple(next(iter(getattr(one.picture, name)), blank) for one in channels)
             for name, blank in blanks.items()
         }
+        if not all(each["channel_names"]):
+            each["channel_names"] = ()
         return replace(
             picture,
             data=np.broadcast_to(0, (len(channels), *picture.data.shape)),
             axis_labels=("c", *picture.axis_labels),
             spacing=(None, *picture.spacing),
             origin=None,
-            **each | ({} if all(each["channel_names"]) else {"channel_names": ()}),
+            **each,
         )
 
     return Description(
@@ -64,9 +66,9 @@ def merged(items: Sequence[Calibrated], names: Sequence[str]) -> Calibrated:
     """One image with a channel for each of `items`, after any time axis."""
     first = items[0]
     for item, name in zip(items, names, strict=True):
-        steps = ([step or 0 for step in one.spacing] for one in (item, first))
+        ours, theirs = ([*(h or 0 for h in one.spacing), *one.origin] for one in (item, first))
         alike = item.image.shape == first.image.shape and item.units == first.units
-        if not (alike and np.allclose(*steps, atol=0) and np.allclose(item.origin, first.origin)):
+        if not (alike and np.allclose(ours, theirs)):
             raise ValueError(
                 f"{name} and {names[0]} differ in size or place, and cannot share a file. Untick "
                 "“All channels” to save them one by one."

@@ -38,7 +38,7 @@ class AllChannels:
         return self.open if self.box.value else {}
 
     def remember(self, settings: Settings | None) -> None:
-        self._loaded = settings and (settings, self._rows.psf.blur())
+        self._loaded = None if settings is None else (settings, self._rows.psf.blur())
 
     def arguments(self, layer: Any, given: dict[str, Any], found: bool) -> dict[str, Any]:
         """Those of `deblur_layer` for one channel. A blur that was `found` is the input's alone."""
@@ -48,7 +48,7 @@ class AllChannels:
         channel, count = known.channel
         loaded = self._loaded[0].options if self._loaded else {}
         for name in given.keys() & PER_CHANNEL:
-            each = given[name] if isinstance(given[name], tuple) else loaded.get(name)
+            each: Any = given[name] if isinstance(given[name], tuple) else loaded.get(name)
             fits = isinstance(each, tuple) and len(each) == count
             if fits and given[name] in (each, each[shown.channel[0]]):
                 given[name] = each[channel]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from psygnal import Signal
 
 from ...engine.options import SPECS
 from ...files.settings import Made
@@ -14,10 +15,13 @@ from .options import OptionsPanel
 class LoadedOptions:
     """Lists them and keeps them in force, so that a run here is the same as the command's."""
 
+    changed = Signal()
+
     def __init__(self, panel: OptionsPanel) -> None:
         self._panel, self.used, self._list = panel, tick("Use the file's other settings"), note()
         self.native = column(self.used, self._list)
         self.native.hide()
+        self.used.changed.connect(self._ticked)
         self._options: dict[str, Any] = {}
         #: The exact `strength` that a position of the slider stands for.
         self._strengths: dict[float, float] = {}
@@ -33,6 +37,7 @@ class LoadedOptions:
         self._list.setText(", ".join(words))
         self.used.value = True
         self.native.setVisible(bool(self._options))
+        self.changed.emit()
 
     def under(self, options: dict[str, Any]) -> dict[str, Any]:
         """The panel's `options` on top of these."""
@@ -41,6 +46,9 @@ class LoadedOptions:
         if slider.isEnabled() and self._strengths.get(slider.value, 1.0) != 1.0:
             options["strength"] = self._strengths[slider.value]
         return options
+
+    def _ticked(self) -> None:
+        self.changed.emit()
 
     def _has_row(self, name: str, value: Any) -> bool:
         controls = self._panel.advanced.controls

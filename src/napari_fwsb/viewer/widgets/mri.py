@@ -19,6 +19,7 @@ from ..recipes.settings import settings_of
 from ..runs.run import Run
 from .controls import column, folded, note, text, tick
 from .form import Form
+from .loaded import as_arguments
 from .notes import NotesView
 from .reading import ReadingRows
 from .sampling import SamplingForm
@@ -60,6 +61,7 @@ class MriWidget(SolverWidget):
         for control in watched:
             if hasattr(control, "changed"):
                 control.changed.connect(self._rows_changed)
+        self.loaded.changed.connect(self._rows_changed)
         self.reading.changed.connect(self._reread)
         self._sample = False
         #: The scan that the rows were last fitted to.
@@ -117,7 +119,8 @@ class MriWidget(SolverWidget):
             kspace.reread(self.source.value, given)
             self._catch_up()
         self.more["real"].value = options.pop("real", False)
-        self.timing["spokes"].value = str(options.pop("spokes_per_frame", None) or "")
+        spokes = options.pop("spokes_per_frame", None) if self._groups_spokes else None
+        self.timing["spokes"].value = str(spokes or "")
         self.view["shift"].value = " ".join(map(str, np.ravel(options.pop("shift", None) or ())))
         self.sampling["pattern"].value = self.sampling["pattern"].choices[0]
         return options
@@ -133,8 +136,8 @@ class MriWidget(SolverWidget):
             options |= self.sampling.simulation() | {"reference": options.get("reference") or layer}
         # These two come from a file of settings. The layer has been read already.
         options.pop("variable", None)
-        mask, loaded = self.sampling.kept(), options.pop("mask", None)
-        mask = loaded if mask is None else mask
+        options.pop("mask", None)
+        mask = self._mask()
         run = reconstruct_layer(
             self.viewer,
             layer,
@@ -172,6 +175,11 @@ class MriWidget(SolverWidget):
             own["time_axis"] = time_axis(self._scan)
         return own
 
+    def _mask(self) -> Any:
+        """That of the rows, or else that of loaded settings."""
+        mask = self.sampling.kept()
+        return as_arguments(self.loaded.under({})).get("mask") if mask is None else mask
+
     def _offers(self, name: str) -> bool:
         scan = self._scan
         coils = self.sampling["coils"].value > 1 if scan is None else scan.coil_axis is not None
@@ -186,11 +194,11 @@ class MriWidget(SolverWidget):
         self.more.show_rows(maps=self._offers("maps"))
         self.more["phase"].enabled = self._offers("phase")
         grouped = self._groups_spokes and self.timing["spokes"].value.strip()
-        timed = bool(self.sampling.frames or grouped or layer is None)
+        timed = bool(self.sampling.frames or grouped or scan is None)
         self.options.offer(bounds=self.more["real"].value, time_weight=timed)
         mask = None
         with suppress(ValueError):
-            mask = layer and self.sampling.kept()
+            mask = layer and self._mask()
             mask = np.asarray(mask.data) if isinstance(mask, Image | Labels) else value_of(mask)
         self.about.setVisible(layer is not None)
         if scan is not None:

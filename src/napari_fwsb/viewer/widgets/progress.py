@@ -79,6 +79,6 @@ def _report(runs: list[Run]) -> tuple[float, str, list[Note]]:
         Note.of(
             f"Channel {', '.join(numbers)}: " * (len(numbers) < len(runs)) + in_rows(words), wrong
         )
-        for (words, wrong), numbers in notes.items()
+        for (words, wrong), numbers in sorted(notes.items(), key=lambda one: -len(one[1]))
     ]
     return sum(run.fraction for run in runs) / len(runs), report.sentence_of_all(runs), whose

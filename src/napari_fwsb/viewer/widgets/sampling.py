@@ -35,7 +35,8 @@ CENTRE_OF_A_FRAME = 8
 class SamplingForm(Form):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
-        self._viewer, self.layer = viewer, None
+        self._viewer = viewer
+        self.layer: Any = None
         self.add("pattern", "Samples", choice(list(PATTERNS)), "Which part of k-space to use.")
         self.add("percent", "Part kept", Spin(33.0, 1, 100, unit=" %"))
         self.add("step", "Keep", choice(STEPS))
