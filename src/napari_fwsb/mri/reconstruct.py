@@ -18,6 +18,7 @@ from .coils.compression import GROUP, MOST_COILS
 from .frames.arguments import over_time
 from .frames.plan import Plan, Timing
 from .geometry import geometry
+from .mending.examination import examined
 from .operators.fourier import to_image, to_kspace
 from .scan import Scan
 
@@ -158,11 +159,13 @@ def _job(
     scan, roles = arguments.acquisition(given, mask, maps, real, shift)
     if options.spacing is None and given.spacing and len(given.spacing) == len(scan.shape):
         options = replace(options, spacing=Options.parse({"spacing": given.spacing}).spacing)
-    if options.noise is None and given.noise and isinstance(options.lam, str):
-        options = replace(options, noise=Options.parse({"noise": given.noise}).noise)
+    stated = options.noise is None and given.noise and isinstance(options.lam, str)
+    noise = Options.parse({"noise": given.noise}).noise if stated else None
+    scan, noise, findings = examined(scan, noise)
+    options = replace(options, noise=noise) if noise else options
     plan = Plan.of(scan, given, roles, timing, options.out)
     scan, options = plan.scan, over_time(options, plan.scan, plan.place)
-    need, build = plan.frames * _working_bytes(scan), plan.builder()
+    need, build = _working_bytes(scan, plan.frames), plan.builder()
     memory.require(
         need,
         f"An image of shape {plan.shape} from {scan.coils} coil(s)",
@@ -199,18 +202,20 @@ def _job(
     if scan.shift is not None:
         job.keywords["shift"] = tuple(map(float, shift))
     job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
-    job.notes += plan.notes
-    job.geometry = plan.labelled(geometry(plan.given, plan.roles, len(scan.shape), options.spacing))
+    job.notes += findings + plan.notes
+    job.geometry = plan.labelled(geometry(plan.given, plan.roles, scan, options.spacing))
     return job
 
 
-def _working_bytes(scan: Acquisition) -> int:
+def _working_bytes(scan: Acquisition, frames: int) -> int:
     """The peak of one slice: copies of its samples and its maps, and the solver's own arrays."""
     size, on_grid = scan.precision.itemsize, scan.trajectory is None
     grid = scan.grid if on_grid else scan.shape
     coils = scan.coils if scan.maps is not None else min(scan.coils, MOST_COILS)
     # The Toeplitz kernel and the density weights take a grid of twice the size along each axis.
     doubled = 0 if on_grid else 2 ** len(grid) * (6 + GROUP // 2 * (coils > 1))
-    images = doubled + (6 * coils + GROUP if coils > 1 else 0)
-    samples = 3 * scan.coils * math.prod(scan.grid)
-    return memory.needed(grid, scan.precision) + size * (samples + images * math.prod(grid))
+    # Frames share their maps, but each has its coils' images in a transform.
+    images = frames * doubled + (6 * coils + GROUP if coils > 1 else 0) + 2 * coils * (frames - 1)
+    samples = 3 * frames * scan.coils * math.prod(scan.grid)
+    solver = memory.needed(grid if frames == 1 else (frames, *grid), scan.precision)
+    return solver + size * (samples + images * math.prod(grid))

@@ -88,7 +88,9 @@ def _plain(geometry: dict[str, Any]) -> dict[str, Any]:
 class Store:
     """Making one changes nothing on disk, and refuses a folder that holds anything else."""
 
-    def __init__(self, path: str, layout: Layout, dtype: np.dtype[Any], timed: bool = False) -> None:
+    def __init__(
+        self, path: str, layout: Layout, dtype: np.dtype[Any], timed: bool = False
+    ) -> None:
         if "://" in path:
             raise ValueError(f"out={path!r} is a URL. Give the path of a folder.")
         if (space := len(layout.axes) - timed) not in (2, 3):

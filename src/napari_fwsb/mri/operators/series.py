@@ -20,7 +20,8 @@ class Samplings:
 
     @property
     def gains(self) -> Array:
-        raise NotImplementedError("Each frame has its own filter.")
+        """Those of each frame, along a first axis."""
+        return np.stack(np.broadcast_arrays(*(frame.gains for frame in self.frames)))
 
     @property
     def largest_eigenvalue(self) -> float:
@@ -51,13 +52,11 @@ class SeriesSense(Sense):
 
     @cached_property
     def convolution(self) -> Any:
-        frames, maps = self.sampling.frames, self.own_maps
+        gains, maps = self.sampling.gains, self.own_maps
         if maps.shape[2] > 1:
-            return _EachFrame(
-                [CoilConvolution(maps[:, :, t], one.gains) for t, one in enumerate(frames)]
-            )
-        first = CoilConvolution(maps[:, :, 0], frames[0].gains)
-        return _EachFrame([first.with_gains(one.gains) for one in frames])
+            return _EachFrame([CoilConvolution(maps[:, :, t], one) for t, one in enumerate(gains)])
+        first = CoilConvolution(maps[:, :, 0], gains[0])
+        return _EachFrame([first.with_gains(one) for one in gains])
 
 
 class _EachFrame:
