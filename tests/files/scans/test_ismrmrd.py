@@ -195,3 +195,77 @@ def test_any_storage_of_the_table(tmp_path, rows, make, kspace, storage):
         table = file["dataset"].pop("data")[:]
         file["dataset"].create_dataset("data", data=table, **storage)
     close(read_kspace(path).data, kspace)
+
+
+@pytest.mark.parametrize("recon", [1, 2])
+def test_a_slice_whose_header_has_two_partitions(scan_of, rows, make, kspace, recon):
+    scan = scan_of(make.xml((40, 48, 2), (40, 48, recon)), rows(kspace))
+    assert (scan.shape, scan.doubts) == ((48, 40), ())
+    close(scan.data, kspace)
+
+
+@pytest.mark.parametrize("counter", ["average", "segment"])
+def test_diffusion_encodings_stay_apart(scan_of, rows, make, kspace, counter):
+    named = f"<diffusionDimension>{counter}</diffusionDimension>"
+    header = make.xml((40, 48, 1), more=f"<sequenceParameters>{named}</sequenceParameters>")
+    scan = scan_of(header, rows(kspace) + rows(kspace / 2, **{counter: 1}))
+    assert scan.axis_labels[0] == "diffusion"
+    close(scan.data, [kspace, kspace / 2])
+
+
+def test_a_user_counter_counts_only_if_it_tells_repeats_apart(scan_of, rows, make, kspace):
+    lines = rows(kspace) + rows(kspace / 2)
+    for i, line in enumerate(lines):
+        line.idx.user[0], line.idx.user[3], line.idx.segment = i, i // 48, i % 4
+    scan = scan_of(make.xml((40, 48, 1)), lines)
+    assert (scan.axis_labels[0], scan.doubts) == ("user_3", ())
+    close(scan.data, [kspace, kspace / 2])
+
+
+def test_unlabelled_repeats_are_told_of(tmp_path, scan_of, rows, make, kspace):
+    (doubt,) = scan_of(make.xml((40, 48, 1)), rows(kspace) + rows(kspace / 2)).doubts
+    apart = read_kspace(tmp_path / "s.h5", doubt.split("'")[1])
+    assert not apart.doubts
+    close(apart.data, [kspace, kspace / 2])
+
+
+@pytest.mark.parametrize(("counter", "time_axis"), [("phase", 0), ("repetition", None)])
+def test_frames_that_take_turns_share_a_centre(scan_of, rows, make, kspace, counter, time_axis):
+    lines = [one for t in range(4) for one in rows(kspace, range(t % 2, 48, 2), **{counter: t})]
+    scan = scan_of(make.xml((40, 48, 1)), lines)
+    assert scan.time_axis == time_axis
+    close(scan.calibration[3, :, 12:36], kspace[:, 12:36])
+
+
+# The echo is sample 14 of 34, and so is stored at 19 in a reversed readout.
+@pytest.mark.parametrize("centre", [19, 20, 14], ids=["ismrmrd", "siemens", "as forward"])
+def test_bipolar_echoes_have_no_ramp_between_them(scan_of, rows, make, kspace, centre):
+    lines = rows(kspace[..., 6:], center_sample=14)
+    lines += rows(kspace[..., :5:-1], center_sample=centre, flags=[22], contrast=1)
+    scan = scan_of(make.xml((40, 48, 1)), lines)
+    close(scan.data[..., 6:], [kspace[..., 6:]] * 2)
+
+
+def test_reversed_readouts_alone_count_in_stored_order(scan_of, rows, make, kspace):
+    scan = scan_of(make.xml((40, 48, 1)), rows(kspace[..., ::-1], center_sample=19, flags=[22]))
+    close(scan.data, kspace)
+
+
+def test_siemens_centre_line_overrules_the_header(scan_of, rows, make, kspace):
+    vendor = "<systemVendor>SIEMENS</systemVendor>"
+    more = f"<acquisitionSystemInformation>{vendor}</acquisitionSystemInformation>"
+    lines = rows(kspace[:, 12:])
+    for line in lines:
+        line.idx.user[5] = 12
+    close(scan_of(make.xml((40, 48, 1), centre=24, more=more), lines).data[:, 12:], kspace[:, 12:])
+
+
+@pytest.mark.parametrize("unit", [1, 32, 0.5])
+def test_spokes_end_inside_a_finer_image(scan_of, make, unit):
+    samples, k = make.radial(make.head(32, 32))
+    stored = unit * np.stack([k.imag, k.real], axis=-1)
+    lines = [make.readout(samples[:, i], i, trajectory=stored[:, i]) for i in range(30)]
+    scan = scan_of(
+        make.xml((32, 30, 1), (64, 64, 1), (64, 64, 2), (64, 64, 2), kind="radial"), lines
+    )
+    close(scan.trajectory @ [1, 1j], k.T / 2)
