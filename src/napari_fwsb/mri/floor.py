@@ -38,7 +38,7 @@ class Floor:
 
     @classmethod
     def along(cls, data: Array, radius: Array, axis: int) -> "Floor | None":
-        """Of `data` (coils, *samples), whose `radius` is 1 at the edge. None if they are too few."""
+        """Of `data` (coils, *samples), whose `radius` is 1 at the edge. None if too few."""
         reached = np.where(data.any(axis=0), radius, -1)
         lengths = (length for length in LENGTHS if 3 * length <= radius.shape[axis])
         return next(filter(None, (cls._of_runs(data, reached, axis, n) for n in lengths)), None)
@@ -77,7 +77,9 @@ class Floor:
     def falls_from(self, level: float) -> bool:
         """Whether the noise falls from `level` towards the ends, as under a receiver's filter."""
         middle = self.outer[: len(self.outer) * 3 // 8]
-        return bool(middle.min() > 0.7 * level**2 and self.outer[-1] < 0.6 * level**2)
+        # The background itself must slope, or any object would look like a plateau.
+        low = min(0.6 * level**2, 0.8 * self.level**2) if self.level > 0 else 0.0
+        return bool(middle.min() > 0.7 * level**2 and self.outer[-1] < low)
 
     @property
     def rise(self) -> float:

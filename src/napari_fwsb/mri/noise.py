@@ -27,6 +27,9 @@ UNFILTERED = 0.85
 LEAST, LEAST_WITH_COILS = 0.2, 0.6
 #: A noise scan stands unless the data differ from it by more than this factor.
 TOLERATED = 1.25
+#: Where the power falls by less than this from the inner ring to the outer, much of it is noise.
+FLAT = 2.0
+MANY_COILS = 8
 
 
 def on_grid(data: Array) -> float:
@@ -68,14 +71,23 @@ def on_trajectory(data: Array, k: Array) -> float:
 def contradiction(data: Array, k: Array | None, stated: float) -> float:
     """The noise of `data` over the `stated` one, if they surely differ, and else 0."""
     radius = _radius(np.asarray(data.any(axis=0))) if k is None else np.linalg.norm(k, axis=-1)
-    floors = _floors(data, radius if k is None else radius / radius.max())
-    # An estimate may be far off where signal hides the noise, so only a bare floor counts.
-    ratios = [floor.level / stated for floor in floors if floor.level > 0]
-    if not ratios or any(1 / TOLERATED < ratio < TOLERATED for ratio in ratios):
+    radius = radius if k is None else radius / radius.max()
+    floors = _floors(data, radius)
+    if levels := [floor.level for floor in floors if floor.level > 0]:
+        least, most = min(levels), max(levels)
+    else:
+        least, most = _hidden_floor(data, radius, floors, k is None)
+    if least < TOLERATED * stated and stated < TOLERATED * most:
         return 0.0
     found = (on_grid(data) if k is None else on_trajectory(data, k)) / stated
-    sure = min(found, *ratios) > TOLERATED or max(found, *ratios) < 1 / TOLERATED
-    return found if sure else 0.0
+    sure = min(found, least / stated) > TOLERATED or max(found, most / stated) < 1 / TOLERATED
+    return float(found) if sure else 0.0
+
+
+def rolls_off(data: Array) -> bool:
+    """Whether a receiver's filter has thinned the noise of Cartesian `data` (coils, *grid)."""
+    floors = _floors(_scaled(data)[0], _radius(np.asarray(data.any(axis=0))))
+    return any(floor.falls_from(_plateau(floors)) for floor in floors)
 
 
 def is_filtered(kspace: Array) -> bool:
@@ -91,11 +103,33 @@ def _floors(data: Array, radius: Array) -> list[Floor]:
     return [floor for axis in range(radius.ndim) if (floor := Floor.along(data, radius, axis))]
 
 
+def _hidden_floor(
+    data: Array, radius: Array, floors: list[Floor], grid: bool
+) -> tuple[float, float]:
+    """The least and the most that the noise may be, in data that show no bare background."""
+    measured = np.asarray(data.any(axis=0))
+    usable = measured & (radius <= UNFILTERED)
+    most = _outermost(data, usable, radius)
+    # Signal must not pass for noise: it falls away from DC. Coils give a second opinion, so with
+    # them one flat band is enough.
+    coils = grid and len(data) > 3
+    falls = [(np.min if coils else np.max)(floor.inner / floor.outer) for floor in floors]
+    least = _under_edges(data, usable, radius) if falls and min(falls) < FLAT else 0.0
+    if coils and (between := _between_coils(data[:MANY_COILS], measured)) < math.inf:
+        # Many coils tell alone, but for some signal that leaks into their estimate.
+        least = max(min(least, between), between / 1.5 * (len(data) >= MANY_COILS))
+    return min(least, most) / TOLERATED, most * TOLERATED
+
+
+def _plateau(floors: list[Floor]) -> float:
+    """If the object fills the readout, only the background along another axis shows its noise."""
+    return max((floor.level for floor in floors if floor.level > 0), default=0.0)
+
+
 def _where_the_object_is(least: float, data: Array, radius: Array) -> float:
     """Under a receiver's filter, the quietest places are quieter than those with the object."""
     floors = _floors(data, radius)
-    # If the object fills the readout, only the background along another axis shows the plateau.
-    level = max((floor.level for floor in floors if floor.level > 0), default=0.0)
+    level = _plateau(floors)
     filtered = least < 0.85 * level and any(floor.falls_from(level) for floor in floors)
     return level if filtered else least
 

@@ -12,7 +12,7 @@ from ..compute.arrays import Array, Shape, flat
 from ..engine.operators import Operator
 from ..engine.problem import Problem
 from .coils.compression import mixed
-from .noise import is_filtered
+from .noise import is_filtered, rolls_off
 from .operators.coarse import unit
 from .operators.fourier import MaskedFourier, centre, cropped, resized
 from .operators.sense import Grid, Sense
@@ -76,8 +76,8 @@ class ScanProblem(Problem, ABC):
     @cached_property
     def _measured(self) -> int:
         """The number of samples, if they all hold the same noise."""
-        first = self.data.reshape(-1, *self.data.shape[self.timed - len(self.grid) :])[0]
-        plain = self._mask is not None and not is_filtered(first)
+        coils = self.data.reshape(-1, *self.data.shape[self.timed - len(self.grid) :])
+        plain = self._mask is not None and not is_filtered(coils[0]) and not rolls_off(coils[:4])
         return int(np.count_nonzero(self.data)) if plain else 0
 
     def samples(self) -> Sequence[Problem]:

@@ -25,7 +25,7 @@ def gradient_delays(data: Array, k: Array) -> Array | None:
     used = spokes.central(lines.shape[-1], 2 * LONGEST)
     # Interpolation needs every sample near DC, and zeros were not measured.
     near = np.rint(spokes.middle[used, None]).astype(int) + np.arange(-LONGEST, LONGEST + 1)
-    used = used[np.count_nonzero(~lines[:, used[:, None], near].any(axis=0), axis=-1) < 2]
+    used = used[lines[:, used[:, None], near].any(axis=0).all(axis=-1)]
     if len(used) > MOST_SPOKES:
         # A regular choice could pick one direction out of a regular pattern.
         used = np.random.default_rng(0).choice(used, MOST_SPOKES, replace=False)
