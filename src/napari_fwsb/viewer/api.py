@@ -159,7 +159,7 @@ def reconstruct_layer(
         scan, said = scan_of(layer), read_as_of(layer)
         given |= {"read_as": said} if said else {}
         if "time_axis" in said and not given.get("spokes_per_frame"):
-            given.setdefault("time_axis", said["time_axis"])
+            given["time_axis"] = options.get("time_axis", said["time_axis"])
     if scan is None:
         if read_as or not simulate:
             raise ValueError(

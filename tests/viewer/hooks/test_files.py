@@ -17,11 +17,11 @@ def test_the_user_chooses_among_variables(viewer, tmp_path, kspace, monkeypatch,
 
     def choose(parent, title, label, items, *rest):
         offered.extend(items)
-        return "second", accepted
+        return "second (48 × 48)", accepted
 
     monkeypatch.setattr(QInputDialog, "getItem", choose)
     layers = viewer.open(tmp_path / "two.mat", plugin="napari-fwsb")
-    assert (sorted(offered), len(layers)) == (["first", "second"], int(accepted))
+    assert (sorted(offered), len(layers)) == (["first (48 × 48)", "second (48 × 48)"], accepted)
     if accepted:
         np.testing.assert_allclose(scan_of(layers[0]).data, 2 * kspace)
 
