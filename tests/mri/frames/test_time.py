@@ -45,6 +45,13 @@ def test_a_still_object_gains_and_a_bolus_stays(measure):
     np.testing.assert_allclose(*curve, atol=0.04)
 
 
+def test_fully_sampled_frames_lose_their_noise(sim):
+    truth = beating_heart(48, 8)
+    data = sim.kspace(truth) + 0.03 * sim.noise(truth.shape)
+    result = fwsb.reconstruct(data, time_axis=0, prior="natural")
+    assert fwsb.psnr(result, truth) > fwsb.psnr(sim.image_of(data), truth) + 8
+
+
 def test_frames_with_nothing_in_common_lose_nothing(measure, sim):
     images = (beating_heart(48, 1)[0], fwsb.shepp_logan(48), sim.head(48, 48))
     truth = np.stack([np.rot90(image, turn) for turn in (0, 1) for image in images])
@@ -223,5 +230,5 @@ def test_the_rat_cine_beats_tv_along_time_and_space(data, sim):
     for lines in mask:
         lines[rng.choice(192, 25, replace=False, p=odds / odds.sum())] = True
     samples = (sim.kspace(truth) * mask[..., None]).astype(np.complex64)
-    # BART's best is 39.4 dB at most: see benchmarks/cine.py.
-    assert sim.score(fwsb.reconstruct(samples, time_axis=0).image, truth, floor=0) > 39.7
+    # BART's best with this mask is 39.2 dB: see benchmarks/cine.py.
+    assert sim.score(fwsb.reconstruct(samples, time_axis=0).image, truth, floor=0) > 39.5
