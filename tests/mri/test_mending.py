@@ -133,6 +133,14 @@ def test_density_weights_come_off_spokes(sim, coils, power):
     assert sim.score(result.image, abs(raw.image)) > 33
 
 
+def test_evenly_turning_spokes_and_spirals_are_left_alone(sim, coils):
+    t = np.linspace(0, 1, 400)
+    arms = 0.5 * t * np.exp(2j * np.pi * (3 * t + np.arange(8)[:, None] / 8))
+    for k in (fwsb.radial_trajectory(60, N, "uniform"), np.stack([arms.real, arms.imag], -1)):
+        job = reconstruct_job(sim.sampled(coils, k), trajectory=k, shape=(N, N), coil_axis=0)
+        assert not job.notes
+
+
 @pytest.mark.parametrize("count", [1, 4])
 @pytest.mark.parametrize("delays", [[[0, 0], [0, 0]], [[0.7, 0.2], [0.2, -0.4]], [[3, 0], [0, 2]]])
 def test_gradient_delays_are_measured(sim, coils, count, delays):

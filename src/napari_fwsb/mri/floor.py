@@ -38,7 +38,10 @@ class Floor:
 
     @classmethod
     def along(cls, data: Array, radius: Array, axis: int) -> "Floor | None":
-        """Of `data` (coils, *samples), whose `radius` is 1 at the edge. None if too few."""
+        """Of `data` (coils, *samples), with `radius` 1 at the edge. None if it cannot tell."""
+        # From spoke to spoke the signal varies faster further out, which would pass for noise.
+        if np.ptp(radius, axis=axis).mean() < 0.25:
+            return None
         reached = np.where(data.any(axis=0), radius, -1)
         lengths = (length for length in LENGTHS if 3 * length <= radius.shape[axis])
         return next(filter(None, (cls._of_runs(data, reached, axis, n) for n in lengths)), None)

@@ -34,7 +34,8 @@ def weights_power(data: Array, k: Array) -> Array | None:
     likeliest, spill = _best_power(data, spokes) if spokes else (UNKNOWN, 1.0)
     # Even noise speaks against weights: a hollow may be that of a coil whose phase winds round.
     falling = rise < 0.85
-    if rising or spill < 0.05 or (hollow and falling):
+    # A spiral speeds up as it goes out, so its signal may rise in the quiet bands.
+    if (rising and spokes) or spill < 0.05 or (hollow and falling):
         return np.array(likeliest)
     # Without oversampling, spokes may show no more than that they fall too little for an object.
     return np.array(UNKNOWN if hollow or (falling and fall < 100 and spill < 0.65) else 0.0)
