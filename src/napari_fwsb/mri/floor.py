@@ -62,7 +62,8 @@ class Floor:
             counts.append(len(picked[0]) * len(data))
             if counts[-1] < FEWEST:
                 return None
-            spectra = fft.fft(runs(data, axis + 1)[(slice(None), *picked)] * window)
+            every_coil: tuple[slice | Array, ...] = (slice(None), *picked)
+            spectra = fft.fft(runs(data, axis + 1)[every_coil] * window)
             powers = (np.abs(spectra) ** 2).mean(axis=(0, 1))
             rings.append(np.bincount(band, powers) / np.bincount(band))
         return cls(rings[0], rings[1], min(counts)) if np.all(rings) else None

@@ -51,7 +51,7 @@ def _oriented(
     # Several slabs would need a fourth direction.
     regular = not stacked
     if len(shape) == 2:
-        normal = np.array(pose.normal or np.cross(*pose.directions))
+        normal = np.array(pose.normal or np.cross(pose.directions[0], pose.directions[1]))
         step = normal * (pose.thickness or 1.0)
         if stacked:
             mean = (centres[-1] - centres[0]) / (len(centres) - 1)

@@ -88,8 +88,10 @@ def _best(
     def rank(axis: int) -> tuple[bool, bool, float]:
         return signs[axis].disagreement >= threshold, signs[axis].echoes, signs[axis].disagreement
 
-    axis = min(signs, key=rank, default=None)
-    if axis is None or signs[axis].disagreement > threshold + DOUBTFUL:
+    if not signs:
+        return Guess(None)
+    axis = min(signs, key=rank)
+    if signs[axis].disagreement > threshold + DOUBTFUL:
         return Guess(None)
     best, count = signs[axis], data.shape[axis]
     start = f"The file does not say what axis {axis} is, and its {count} images"

@@ -20,8 +20,9 @@ def time_place(
 ) -> int | None:
     """Where among the stack's axes the frames lie that are solved together, if any do."""
     if isinstance(time_axis, str) and time_axis == "auto":
-        apart = paper or given.time_axis is None or begun_without(out, "time_axis")
-        return None if apart else _place(roles, given.time_axis)
+        if paper or given.time_axis is None or begun_without(out, "time_axis"):
+            return None
+        return _place(roles, given.time_axis)
     if time_axis is None:
         return None
     if not isinstance(time_axis, int | np.integer) or isinstance(time_axis, bool):

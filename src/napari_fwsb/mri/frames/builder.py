@@ -121,8 +121,9 @@ class SeriesBuilder(FramesBuilder):
         scan, still = self.scan, None
         if maps is None:
             # All the frames' samples together make one well sampled scan.
-            still = self._on_trajectory(data, measured, k, None)
-            assert isinstance(still, CoilProblem)
+            pooled = self._on_trajectory(data, measured, k, None)
+            assert isinstance(pooled, CoilProblem)
+            still = pooled
             data = data if still.mixing is None else mixed(still.mixing, data)
         grid = scan.shape if still is None else still.grid
         paths = [

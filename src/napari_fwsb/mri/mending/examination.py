@@ -81,7 +81,7 @@ class _Look:
             # What looks like an image wherever its peak is put has no echo.
             if not plausibility.check(moved, scan.grid, corner=False):
                 doubts = []
-                self._centre(tuple(offset.tolist()), data.any(axis=0), moved.any(axis=0))
+                self._centre(tuple(offset.tolist()), data, moved)
         self.notes += doubts
         if not doubts and (cut := self._agreed(lambda data, _: centre.cut_axes(data))) is not None:
             pixels = np.add(scan.shift or 0.0, cut * scan.grid / 2) % scan.grid
@@ -92,13 +92,13 @@ class _Look:
                 wrong=True,
             )
 
-    def _centre(self, offset: tuple[int, ...], measured: Array, moved: Array) -> None:
+    def _centre(self, offset: tuple[int, ...], data: Array, moved: Array) -> None:
         scan = self.scan
         found = f"The centre of k-space lies {offset} samples from the middle of the data."
         if scan.coils > 1 and scan.maps is None and scan.calibration is None:
             before, after = (
-                calibration.suffices(calibration.region(one), scan.grid)
-                for one in (measured, moved)
+                calibration.suffices(calibration.region(np.asarray(one.any(axis=0))), scan.grid)
+                for one in (data, moved)
             )
             if before and not after:
                 self._say(
@@ -113,7 +113,7 @@ class _Look:
     def _spoke_axis(self) -> int | None:
         """The axis of the whole trajectory along which spokes run."""
         spokes = Spokes.of(self.scan.trajectory_of(self.indices[0]))
-        return spokes and len(self.scan.stack) + spokes.axis
+        return None if spokes is None else len(self.scan.stack) + spokes.axis
 
     def unweight(self) -> None:
         scan = self.scan
