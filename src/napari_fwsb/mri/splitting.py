@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .scan import Scan
+from .scan_axes import image_axes, stack_axes
 
 #: How the doubt begins that a split settles.
 UNLABELLED = "The readouts have no labels"
@@ -42,7 +43,7 @@ def split_readouts(scan: Scan, count: int, label: str = "echo", interleaved: boo
     scan = replace(scan, doubts=tuple(one for one in scan.doubts if UNLABELLED not in one))
     if count == 1:
         return scan
-    sides, axes = scan.data.shape, _image_axes(scan)
+    sides, axes = scan.data.shape, image_axes(scan)
     axis = _readout_axis(scan, axes)
     if sides[axis] % count:
         fitting = [str(n) for n in range(2, min(sides[axis], 33)) if not sides[axis] % n]
@@ -56,7 +57,7 @@ def split_readouts(scan: Scan, count: int, label: str = "echo", interleaved: boo
 
     trajectory = scan.trajectory
     if trajectory is not None:
-        stack = [n for i, n in enumerate(sides) if i not in (*axes, _coil_axis(scan))]
+        stack = [sides[one] for one in stack_axes(scan)]
         along = len(stack) + axes.index(axis)
         full = np.broadcast_to(trajectory, (*stack, *trajectory.shape[-len(axes) - 1 :]))
         trajectory = _dealt(full, full.ndim, along, count, interleaved)
@@ -87,18 +88,6 @@ def parsed(split: int | str) -> tuple[int, str, bool]:
     return int(found[1]), names[found[2] or "echo"], not found[3]
 
 
-def _coil_axis(scan: Scan) -> int | None:
-    return None if scan.coil_axis is None else scan.coil_axis % len(scan.data.shape)
-
-
-def _image_axes(scan: Scan) -> tuple[int, ...]:
-    ndim = len(scan.data.shape)
-    if scan.axes is not None:
-        return tuple(axis % ndim for axis in scan.axes)
-    count = 2 if scan.trajectory is None else np.ndim(scan.trajectory) - 1
-    return tuple([axis for axis in range(ndim) if axis != _coil_axis(scan)][-count:])
-
-
 def _readout_axis(scan: Scan, axes: tuple[int, ...]) -> int:
     """The axis that counts readouts: the one so labelled, else the longest."""
     if scan.axis_labels is not None and not scan.guessed:
@@ -124,7 +113,7 @@ def _joined(scan: Scan) -> Scan:
     """The scan as it was before its reader split it."""
     if scan.split_guess is None:
         return scan
-    sides, axes = scan.data.shape, _image_axes(scan)
+    sides, axes = scan.data.shape, image_axes(scan)
     axis = _readout_axis(scan, axes)
 
     def joined(array: Any) -> Any:
@@ -153,7 +142,7 @@ def _renumbered(scan: Scan, step: int) -> dict[str, Any]:
 
     return {
         "coil_axis": moved(scan.coil_axis),
-        "axes": tuple(map(moved, _image_axes(scan))),
+        "axes": tuple(map(moved, image_axes(scan))),
         "time_axis": moved(scan.time_axis),
         "stack_spacing": {moved(axis): gap for axis, gap in scan.stack_spacing.items()},
         "pose": scan.pose and replace(scan.pose, slice_axis=moved(scan.pose.slice_axis)),

@@ -9,7 +9,7 @@ from ....compute.arrays import Array
 from ....mri.scan import Scan
 from ...containers import limits
 from ...containers.errors import naming
-from ..ismrmrd.dataset import _stacked
+from ..assembly import stacked
 from ..variables import several
 from .encoding import Encoding
 from .folder import Parameters, samples_file, scan_folder, scans_in
@@ -94,8 +94,8 @@ def read(path: Path, variable: str | None) -> Scan:
     gap = float(np.median(np.diff(slices.offsets[:, 2]))) if count > 1 and slices.parallel else 0
     mask_shape = (*stack.values(), *[1][: coils > 1], *grid)
     return Scan(
-        _stacked([part.data for part in parts], shape, depth, np.dtype(np.complex64)),
-        mask=_stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
+        stacked([part.data for part in parts], shape, depth, np.dtype(np.complex64)),
+        mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
         coil_axis=depth if coils > 1 else None,
         axes=tuple(range(len(shape) - ndim, len(shape))),
         shape=tuple(encoding.matrix[axis] for axis in order),

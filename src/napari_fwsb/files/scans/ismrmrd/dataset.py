@@ -1,18 +1,14 @@
 """ISMRMRD files: a table of readouts, sorted here into labelled k-space."""
 
 import math
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ....compute.arrays import Array, Shape
 from ....mri.scan import Scan
 from ...containers import hdf5, limits
-from ...containers.errors import naming
-from ...containers.stored import Region, by_slices
+from ..assembly import assembled, stacked
 from ..variables import several
 from . import calibration, centres, counters, encoding, positions, readouts
 from .placement import Grid, Spokes
@@ -71,10 +67,7 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         # The receiver's filter dims only the edges of the band, which lie outside the image.
         noise /= math.sqrt(described.noise_bandwidth * parts[0].repeats)
 
-    def assembled(parts: list[Any]) -> Any:
-        tasks = [partial(_image, part, coils, mixing) for part in parts]
-        return _stacked(tasks, shape, len(stack.shape), np.dtype(np.complex64))
-
+    filled = partial(assembled, shape=shape, depth=len(stack.shape), coils=coils, mixing=mixing)
     for_maps = None
     if isinstance(layout, Grid):
         if len(reference):
@@ -83,15 +76,15 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
             )
         else:
             own = calibration.pooled(stack, lines, images, layout.centres) if coils > 1 else None
-        for_maps = assembled(layout.placed_calibration(own, encodings)) if own else None
+        for_maps = filled(layout.placed_calibration(own, encodings)) if own else None
     mask_shape = (*stack.shape, *[1][: coils > 1], *layout.mask_shape)
     names = ("diffusion" if n == described.diffusion and n in SPARE else n for n in stack.values)
     labels = (*names, *["coil"][: coils > 1], *layout.labels)
     slices = stack.axis("slice")
     step = slices is not None and positions.slice_step(lines, described)
     return Scan(
-        assembled(parts),
-        mask=_stacked([part.mask for part in parts], mask_shape, len(stack.shape), np.dtype(bool)),
+        filled(parts),
+        mask=stacked([part.mask for part in parts], mask_shape, len(stack.shape), np.dtype(bool)),
         coil_axis=len(stack.shape) if coils > 1 else None,
         axes=tuple(range(len(shape) - len(layout.shape), len(shape))),
         trajectory=layout.trajectory(stack.shape),
@@ -160,32 +153,3 @@ def _same_view(a: encoding.Encoding, b: encoding.Encoding) -> bool:
     """Whether lines of the two encodings lie the same distance apart in k-space."""
     pairs = [(a.x, b.x), (a.y, b.y), (a.z, b.z)][: 3 if b.z.encoded > 1 else 2]
     return all(math.isclose(p.encoded_fov, q.encoded_fov, rel_tol=0.01) for p, q in pairs)
-
-
-def _image(part: Any, coils: int, mixing: Array | None) -> Array:
-    with naming(part.lines.path), np.errstate(all="ignore"):
-        return part.filled(coils, mixing)
-
-
-def _stacked(
-    tasks: Sequence[Callable[[], Array]], shape: Shape, depth: int, dtype: np.dtype[Any]
-) -> Any:
-    """One array from a task per image, lazy if it is large. The first `depth` axes are stacked."""
-    one = (1,) * depth + shape[depth:]
-    if math.prod(shape) * dtype.itemsize <= limits.LAZY_BYTES:
-        whole = np.empty((len(tasks), *one), dtype)
-        for i, run in enumerate(tasks):
-            whole[i] = _reshaped(run, one)
-        return whole.reshape(shape)
-
-    def task(region: Region) -> Callable[[], Array]:
-        index = np.ravel_multi_index(
-            [part.start for part in region[:depth]] or [0], shape[:depth] or [1]
-        )
-        return partial(_reshaped, tasks[index], one)
-
-    return by_slices(task, shape, range(depth, len(shape)), dtype)
-
-
-def _reshaped(run: Callable[[], Array], shape: Shape) -> Array:
-    return run().reshape(shape)

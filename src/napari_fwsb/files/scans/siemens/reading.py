@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ....compute.arrays import Array
 from ....mri.scan import Scan
 from ...containers import limits
+from ..assembly import assembled, stacked
 from ..ismrmrd.calibration import pooled
 from ..ismrmrd.counters import Stack
-from ..ismrmrd.dataset import _image, _stacked
 from . import sorting, twix, unlabelled
 from .layout import Layout, pose, slice_frames
 from .noise import NOISE_BANDWIDTH, whitening
@@ -48,15 +47,10 @@ def read(path: Path, variable: str | None) -> Scan:
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
     mixing, noise = whitening(listed[:index], protocol, every, coils)
 
-    def assembled(parts: list[Any]) -> Any:
-        tasks = [partial(_image, part, coils, mixing) for part in parts]
-        return _stacked(tasks, shape, depth, np.dtype(np.complex64))
-
+    filled = partial(assembled, shape=shape, depth=depth, coils=coils, mixing=mixing)
     parts = [layout.placed(one) for one in images]
     found = [] if path_name else _for_maps(protocol, layout, stack, lines, reference)
-    calibration = (
-        assembled([layout.placed(one, reference=True) for one in found]) if found else None
-    )
+    calibration = filled([layout.placed(one, reference=True) for one in found]) if found else None
     sides = layout.sides.values()
     mask_shape = (
         *stack.shape,
@@ -67,8 +61,8 @@ def read(path: Path, variable: str | None) -> Scan:
     names = [*[*layout.sides][:-2], "readout", "sample"] if path_name else [*layout.sides]
     axis_of = {counter: axis for axis, counter in enumerate(stack.values)}
     scan = Scan(
-        assembled(parts),
-        mask=_stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
+        filled(parts),
+        mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
         coil_axis=depth if coils > 1 else None,
         axes=tuple(range(len(shape) - len(sides), len(shape))),
         shape=None if path_name else tuple(side.image for side in sides),
