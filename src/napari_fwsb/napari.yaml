@@ -84,7 +84,7 @@ contributions:
       display_name: "Deblur: shaken photo (simulated)"
     - command: napari-fwsb.sample_t1
       key: t1
-      display_name: "Deblur: phantom (the paper's T1)"
+      display_name: "Deblur: blurred phantom (simulated)"
     - command: napari-fwsb.sample_clock
       key: clock
       display_name: "Deblur: photo with motion blur"
@@ -93,13 +93,13 @@ contributions:
       display_name: "Deblur: fluorescence z-stack (simulated)"
     - command: napari-fwsb.sample_t2
       key: t2
-      display_name: "MRI: 10 radial lines (the paper's T2)"
+      display_name: "MRI: 10 radial lines (simulated)"
     - command: napari-fwsb.sample_coils
       key: coils
-      display_name: "MRI: 8 coils"
+      display_name: "MRI: 8 coils (simulated)"
     - command: napari-fwsb.sample_spokes
       key: golden-angle
-      display_name: "MRI: golden-angle spokes"
+      display_name: "MRI: golden-angle spokes (simulated)"
     - command: napari-fwsb.sample_cine
       key: cine
-      display_name: "MRI: beating heart"
+      display_name: "MRI: beating heart (simulated)"
