@@ -110,3 +110,17 @@ def share_of_time_with_the_partner(stall_every):
 def test_the_partner_rests_on_a_busy_machine_only():
     assert share_of_time_with_the_partner(stall_every=30) < 0.02
     assert share_of_time_with_the_partner(stall_every=2000) > 0.9
+
+
+def test_any_thread_may_limit_blas_and_another_lift_the_limit():
+    def counts():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    with one_blas_thread():
+        pass
+    before, limit = counts(), one_blas_thread()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(limit.__enter__).result()
+        limited = pool.submit(counts).result()
+        limit.__exit__(None, None, None)
+        assert (limited, counts()) == ({1}, before)

@@ -23,11 +23,19 @@ def _libraries() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _hand_over() -> None:
+    """Newer threadpoolctl silently ignores all threads but the first to set OpenBLAS's limit."""
+    for library in _libraries().lib_controllers:
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS until the last caller has left. Also works as a decorator."""
     with _lock:
         _holders.append(_holders[0] if _holders else _libraries().limit(limits=1))
+        _hand_over()
     try:
         yield
     finally:
@@ -35,3 +43,4 @@ def one_blas_thread() -> Iterator[None]:
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
+                _hand_over()
