@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array
+from ..jobs.result import Row
+from .glimpses import Glimpses
 from .layout import Layout, Piece
 from .piece_solver import Outcome
 from .sources import Source
@@ -15,7 +17,7 @@ LARGE = 256 << 20
 
 
 class Canvas:
-    """The result so far: solved pieces, and the input elsewhere."""
+    """The result so far: solved pieces, iterates of those under way, and the input elsewhere."""
 
     def __init__(self, source: Source, layout: Layout, dtype: np.dtype[Any]) -> None:
         self.source, self.layout = source, layout
@@ -24,6 +26,9 @@ class Canvas:
         self.extras: dict[str, Array] = {}
         #: How many pieces show their input.
         self.primed = 0
+        self.glimpses = Glimpses(min(self.image.nbytes, LARGE))
+        #: By piece, the row of an iterate that stands in for its outcome.
+        self.unfinished: dict[int, Row] = {}
         self._copy: Array | None = None
 
     def next_inputs(self) -> list[tuple[Piece, Array | None]]:
@@ -38,7 +43,17 @@ class Canvas:
                 self.layout.put(self.image, piece, core)
             self.primed = max(self.primed, piece.number + 1)
 
+    def add_iterates(self) -> bool:
+        """Take in the iterates that are due. Returns whether there were any."""
+        glimpses = self.glimpses.take()
+        for piece, image, row in glimpses:
+            self._copy, self.unfinished[piece.number] = None, row
+            self.layout.put(self.image, piece, image)
+        return bool(glimpses)
+
     def write(self, outcome: Outcome) -> None:
+        self.glimpses.drop(outcome.piece)
+        self.unfinished.pop(outcome.piece.number, None)
         self._copy = None
         self.layout.put(self.image, outcome.piece, outcome.image)
         if outcome.weights is not None:
@@ -47,6 +62,7 @@ class Canvas:
             self.extras[name] = self._with(self.extras.get(name), outcome.piece, extra, 0)
 
     def preview(self) -> Array:
+        self.glimpses.ask()
         if self.image.nbytes > LARGE:
             return np.broadcast_to(self.image, self.image.shape)
         if self._copy is None:

@@ -13,7 +13,8 @@ in other processes, and so must be picklable and thread-safe. For tiles of an im
 
 The result goes to one of three places:
 
-- Memory. Each piece appears in `preview()` as it finishes, and `rows` gains its history.
+- Memory. Each piece appears in `preview()` as it finishes, and `rows` gains its history. Once
+  `preview()` has been called, pieces on threads also show their iterates.
 - The OME-Zarr folder `options.out`. Steps, rows and progress are the same, but the preview and the
   result's image are Dask arrays that read the folder.
 - Nowhere, if `lazy`. The steps only settle λ, and the image is a Dask array that solves on demand.
@@ -27,7 +28,7 @@ kept only in memory.
 import math
 import warnings
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -170,6 +171,8 @@ class StackJob(Job):
             self.message = "Reading"
             while canvas and canvas.primed < self.layout.count:
                 canvas.add_inputs((yield from on_thread(canvas.next_inputs)))
+                # The input is the first preview, and asking for it brings on the iterates.
+                self.revision += canvas.primed == self.layout.count
                 yield
             yield from self._solve(solver, {} if store else built)
             if store:
@@ -257,8 +260,12 @@ class StackJob(Job):
         left = [number for number in range(count) if number not in self._reasons]
         crew = self._crew(solver, len(left), built)
         start = self.fraction
-        with closing(crew.run(map(self.layout.piece, left), self._finish)) as steps:
-            for _ in steps:
+        with ExitStack() as ending:
+            ending.callback(self._keep_iterates)
+            steps = crew.run(map(self.layout.piece, left), self._finish)
+            for _ in ending.enter_context(closing(steps)):
+                if self._canvas and self._canvas.add_iterates():
+                    self.revision += 1
                 done = len(self._reasons)
                 self.message = f"Solving {noun} {min(done + 1, count)} of {count}"
                 part = (done + sum(list(crew.fractions.values()))) / count
@@ -284,7 +291,8 @@ class StackJob(Job):
         if portable and not self.options.callback and (client := active_client()):
             return Cluster(solver, client)
         size = max(1, min(cores(), pieces, int(0.8 * spare / self._piece_bytes)))
-        return Threads(replace(solver, alone=size > 1), size, built)
+        glimpses = canvas.glimpses if canvas else None
+        return Threads(replace(solver, alone=size > 1), size, built, glimpses)
 
     def _finish(self, outcome: Outcome) -> None:
         if self._canvas:
@@ -297,6 +305,11 @@ class StackJob(Job):
         self.notes = merged([*self.notes, *outcome.notes])
         self._missing += outcome.missing
         self._lam = float(np.fmax(self._lam, outcome.lam))
+
+    def _keep_iterates(self) -> None:
+        """A piece that failed, or was too slow to stop, ends at the iterate that it last showed."""
+        if self._canvas:
+            self.rows.extend(self._canvas.unfinished.values())
 
     def _weights(self) -> Array | None:
         given, layout = self.options.weights, self.layout

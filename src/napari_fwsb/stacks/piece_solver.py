@@ -14,6 +14,7 @@ from ..engine.notes import Note
 from ..engine.options import Options
 from ..engine.problem import Problem
 from ..engine.weights import FLOOR
+from ..jobs.job import Job
 from ..jobs.result import Row, Snapshot
 from ..jobs.single import SingleJob, check_steps
 from .channels import of_channel
@@ -60,13 +61,13 @@ class Solver:
         self,
         piece: Piece,
         data: Any = None,
-        go_on: Callable[[float], bool] | None = None,
+        go_on: Callable[[Job], bool] | None = None,
         callback: Callable[[Snapshot], object] | None = None,
     ) -> Outcome | None:
         """Solve `piece`, from `data` if that has been read already.
 
-        `go_on` hears the fraction done, and stops the work by returning False. The outcome is
-        None if that happens before the first iteration.
+        `go_on` sees the piece's job after each step, and stops the work by returning False. The
+        outcome is None if that happens before the first iteration.
         """
         with single_threaded() if self.alone else nullcontext():
             if data is None:
@@ -92,7 +93,7 @@ class Solver:
         self,
         piece: Piece,
         problem: Problem,
-        go_on: Callable[[float], bool] | None,
+        go_on: Callable[[Job], bool] | None,
         callback: Callable[[Snapshot], object] | None,
     ) -> Outcome | None:
         def tell(snapshot: Snapshot) -> None:
@@ -104,7 +105,7 @@ class Solver:
         job.wanted, job.core = set(self.wanted), piece.inner
         with closing(job.steps()) as steps:
             for _ in steps:
-                if go_on and not go_on(job.fraction):
+                if go_on and not go_on(job):
                     break
         if not job.rows:
             return None

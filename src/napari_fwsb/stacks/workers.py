@@ -13,7 +13,9 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..compute.arrays import loaded
+from ..jobs.job import Job
 from ..jobs.result import Snapshot
+from .glimpses import Glimpses
 from .layout import Piece
 from .sources import Windows, is_dask, is_local
 
@@ -46,8 +48,10 @@ def active_client() -> Any:
 class Threads:
     """Pieces on `size` threads. Callbacks are called on the thread that takes the steps."""
 
-    def __init__(self, solver: "Solver", size: int, built: dict[int, Any]) -> None:
-        self.solver, self.size, self.built = solver, size, built
+    def __init__(
+        self, solver: "Solver", size: int, built: dict[int, Any], glimpses: Glimpses | None = None
+    ) -> None:
+        self.solver, self.size, self.built, self.glimpses = solver, size, built, glimpses
         #: The fraction done of each piece under way.
         self.fractions: dict[int, float] = {}
         self._running: dict[Any, Piece] = {}
@@ -84,7 +88,7 @@ class Threads:
                 finish(outcome)
 
     def _start(self, piece: Piece) -> Any:
-        go_on = partial(self._go_on, piece.number)
+        go_on = partial(self._go_on, piece)
         callback = self._tell if self.solver.options.callback else None
         data = self.built.pop(piece.number, None)
         return self._pool.submit(self.solver, piece, data, go_on, callback)
@@ -96,8 +100,10 @@ class Threads:
         done = wait(started, GRACE).done
         return [f.result() for f in started if f in done and not f.exception() and f.result()]
 
-    def _go_on(self, number: int, fraction: float) -> bool:
-        self.fractions[number] = fraction
+    def _go_on(self, piece: Piece, job: Job) -> bool:
+        self.fractions[piece.number] = job.fraction
+        if self.glimpses and not self._stopped.is_set():
+            self.glimpses.offer(piece, job)
         return not self._stopped.is_set()
 
     def _tell(self, snapshot: Snapshot) -> None:
