@@ -18,6 +18,7 @@ from .coils.compression import GROUP, MOST_COILS
 from .frames.arguments import over_time
 from .frames.plan import Plan, Timing
 from .geometry import geometry
+from .kept import Kept
 from .mending.examination import examined
 from .operators.fourier import to_image, to_kspace
 from .scan import Scan
@@ -130,6 +131,7 @@ def reconstruct_job(
     time_axis: int | str | None = "auto",
     spokes_per_frame: int | None = None,
     lazy: bool = False,
+    kept: Kept | None = None,
     **options: Any,
 ) -> Job:
     """Check the input of `reconstruct`, and return the work.
@@ -137,11 +139,13 @@ def reconstruct_job(
     The steps solve a lazy scan slice by slice, with progress and previews. With `lazy`, they only
     settle λ and leave the rest to Dask, as `reconstruct` does. The job knows the by-products
     "degraded", "residual" and, for a scan with coils, "maps": the first set, coils first.
+
+    Jobs that share `kept` find the coil maps only once, while the scan and its arguments stay.
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
     timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
-    return _job(scan, mask, maps, real, lazy, given, shift, timing)
+    return _job(scan, mask, maps, real, lazy, given, shift, timing, kept)
 
 
 def _job(
@@ -153,6 +157,7 @@ def _job(
     options: Options,
     shift: Any,
     timing: Timing,
+    kept: Kept | None = None,
 ) -> Job:
     options.refuse_cameras("k-space")
     options = replace(options, fit="gaussian", transfer="linear", robust=False)
@@ -165,12 +170,14 @@ def _job(
     options = replace(options, noise=noise) if noise else options
     plan = Plan.of(scan, given, roles, timing, options.out)
     scan, options = plan.scan, over_time(options, plan.scan, plan.place)
-    need, build = _working_bytes(scan, plan.frames), plan.builder()
+    need, builder = _working_bytes(scan, plan.frames), plan.builder()
     memory.require(
         need,
         f"An image of shape {plan.shape} from {scan.coils} coil(s)",
         "Reconstruct a smaller shape, or slice by slice.",
     )
+    # A run into a folder is not repeated.
+    build = kept.around(builder, need, bool(plan.stack)) if kept and not options.out else builder
     job: Job
     if plan.stack or options.out or (lazy and scan.lazy):
         job = stack = stack_job(

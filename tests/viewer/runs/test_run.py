@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
+from napari_fwsb.mri.problem_builder import Builder
 from napari_fwsb.viewer.runs import workbench, worker
 
 SLOW = 60_000
@@ -140,6 +141,18 @@ def test_the_reconstruction_follows_the_brush_and_undo(model, truth):
     assert fwsb.psnr(run.wait(), truth) > few + 5
     mask.undo()
     assert fwsb.psnr(run.wait(), truth) == pytest.approx(few)
+
+
+def test_the_slider_a_sweep_and_a_race_build_a_scan_once(model, truth, monkeypatch):
+    built, build = [], Builder.__call__
+    monkeypatch.setattr(Builder, "__call__", lambda *args: built.append(1) or build(*args))
+    mask, source = fwsb.radial_mask(48, 12), model.add_image(truth)
+    run = fwsb.reconstruct_layer(model, source, simulate=True, mask=mask, max_iter=5)
+    run.wait()
+    run.adjust(strength=2).wait()
+    fwsb.compare(run, strength=[0.5, 1]).wait()
+    fwsb.compare(run, solver=["fwsb"]).wait()
+    assert len(built) == 1
 
 
 def test_by_products_can_be_asked_for_afterwards(model, blurred, truth):
