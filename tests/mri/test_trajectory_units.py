@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import napari_fwsb as fwsb
 from napari_fwsb.mri.trajectory_units import cycles_per_pixel
 
 SPOKES = (np.arange(64)[:, None] - 32) / 64 * np.exp(1j * np.pi * np.arange(12) / 12)
@@ -80,3 +81,20 @@ def test_a_flat_third_coordinate_stays_only_for_a_volume():
 def test_bad_trajectories_are_refused(given, shape, words):
     with pytest.raises(ValueError, match=words):
         cycles_per_pixel(given, shape)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.parametrize(
+    ("pixel", "spacing", "words"),
+    [(4, (4, 4), "pixels of 4 mm"), (0.5, None, "0.5 mm if its unit is 1/m, and 3.14 mm if")],
+)
+def test_a_unit_of_length_is_told_and_gives_the_pixel_size(tmp_path, stored, pixel, spacing, words):
+    samples, k = np.exp(-200 * np.abs(SPOKES) ** 2).astype(complex), K * 1000 / pixel
+    if stored:
+        np.savez(tmp_path / "scan.npz", kspace=samples, traj=k)
+        result = fwsb.reconstruct(fwsb.read_kspace(tmp_path / "scan.npz"), lam=1e-3, max_iter=1)
+    else:
+        result = fwsb.reconstruct(samples, trajectory=k, lam=1e-3, max_iter=1)
+    assert words in " ".join(result.notes)
+    assert result.spacing == (spacing and pytest.approx(spacing))

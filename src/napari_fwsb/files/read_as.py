@@ -139,6 +139,7 @@ def _on_spokes(scan: Scan, angle: Any, first: Any) -> Scan:
         spacing=scan.spacing and (scan.spacing[along],) * 2,
         calibration=None,
         pose=None,
+        notes=(),
     )
 
 

@@ -14,7 +14,7 @@ from .acquisition import Acquisition
 from .coils import calibration, guess
 from .roles import Roles, array_of
 from .scan import Scan
-from .trajectory_units import cycles_per_pixel
+from .trajectory_units import converted, cycles_per_pixel
 
 #: A reader's doubt about axes names the keyword that settles it.
 ABOUT_AXES = r"coil_axis|\baxes\b"
@@ -54,13 +54,16 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
         # Files may ask for an interpolated image; it has the size that was measured.
         limits = [scan.data.shape[axis] for axis in axes]
         scan = replace(scan, shape=tuple(map(min, scan.shape, limits)))
-    return replace(
+    scan = replace(
         scan,
         axes=axes,
         coil_axis=scan.coil_axis if coil_axis is None else coil_axis,
         trajectory=scan.trajectory if trajectory is None else trajectory,
         shape=scan.shape if shape is None else shape,
     )
+    if scan.trajectory is not None and (found := converted(scan.trajectory, scan.shape)).notes:
+        return replace(scan, spacing=scan.spacing or found.spacing, notes=found.notes)
+    return scan
 
 
 def acquisition(

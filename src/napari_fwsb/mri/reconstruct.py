@@ -209,7 +209,7 @@ def _job(
     if scan.shift is not None:
         job.keywords["shift"] = tuple(map(float, shift))
     job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
-    job.notes += findings + plan.notes
+    job.notes += [*map(Note.of, given.notes), *findings, *plan.notes]
     job.geometry = plan.labelled(geometry(plan.given, plan.roles, scan, options.spacing))
     return job
 

@@ -50,6 +50,8 @@ class Scan:
         What the reader had to guess and may have got wrong. `reconstruct` warns of each.
     split_guess : {"interleaved", "blocks"} or None
         The reader made the first axis by splitting unlabelled readouts in this order.
+    notes : tuple of str
+        What the reader assumed with good reason. They join the result's notes.
     """
 
     data: Any = field(repr=False)
@@ -69,6 +71,7 @@ class Scan:
     time_axis: int | None = None
     doubts: tuple[str, ...] = ()
     split_guess: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def field_of_view(self) -> tuple[float, ...] | None:

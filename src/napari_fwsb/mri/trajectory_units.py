@@ -1,7 +1,7 @@
 """Trajectories in any of the usual units become cycles per pixel."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,18 @@ UNITS = (
 WIDEST_GAP = 1.3
 #: In rad/m, this is the edge for pixels of 20 µm.
 FARTHEST = 1.6e5
+#: In mm. A field of view this wide in 1/m would be over a metre in rad/m, which no scanner has.
+SURELY_PER_METRE = 160
+RESCALED = "The trajectory's farthest sample was taken for the edge of k-space."
+
+
+class Converted(NamedTuple):
+    trajectory: Array
+    shape: Shape | None
+    #: Pixel size in mm, where the unit tells it.
+    spacing: tuple[float, ...] | None = None
+    #: What was assumed about the unit.
+    notes: tuple[str, ...] = ()
 
 
 def cycles_per_pixel(
@@ -48,6 +60,12 @@ def cycles_per_pixel(
     >>> k.tolist(), shape
     ([[-0.5, 0.0], [0.25, 0.5]], (64, 64))
     """
+    found = converted(trajectory, shape)
+    return found.trajectory, found.shape
+
+
+def converted(trajectory: Any, shape: Sequence[int] | None = None) -> Converted:
+    """As `cycles_per_pixel`, with all that the unit tells."""
     size = None if shape is None else _checked_shape(shape)
     k = _coordinates(trajectory)
     if k.shape[-1] == 3 and not k[..., 2].any() and (size is None or size[2:] in ((), (1,))):
@@ -62,14 +80,14 @@ def cycles_per_pixel(
     if peak == 0:
         raise ValueError(f"The trajectory is zero everywhere. {UNITS}")
     if peak <= EDGE:
-        return k, size
+        return Converted(k, size)
     if RADIANS[0] <= peak <= RADIANS[1]:
-        return k / (2 * np.pi), size
+        return Converted(k / (2 * np.pi), size)
     fits = size is not None and (reach <= EDGE * np.array(size)).all()
     if not fits and RADIANS[1] < peak < FARTHEST and WIDEST_GAP < (gap := _gap(k)) < peak / 4:
         implied = tuple(min(n, LONGEST_SIDE) for n in _implied_shape(reach / gap))
         edges = peak * np.array(implied) / max(implied)
-        return k / (2 * edges), size or implied
+        return Converted(k / (2 * edges), size or implied, *_per_metre(edges, gap))
     if peak < RADIANS[0] or (size is None and peak > LONGEST_SIDE / 2):
         raise ValueError(f"The trajectory reaches {peak:.4g}, which fits no known units. {UNITS}")
     size = size or _implied_shape(reach)
@@ -78,7 +96,20 @@ def cycles_per_pixel(
             f"The trajectory reaches {peak:.4g}, which fits no known units for an image of "
             f"shape {size}. {UNITS}"
         )
-    return k / np.array(size), size
+    return Converted(k / np.array(size), size)
+
+
+def _per_metre(edges: Array, gap: float) -> tuple[tuple[float, ...] | None, tuple[str]]:
+    """The pixel size and the note of a trajectory whose unit is not tied to the image."""
+    pixels = 1000 / (2 * edges)
+    if 1000 / gap >= SURELY_PER_METRE:
+        unit = f"Its unit looks like 1/m, which gives pixels of {pixels.min():.3g} mm."
+        return tuple(pixels.tolist()), (f"{RESCALED} {unit}",)
+    unit = (
+        f"Pixels are {pixels.min():.3g} mm if its unit is 1/m, and {2 * np.pi * pixels.min():.3g} "
+        "mm if it is rad/m. Give the voxel size to have it saved."
+    )
+    return None, (f"{RESCALED} {unit}",)
 
 
 def _checked_shape(shape: Any) -> Shape:

@@ -59,7 +59,8 @@ def with_trajectory(scan: Scan, path_or_array: Any, variable: str | None = None)
         axes=found.axes,
         trajectory=found.coordinates,
         shape=found.shape,
-        spacing=None,
+        spacing=found.spacing,
+        notes=found.notes,
         calibration=None,
         pose=None,
     )

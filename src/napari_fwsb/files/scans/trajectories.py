@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ...mri.trajectory_units import LONGEST_SIDE, cycles_per_pixel
+from ...mri.trajectory_units import LONGEST_SIDE, RESCALED, converted
 from ..containers.stored import Stored
 from . import guessing
 from .guessing import placements
@@ -22,6 +22,8 @@ class Trajectory(NamedTuple):
     coordinates: Array
     axes: tuple[int, ...]
     shape: Shape
+    spacing: tuple[float, ...] | None
+    notes: tuple[str, ...]
 
 
 def _coordinates(item: Stored) -> Array | None:
@@ -146,11 +148,12 @@ def along(data: Any, points: Array) -> Trajectory | None:
 def _converted(k: Array, axes: tuple[int, ...]) -> Trajectory:
     k = k.transpose(*np.argsort(axes), -1)
     try:
-        k, size = cycles_per_pixel(k)
+        k, size, spacing, notes = converted(k)
     except ValueError:
         # Where no file gives the voxel size, any unit will do: the farthest sample is the edge.
-        k, size = cycles_per_pixel(k / (2 * np.abs(k).max() or 1))
-    return Trajectory(k, tuple(sorted(axes)), size or supported_shape(k))
+        k, size, spacing, _ = converted(k / (2 * np.abs(k).max() or 1))
+        notes = (RESCALED,)
+    return Trajectory(k, tuple(sorted(axes)), size or supported_shape(k), spacing, notes)
 
 
 def _is_grid(k: Array) -> bool:

@@ -117,6 +117,8 @@ def non_cartesian(data: Any, found: trajectories.Trajectory) -> Scan:
         axes=found.axes,
         trajectory=found.coordinates,
         shape=found.shape,
+        spacing=found.spacing,
+        notes=found.notes,
     )
 
 
