@@ -19,7 +19,7 @@ class Orientation:
     axes : tuple
         The image's axis for each of the three. None stands for the depth of a single slice.
     regular : bool
-        False if the slices are not evenly spaced, so that `affine` holds only for the first.
+        False if the slices are not evenly spaced or not parallel. `affine` is then the first's.
     space : int
         NIfTI's code for the frame of reference. 1 is the scanner's.
     """

@@ -56,7 +56,7 @@ def _oriented(
         if stacked:
             mean = (centres[-1] - centres[0]) / (len(centres) - 1)
             errors = centres - centres[0] - np.outer(np.arange(len(centres)), mean)
-            regular = bool(np.abs(errors).max() < SLACK * abs(mean @ normal))
+            regular = pose.parallel and bool(np.abs(errors).max() < SLACK * abs(mean @ normal))
             step = mean if regular else step
         columns = np.column_stack([columns, step])
         axes.append(slices[0] if stacked else None)

@@ -22,6 +22,8 @@ class Pose:
         Of a 2-D image, the slice's thickness.
     slice_axis : int or None
         The axis of the scan's `data` along which `centres` run.
+    parallel : bool
+        False if the slices are turned against each other. The directions are then the first's.
     """
 
     centres: tuple[Vector, ...]
@@ -29,6 +31,7 @@ class Pose:
     normal: Vector | None = None
     thickness: float | None = None
     slice_axis: int | None = None
+    parallel: bool = True
 
     def reordered(self, order: list[int]) -> "Pose | None":
         """For the image's axes in another order. None if they are not all there."""

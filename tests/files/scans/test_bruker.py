@@ -197,8 +197,8 @@ def test_the_real_scan_is_the_scanners_image_in_the_scanners_place(data):
     theirs = np.fromfile(folder / "pdata/1/2dseq", "<i2").reshape(3, 128, 128)
     scan = fwsb.read_kspace(folder)
     assert np.corrcoef(shown(scan).ravel(), theirs.ravel())[0, 1] > 0.99999
-    # Its three slices are at right angles, so only one at a time has a pose.
-    assert scan.pose is None
+    # Its three slices are at right angles, so no one pose holds for all.
+    assert not scan.pose.parallel
     visu = JCAMPDX(folder / "pdata/1/visu_pars")
     for n in range(3):
         pose = fwsb.read_kspace(folder, str(n + 1)).pose

@@ -82,6 +82,48 @@ def test_uneven_slices_claim_no_orientation(tmp_path, slices):
     assert header["sform_code"] == header["qform_code"] == 0
 
 
+def test_slices_that_are_not_parallel_claim_no_orientation(tmp_path, make):
+    turned = {"read_dir": tuple(PHASE), "phase_dir": tuple(NORMAL), "slice_dir": tuple(READ)}
+    lines = [
+        make.readout(row, y, slice=n, position=tuple(5 * n * NORMAL), **directions)
+        for n, directions in enumerate((DIRECTIONS, turned))
+        for y, row in enumerate(make.to_kspace(make.head(20, 24)))
+    ]
+    scan = fwsb.read_kspace(make.write_ismrmrd(tmp_path / "s.h5", make.xml((24, 20, 1)), lines))
+    result = fwsb.reconstruct(scan, **QUICK)
+    with pytest.warns(UserWarning, match="not parallel"):
+        fwsb.save(result, tmp_path / "a.nii")
+    header = nibabel.load(tmp_path / "a.nii").header
+    assert header["sform_code"] == header["qform_code"] == 0
+
+
+def test_siemens_directions_are_those_of_a_forward_fft(tmp_path, make):
+    image = np.stack([make.head(20, 24)] * 8)
+    image[4 + 1, 10 - 2, 12 + 3] += 9
+    kspace = make.to_image(image, (0, 1, 2))
+    place = {"position": tuple(CENTRE), **DIRECTIONS}
+    lines = [make.readout(kspace[z, y], y, z, **place) for z, y in np.ndindex(8, 20)]
+    system = "<{0}><systemVendor>SIEMENS</systemVendor></{0}>".format(
+        "acquisitionSystemInformation"
+    )
+    header = make.xml((24, 20, 8), fov=(48, 60, 32), recon_fov=(48, 60, 32), more=system)
+    scan = fwsb.read_kspace(make.write_ismrmrd(tmp_path / "s.h5", header, lines))
+    fwsb.save(fwsb.reconstruct(scan, **QUICK), tmp_path / "a.nii")
+    np.testing.assert_allclose(peak(tmp_path / "a.nii"), marker(4), atol=1e-3)
+
+
+def test_the_air_bubble_of_a_real_siemens_phantom_floats(data, make):
+    scan = fwsb.read_kspace(data / "mri" / "siemens_phantom_r3.h5")
+    bottle = np.linalg.norm(make.to_image(scan.calibration), axis=0)[:, 20:90]
+    # The bubble is a dark notch in the rim of the bottle, about the column 55.
+    rim = np.flatnonzero(bottle[:, 27] > 0.15 * bottle.max())
+    notch = np.flatnonzero(bottle[:, 35] > 0.15 * bottle.max())
+    assert notch[0] <= rim[0]
+    assert notch[-1] < rim[-1]
+    # The patient is supine, so up is the front, which is -y.
+    np.testing.assert_allclose(scan.pose.directions[0], (0, -1, 0), atol=1e-3)
+
+
 def test_no_directions_give_no_pose(slices):
     assert fwsb.read_kspace(slices((0, 5), directions={})).pose is None
 

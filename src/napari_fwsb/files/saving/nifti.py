@@ -27,8 +27,9 @@ def write(item: Calibrated, target: Path) -> None:
     pose = item.orientation
     if pose and not pose.regular:
         warnings.warn(
-            "The slices of this scan are not evenly spaced, which NIfTI cannot say. It is saved "
-            "with no orientation. The scan's pose.centres has the position of each slice.",
+            "The slices of this scan are not evenly spaced or not parallel, which NIfTI cannot "
+            "say. It is saved with no orientation, so do not trust its left and right. The "
+            "scan's pose.centres has the position of each slice.",
             stacklevel=3,
         )
         pose = None

@@ -58,7 +58,7 @@ class Slices:
         return np.einsum("si,sij->sj", self.offsets, self.directions)
 
     def pose(self, ndim: int, thickness: float, slice_axis: int | None) -> Pose | None:
-        if not (self.parallel and self.directions.any()):
+        if not self.directions.any():
             return None
         read, phase, normal = self.directions[0]
         # In the plane, an inverse FFT runs against the gradients.
@@ -66,8 +66,9 @@ class Slices:
         centres = tuple(tuple(one) for one in self.centres.tolist())
         directions = tuple(tuple(one.tolist()) for one in (normal, *plane))
         if ndim == 3:
-            return Pose(centres, directions, slice_axis=slice_axis)
-        return Pose(centres, directions[1:], directions[0], thickness or None, slice_axis)
+            return Pose(centres, directions, slice_axis=slice_axis, parallel=self.parallel)
+        depth = thickness or None
+        return Pose(centres, directions[1:], directions[0], depth, slice_axis, self.parallel)
 
 
 def contradicted(pose: Pose, folder: Path) -> bool:

@@ -36,19 +36,22 @@ def slice_step(lines: Readouts, described: Encoding) -> float:
 
 
 def pose(lines: Readouts, described: Encoding, slice_axis: int | None) -> Pose | None:
-    """None if the file gives no directions, or its slices are not parallel."""
+    """None if the file gives no directions."""
     heads = _heads(lines)
     heads = heads[np.searchsorted(heads["slice"], slice_order(lines))]
     frames = np.stack([heads[name] for name in ("slice_dir", "phase_dir", "read_dir")], axis=1)
     frame = frames[0].astype(float)
-    square = np.allclose(frame @ frame.T, np.eye(3), atol=ROUNDING)
-    if not square or not np.allclose(frames, frame, atol=ROUNDING):
+    if not np.allclose(frame @ frame.T, np.eye(3), atol=ROUNDING):
         return None
-    directions = _vectors(frame / np.linalg.norm(frame, axis=1, keepdims=True))
+    parallel = np.allclose(frames, frame, atol=ROUNDING)
+    frame /= np.linalg.norm(frame, axis=1, keepdims=True)
+    # Converters pass on Siemens' directions, which suit a forward FFT. Ours is an inverse one.
+    directions = _vectors(-frame if "siemens" in described.vendor else frame)
     centres = _vectors(heads["position"])
     if described.z.encoded > 1:
-        return Pose(centres, directions, slice_axis=slice_axis)
-    return Pose(centres, directions[1:], directions[0], described.z.recon_fov or None, slice_axis)
+        return Pose(centres, directions, slice_axis=slice_axis, parallel=parallel)
+    normal, thickness = _vectors(frame)[0], described.z.recon_fov or None
+    return Pose(centres, directions[1:], normal, thickness, slice_axis, parallel)
 
 
 def _vectors(rows: Array) -> tuple[Vector, ...]:

@@ -139,24 +139,24 @@ def _spanning(below: int, above: int) -> int:
     return max(2 * below, 2 * above + 1)
 
 
-def slice_frames(table: Array) -> tuple[Array, Array, Array | None]:
-    """The slices' counters in anatomical order, their positions, and the rotation they share.
+def slice_frames(table: Array) -> tuple[Array, Array, Array | None, bool]:
+    """The slices' counters in anatomical order, their positions, and the first one's rotation.
 
     The rotation's columns are the phase, read and slice directions in the patient. It is None
-    if the file gives none, or if the slices are not parallel.
+    if the file gives none. The last value tells whether all the slices share it.
     """
     from scipy.spatial.transform import Rotation
 
     slices, first = np.unique(table["slice"], return_index=True)
     positions, turns = (table[name][first].astype(float) for name in ("position", "turn"))
     if not (np.isfinite(positions).all() and np.allclose((turns**2).sum(axis=1), 1, atol=0.01)):
-        return slices, positions, None
+        return slices, positions, None, False
     # Siemens puts the quaternion's scalar first.
     rotations = Rotation.from_quat(np.roll(turns, -1, axis=1)).as_matrix()
     if not np.allclose(rotations, rotations[0], atol=1e-3):
-        return slices, positions, None
+        return slices, positions, rotations[0], False
     order = np.argsort(positions @ rotations[0][:, 2], kind="stable")
-    return slices[order], positions[order], rotations[0]
+    return slices[order], positions[order], rotations[0], True
 
 
 def pose(

@@ -31,7 +31,7 @@ def read(path: Path, variable: str | None) -> Scan:
     _count_echoes_turned(lines, reference)
     counted = sorting.only_counted(protocol, lines.table)
     doubts = [*sorting.number_repeats(lines.table, counted), *_unsupported(protocol, lines)]
-    slices, positions, rotation = slice_frames(lines.table)
+    slices, positions, rotation, parallel = slice_frames(lines.table)
     stack = sorting.stack_of(lines, slices)
     images = sorting.split(stack, lines)
     probe = _probe(max(images[len(images) // 2 :] + images, key=len)) if protocol.pulseq else None
@@ -76,10 +76,10 @@ def read(path: Path, variable: str | None) -> Scan:
     )
     # A Pulseq sequence turns and moves its gradients without telling the header.
     if rotation is not None and not (protocol.pulseq or path_name):
-        scan = replace(
-            scan, pose=pose(protocol, positions, rotation, len(sides), axis_of.get("slice"))
-        )
-        if "slice" in axis_of and (gap := float(np.median(np.diff(positions @ rotation[:, 2])))):
+        placed = pose(protocol, positions, rotation, len(sides), axis_of.get("slice"))
+        scan = replace(scan, pose=replace(placed, parallel=parallel))
+        in_line = parallel and "slice" in axis_of
+        if in_line and (gap := float(np.median(np.diff(positions @ rotation[:, 2])))):
             scan = replace(scan, stack_spacing={axis_of["slice"]: gap})
     if counted and probe is not None and not path_name and len(probe) == layout.shape[-2]:
         return unlabelled.sorted_out(scan, probe)
