@@ -10,6 +10,7 @@ import napari_fwsb as fwsb
 from napari_fwsb.files import read_image
 from napari_fwsb.files.containers import limits
 from napari_fwsb.files.folders.run import FolderRun
+from napari_fwsb.files.folders.work import Task, work
 from napari_fwsb.files.settings import Made, Settings
 
 QUICK = Settings("denoise", options={"lam": 0.05})
@@ -146,3 +147,26 @@ def test_a_cluster_gives_the_same_files(folder, tmp_path):
         assert run([folder], tmp_path / "there", settings, **more) == here
     both = [tifffile.imread(tmp_path / out / "b.ome.tif") for out in ("here", "there")]
     np.testing.assert_allclose(*both, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "ending", "words"),
+    [((5, 16, 16), "png", "PNG holds one plane"), ((2, 2, 2, 2, 16, 16), "tif", "one axis each")],
+)
+def test_a_format_that_cannot_hold_the_result_fails_at_once(tmp_path, make, shape, ending, words):
+    np.save(tmp_path / "k.npy", np.broadcast_to(make.to_kspace(make.head(16, 16)), shape))
+    settings = Settings("reconstruct", options={"axes": (-2, -1), "coil_axis": None})
+    steps = work(Task(tmp_path / "k.npy", 0, tmp_path / f"a.{ending}", settings))
+    assert next(steps)[1] == "Reading"
+    with pytest.raises(StopIteration) as end:
+        next(steps)
+    assert words in end.value.value.cells["error"]
+
+
+def test_the_trajectory_file_is_no_input(tmp_path, make):
+    samples, k = make.radial(make.head(32, 32), 50)
+    np.save(tmp_path / "scan.npy", samples)
+    np.save(tmp_path / "path.npy", k)
+    options = {"trajectory_file": str(tmp_path / "path.npy"), "lam": 1e-3, "max_iter": 2}
+    done = run([tmp_path], tmp_path / "out", Settings("reconstruct", options=options))
+    assert done == {"scan.nii.gz": "done"}

@@ -43,6 +43,14 @@ def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Pat
     return [path for path in dict.fromkeys(inputs) if once[os.path.realpath(path)] == path], others
 
 
+def is_named(path: Path, name: str | os.PathLike[str]) -> bool:
+    """Whether `name` stands for the file. BART's may go by its header, or have no extension."""
+    named = Path(name).expanduser()
+    if named.suffix.lower() == ".hdr" or not named.exists():
+        named = bart.pair(named)[1]
+    return os.path.realpath(path) == os.path.realpath(named)
+
+
 def stem(path: Path) -> str:
     """A file's name without its extension, of which .ome and .nii may be a part."""
     return re.sub(r"(?i)\.(ome|nii)$", "", path.stem) or path.stem

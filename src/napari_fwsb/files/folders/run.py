@@ -12,7 +12,7 @@ from ..pictures.dispatch import read_image
 from ..saving import SUFFIXES, suffix_of
 from ..settings import Settings
 from .crews import Cluster, Here
-from .inputs import gather, stamp
+from .inputs import gather, is_named, stamp
 from .record import HELD, TABLE, Entry, Record
 from .work import Outcome, Task
 
@@ -128,8 +128,10 @@ class FolderRun:
         record, made = self._record, self._record.made
         ours = {entry.output for path in found for entry in record.of(path, stamp(path))}
         named = {os.path.realpath(Path(path).expanduser()) for path in self._paths}
-        inputs = []
+        inputs, trajectory = [], self._asked.options.get("trajectory_file")
         for path in found:
+            if trajectory and is_named(path, trajectory):
+                continue
             if entry := made(path):
                 # A result is an input only if it is asked for by name, and without its own input.
                 asked = os.path.realpath(path) in named and entry.output not in ours

@@ -16,7 +16,7 @@ from ...engine.notes import merged
 from ...engine.options import DEFAULTS, SPECS
 from ...jobs.job import Job
 from ...jobs.result import Result
-from ..saving import save
+from ..saving.formats import check_holds, save
 from ..scans.variables import SeveralVariables
 from ..settings import UNSTORED, Settings
 from .jobs import job_for, read
@@ -52,6 +52,7 @@ def work(task: Task) -> Generator[tuple[float, str], None, Outcome]:
         with _WARNINGS.collected() as warned:
             source = read(task.source, task.scene, task.settings)
             job = job_for(source, task.settings, scratch)
+            check_holds(job, task.target)
             with closing(job.steps()) as steps:
                 for _ in steps:
                     yield job.fraction, job.message

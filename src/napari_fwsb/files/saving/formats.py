@@ -1,11 +1,17 @@
 """Which writer a file's name asks for."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+
+from ...jobs.job import Job
 from . import cfl, nifti, ome_tiff, ome_zarr, png
-from .calibrated import CannotHold, calibrated
+from .calibrated import Calibrated, CannotHold, calibrated
 
 _WRITERS = {
     **dict.fromkeys((".ome.tif", ".ome.tiff", ".tif", ".tiff"), ome_tiff.write),
@@ -13,6 +19,11 @@ _WRITERS = {
     **dict.fromkeys((".ome.zarr", ".zarr"), ome_zarr.write),
     **dict.fromkeys((".nii.gz", ".nii"), nifti.write),
     ".cfl": cfl.write,
+}
+#: For the writers that cannot hold every set of axes.
+_CHECKS: dict[Any, Callable[[Calibrated], object]] = {
+    ome_tiff.write: ome_tiff.check,
+    png.write: png.plane,
 }
 #: The endings that `save` takes. Each comes before any shorter one that it ends in.
 SUFFIXES = tuple(_WRITERS)
@@ -44,13 +55,30 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     ['image.cfl', 'image.hdr']
     """
     target = Path(path).expanduser()
+    with _writer(target) as write:
+        write(calibrated(result), target)
+
+
+def check_holds(job: Job, target: Path) -> None:
+    """Raise the error that `save` would about the axes of the result, before it is solved."""
+    blank = np.broadcast_to(np.zeros((), job.dtype), job.shape)
+    with _writer(target) as write:
+        if write in _CHECKS:
+            _CHECKS[write](
+                calibrated(SimpleNamespace(image=blank, options=job.keywords, **job.geometry))
+            )
+
+
+@contextmanager
+def _writer(target: Path) -> Iterator[Callable[[Calibrated, Path], None]]:
+    """The writer for a name. Its failures come out as a ValueError that names the file."""
     suffix = suffix_of(target)
     if suffix is None:
         raise ValueError(
             f"Cannot save {target.name}: end its name in .tif, .png, .zarr, .nii, .nii.gz or .cfl."
         )
     try:
-        _WRITERS[suffix](calibrated(result), target)
+        yield _WRITERS[suffix]
     except CannotHold as error:
         raise ValueError(f"Cannot save {target.name}: {error}") from None
     except OSError as error:

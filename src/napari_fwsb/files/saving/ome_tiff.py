@@ -51,6 +51,11 @@ def write(item: Calibrated, target: Path) -> None:
         write_samples(file, data[0], image, dtype)
 
 
+def check(item: Calibrated) -> None:
+    """Raise `CannotHold` if the format lacks the axes."""
+    _places(_with_plane(coloured(item)))
+
+
 def _with_plane(item: Calibrated) -> Calibrated:
     """A section along z gets the y or x that every OME-TIFF has, with length 1."""
     for name in {"y", "x"} - item.roles().keys():

@@ -15,10 +15,9 @@ from .writing import replacing
 OVERSHOOT = 1.25
 
 
-def write(item: Calibrated, target: Path) -> None:
-    import imageio.v3 as iio
-
-    image, labels = magnitude(item.image), item.axis_labels
+def plane(item: Calibrated) -> list[int]:
+    """The shape of the file's pixels, with a third axis for colour."""
+    image, labels = item.image, item.axis_labels
     kept = [q for q, n in enumerate(image.shape) if n > 1 or image.ndim == 2]
     shape = [image.shape[q] for q in kept]
     colour = len(kept) == 3 and shape[-1] in (3, 4) and labels[kept[-1]] in ("", "rgb", "c")
@@ -27,9 +26,17 @@ def write(item: Calibrated, target: Path) -> None:
             f"PNG holds one plane in grey or colour, and this image has shape {image.shape}. "
             "Save it as .tif."
         )
-    pixels = _whole_numbers(np.asarray(image).reshape(shape), item.input_dtype, target.name)
+    return shape
+
+
+def write(item: Calibrated, target: Path) -> None:
+    import imageio.v3 as iio
+
+    shape = plane(item)
+    image = np.asarray(magnitude(item.image)).reshape(shape)
+    pixels = _whole_numbers(image, item.input_dtype, target.name)
     with replacing(target) as file:
-        if colour and pixels.itemsize == 2:
+        if len(shape) == 3 and pixels.itemsize == 2:
             file.write(_deep_colour(pixels))
         else:
             file.write(iio.imwrite("<bytes>", pixels, extension=".png"))
