@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from time import perf_counter, sleep
 from typing import Any
 
+import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
@@ -14,6 +15,7 @@ from ...files.small import write_csv
 from ..layers.access import holds, plain
 from ..layers.kspace import scan_of
 from . import naming, report
+from .display import FAR
 from .opengl import guard_deletion
 from .run import Run
 
@@ -125,8 +127,12 @@ class Workbench:
         viewer = self.viewer
         chosen = list(self.runs if runs is None else runs)
         layers = list(dict.fromkeys(run.layer for run in chosen if self.shows(run.layer)))
-        if len(layers) == 1 and self.shows(chosen[0].recipe.source):
-            layers.append(chosen[0].recipe.source)
+        alike = layers[:]
+        if len(layers) == 1 and self.shows(source := chosen[0].recipe.source):
+            layers.append(source)
+            # k-space is on another scale than its image, and a hazy volume far dimmer.
+            dim = np.ptp(layers[0].contrast_limits) > FAR * np.ptp(source.contrast_limits)
+            alike += [source] * (scan_of(source) is None and not dim)
         for layer in (*self._grid, *layers):
             layer.name_overlay.visible = layer in layers
         if linked := [layer for layer in self._grid if self.shows(layer)]:
@@ -138,12 +144,11 @@ class Workbench:
         ]
         for layer in (*self._hidden, *layers):
             layer.visible = layer in layers
-        # k-space is on another scale than its image.
-        self._grid = [layer for layer in layers if scan_of(layer) is None]
-        if len(self._grid) > 1:
-            for layer in self._grid[1:]:
-                layer.contrast_limits = self._grid[0].contrast_limits
-            viewer.layers.link_layers(self._grid, ["contrast_limits"])
+        self._grid = layers
+        if len(alike) > 1:
+            for layer in alike[1:]:
+                layer.contrast_limits = alike[0].contrast_limits
+            viewer.layers.link_layers(alike, ["contrast_limits"])
         viewer.canvas.grid.enabled = bool(layers)
         viewer.reset_view()
 
