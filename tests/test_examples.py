@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-ARGUMENTS = {"paper.py": ["--quick"]}
+ARGUMENTS = {"paper.py": ["--quick"], "pictures.py": ["scan", "--out", "."]}
 
 
 def test_the_examples_behind_make_exist():
