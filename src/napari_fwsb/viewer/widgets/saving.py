@@ -45,21 +45,22 @@ class Saver:
             return
         check_not_input(path, self._viewer, run.recipe.source)
 
-        def write() -> Exception | None:
+        def write() -> list[Exception]:
+            """Any error comes in a list, since a worker raises one that is returned bare."""
             try:
                 if several:
                     items = [contents_of(one.layer) for one in channels.values()]
                     save(merged(items, list(channels)), path)
                 else:
                     save_layer(layer, path)
-            except (ValueError, OSError) as error:
-                return error
-            return None
+            except Exception as error:
+                return [error]
+            return []
 
-        def conclude(error: Exception | None) -> None:
+        def conclude(errors: list[Exception]) -> None:
             count = f"\nwith {what}" if several else ""
-            self.told.emit("Not saved." if error else f"Saved {path.name}{count}")
-            if error:
+            self.told.emit("Not saved." if errors else f"Saved {path.name}{count}")
+            for error in errors:
                 self.failed.emit(error)
 
         if math.prod(layer.level_shapes[0]) * (len(channels) or 1) <= MOST_AT_ONCE:
