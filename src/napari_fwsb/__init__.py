@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .mri.scan import Scan
     from .mri.simulation.masks import density_mask, line_mask, radial_mask, regular_mask
     from .mri.simulation.phantom import shepp_logan
-    from .mri.spokes import radial_trajectory
+    from .mri.trajectories.spokes import radial_trajectory
     from .viewer.api import add_kspace, compare, deblur_layer, reconstruct_layer
 
 __all__ = [
@@ -68,7 +68,7 @@ _HOMES = {
     "mri.simulation.phantom": ["shepp_logan"],
     "mri.reconstruct": ["reconstruct"],
     "mri.scan": ["Scan"],
-    "mri.spokes": ["radial_trajectory"],
+    "mri.trajectories.spokes": ["radial_trajectory"],
     "viewer.api": ["add_kspace", "compare", "deblur_layer", "reconstruct_layer"],
 }
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.mri.trajectory_units import cycles_per_pixel
+from napari_fwsb.mri.trajectories.units import cycles_per_pixel
 
 SPOKES = (np.arange(64)[:, None] - 32) / 64 * np.exp(1j * np.pi * np.arange(12) / 12)
 K = np.stack([SPOKES.real, SPOKES.imag], axis=-1)

@@ -26,8 +26,8 @@ from ..mri.arguments import ABOUT_AXES
 from ..mri.scan import Scan
 from ..mri.scan_axes import coil_axis, image_axes, middle, stack_axes
 from ..mri.splitting import parsed, split_readouts
-from ..mri.spokes import radial_trajectory
-from ..mri.trajectory_units import LONGEST_SIDE
+from ..mri.trajectories.spokes import radial_trajectory
+from ..mri.trajectories.units import LONGEST_SIDE
 from .scans.companions import with_trajectory
 
 #: The keys that are no keywords of `reconstruct` too.

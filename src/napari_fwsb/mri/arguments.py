@@ -14,7 +14,7 @@ from .acquisition import Acquisition
 from .coils import calibration, guess
 from .roles import Roles, array_of
 from .scan import Scan
-from .trajectory_units import converted, cycles_per_pixel
+from .trajectories.units import converted, cycles_per_pixel
 
 #: A reader's doubt about axes names the keyword that settles it.
 ABOUT_AXES = r"coil_axis|\baxes\b"

@@ -3,8 +3,8 @@
 import pytest
 from qtpy.QtCore import QLocale, Qt
 
-from napari_fwsb.viewer.widgets.controls import Spin
-from napari_fwsb.viewer.widgets.numbers import numbers
+from napari_fwsb.viewer.widgets.parts.controls import Spin
+from napari_fwsb.viewer.widgets.parts.numbers import numbers
 
 VOXEL = (0.3, 0.1, 0.1)
 READINGS = {

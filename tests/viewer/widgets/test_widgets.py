@@ -11,7 +11,7 @@ from scipy.ndimage import convolve
 
 import napari_fwsb as fwsb
 from napari_fwsb.blur.specimens import cells, photographed
-from napari_fwsb.viewer.widgets.psf import KINDS
+from napari_fwsb.viewer.widgets.deblurring.psf import KINDS
 
 pytestmark = pytest.mark.filterwarnings("error:Private attribute access")
 SLOW = 30_000

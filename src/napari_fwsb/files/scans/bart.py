@@ -11,7 +11,7 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape
 from ...mri.scan import Scan
-from ...mri.trajectory_units import cycles_per_pixel
+from ...mri.trajectories.units import cycles_per_pixel
 from ..containers import limits
 from ..containers.errors import naming
 from ..containers.stored import Stored, as_data, raw

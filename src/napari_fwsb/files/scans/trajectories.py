@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ...mri.trajectory_units import LONGEST_SIDE, RESCALED, converted
+from ...mri.trajectories.units import LONGEST_SIDE, RESCALED, converted
 from ..containers.stored import Stored
 from . import guessing
 from .guessing import placements

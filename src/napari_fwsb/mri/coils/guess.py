@@ -15,7 +15,7 @@ from ...compute.arrays import Array
 from ..excerpts import middle, tamed
 from ..roles import Roles
 from ..scan import Scan
-from ..trajectory_units import cycles_per_pixel
+from ..trajectories.units import cycles_per_pixel
 
 MOST_COILS = 128
 CENTRE = 64

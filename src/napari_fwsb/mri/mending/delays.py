@@ -7,7 +7,7 @@ the same value where they truly cross, so S is the matrix under which they agree
 import numpy as np
 
 from ...compute.arrays import Array
-from ..spokes import Spokes
+from ..trajectories.spokes import Spokes
 
 #: In samples: the largest delay looked for, and the least worth mending.
 LONGEST, LEAST = 4, 0.05

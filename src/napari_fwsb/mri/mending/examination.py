@@ -13,7 +13,7 @@ from ...engine.notes import Note
 from .. import noise, plausibility
 from ..acquisition import Acquisition, Index
 from ..coils import calibration
-from ..spokes import Spokes
+from ..trajectories.spokes import Spokes
 from . import centre, delays, weights
 
 #: The slices that are asked, as parts of the stack. Only a fault or a blank needs the later ones.

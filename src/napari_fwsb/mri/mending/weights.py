@@ -6,7 +6,7 @@ import numpy as np
 
 from ...compute.arrays import Array
 from ..floor import Floor
-from ..spokes import Spokes
+from ..trajectories.spokes import Spokes
 
 #: Stands for weights whose form is not known.
 UNKNOWN = -1.0

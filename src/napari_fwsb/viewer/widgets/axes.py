@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QVBoxLayout, QWidget
 from ...blur.picture import Picture
 from ...mri.scan import Scan
 from ...mri.scan_axes import coil_axis, image_axes, time_axis
-from .controls import choice, note
-from .form import Form
+from .parts.controls import choice, note
+from .parts.form import Form
 
 IMAGE, COILS, STACK, TIME = "Image", "Coils", "Separate images", "Time"
 COUNTED = {"t": "frames", "c": "channels", "rgb": "colours", "y": "pixels", "x": "pixels"}

@@ -27,9 +27,9 @@ from ..layers.access import plain
 from ..runs.by_products import TITLES
 from ..runs.run import Run
 from ..runs.workbench import Workbench
-from .controls import button, choice, column, note, notifying, row
-from .plot import AGAINST, QUANTITIES, Plot
-from .table import RunTable
+from .curves.plot import AGAINST, QUANTITIES, Plot
+from .curves.table import RunTable
+from .parts.controls import button, choice, column, note, notifying, row
 
 #: A sweep goes from a factor of 8 below the run's value to as much above.
 FACTORS = 2.0 ** np.arange(-3, 4)

@@ -17,14 +17,14 @@ from ..layers.channels import together
 from ..layers.kspace import scan_of
 from ..recipes.arguments import is_open_psf, is_slow, value_of
 from ..runs.run import Run
-from . import blur_settings
-from .blur import BlurRows
-from .channels import AllChannels
-from .controls import LayerBox, choice, column, folded, note
-from .form import Form
-from .kernel import KernelView
-from .provenance import provenance
-from .psf import BLIND, named_like_psf
+from .deblurring import blur_settings
+from .deblurring.blur import BlurRows
+from .deblurring.channels import AllChannels
+from .deblurring.kernel import KernelView
+from .deblurring.provenance import provenance
+from .deblurring.psf import BLIND, named_like_psf
+from .parts.controls import LayerBox, choice, column, folded, note
+from .parts.form import Form
 from .solver import FOLDER, SolverWidget
 
 PLACES = {"Whole image": None, "Visible region": "view", "Rectangle": "shape", "A folder": FOLDER}

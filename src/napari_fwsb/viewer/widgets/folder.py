@@ -10,8 +10,8 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
 from ...engine.notes import Note
-from .controls import button, row, text, tick
-from .form import Form
+from .parts.controls import button, row, text, tick
+from .parts.form import Form
 
 if TYPE_CHECKING:
     from ...files.folders.run import FolderRun

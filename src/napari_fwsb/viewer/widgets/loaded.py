@@ -8,8 +8,8 @@ from psygnal import Signal
 from ...engine.options import SPECS
 from ...files.settings import Made
 from ..recipes.arguments import Call
-from .controls import column, note, tick
 from .options import OptionsPanel
+from .parts.controls import column, note, tick
 
 
 class LoadedOptions:

@@ -17,13 +17,13 @@ from ..layers import kspace
 from ..recipes.arguments import Call, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
-from .controls import column, folded, note, text, tick
-from .form import Form
 from .loaded import as_arguments
 from .notes import NotesView
-from .reading import ReadingRows
-from .sampling import SamplingForm
+from .parts.controls import column, folded, note, text, tick
+from .parts.form import Form
 from .saving import input_file
+from .scans.reading import ReadingRows
+from .scans.sampling import SamplingForm
 from .solver import FOLDER, SolverWidget
 from .wording import in_rows
 

@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...engine.notes import Note
-from .controls import note
+from .parts.controls import note
 
 #: napari's own colour of warnings is too pale to read on its light theme.
 ON_DARK, ON_LIGHT = "#f0b429", "#a14a00"

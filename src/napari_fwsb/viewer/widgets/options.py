@@ -12,9 +12,9 @@ from qtpy.QtWidgets import QHBoxLayout, QSlider, QWidget
 
 from ...engine.options import DEFAULTS, PER_CHANNEL, SPECS
 from ..layers.kspace import scan_of
-from .controls import LayerBox, choice, note, row, text, tick
-from .form import Form
-from .numbers import numbers
+from .parts.controls import LayerBox, choice, note, row, text, tick
+from .parts.form import Form
+from .parts.numbers import numbers
 
 NAMES = {
     "auto": "Automatic",

@@ -10,9 +10,9 @@ from ...engine.notes import Note
 from ..runs import report
 from ..runs.run import Run
 from ..runs.workbench import Workbench
-from .controls import column, note
 from .folder import FolderPanel
 from .notes import NotesView
+from .parts.controls import column, note
 from .wording import in_rows
 
 

@@ -13,15 +13,15 @@ from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
 from ..runs.run import Run
 from ..runs.workbench import Workbench
-from .controls import LayerBox, button, choice, column, folded, row
 from .docks import claim_room, show_convergence
 from .folder import FolderPanel
-from .form import Form
 from .loaded import LoadedOptions, as_arguments
 from .options import OptionsPanel
+from .parts.controls import LayerBox, button, choice, column, folded, row
+from .parts.form import Form
+from .parts.scroller import Scroller
 from .progress import Progress
 from .saving import Saver, ask_for_settings, input_file
-from .scroller import Scroller
 from .wording import in_labels
 
 #: The value of "Run on" for a folder of files.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....compute.arrays import Array, Shape
-from ....mri.trajectory_units import EDGE, RADIANS, cycles_per_pixel
+from ....mri.trajectories.units import EDGE, RADIANS, cycles_per_pixel
 from ...containers import limits
 from . import encoding
 from .encoding import Axis, Encoding

@@ -7,13 +7,13 @@ from typing import Any
 from napari.layers import Image, Points
 from psygnal import Signal
 
-from ...blur.psfs.optics import SHEET_NA, size_through_stack
-from ..layers.access import spacing
-from ..layers.described import describe
-from ..layers.kspace import scan_of
-from ..recipes.arguments import Call, Taken
-from .controls import LayerBox, Spin, choice, text, tick
-from .form import Form
+from ....blur.psfs.optics import SHEET_NA, size_through_stack
+from ...layers.access import spacing
+from ...layers.described import describe
+from ...layers.kspace import scan_of
+from ...recipes.arguments import Call, Taken
+from ..parts.controls import LayerBox, Spin, choice, text, tick
+from ..parts.form import Form
 
 OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "refine", "voxel")
 BLIND, DENOISE = "Find it from the image", "None: denoise only"

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
-from ...blur.picture import TRANSMITTED, Picture, psf_keywords, why_unmodelled
-from ..layers.access import axis_names
-from ..layers.described import Description, describe
-from ..layers.space import axes_in_space, ordered
-from ..recipes.settings import settings_of
-from .axes import AxisTicks, titles
-from .controls import choice, column
-from .form import Form
+from ....blur.picture import TRANSMITTED, Picture, psf_keywords, why_unmodelled
+from ...layers.access import axis_names
+from ...layers.described import Description, describe
+from ...layers.space import axes_in_space, ordered
+from ...recipes.settings import settings_of
+from ..axes import AxisTicks, titles
+from ..parts.controls import choice, column
+from ..parts.form import Form
 from .psf import BLIND, DENOISE, MODES, PsfForm, optics_rows
 
 MOST_CHANNELS = 16

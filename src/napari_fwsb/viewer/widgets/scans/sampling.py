@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from ...mri.scan_axes import image_axes, measured, time_axis
-from ...mri.simulation.scanner import MOST_COILS, MOST_SPOKES
-from ...stacks.axis_roles import role
-from ..layers.access import MADE, Placement, axis_names
-from ..layers.kspace import scan_of
-from ..recipes.arguments import Call, value_of
-from .controls import LayerBox, Spin, choice, tick
-from .form import Form
+from ....mri.scan_axes import image_axes, measured, time_axis
+from ....mri.simulation.scanner import MOST_COILS, MOST_SPOKES
+from ....stacks.axis_roles import role
+from ...layers.access import MADE, Placement, axis_names
+from ...layers.kspace import scan_of
+from ...recipes.arguments import Call, value_of
+from ..parts.controls import LayerBox, Spin, choice, tick
+from ..parts.form import Form
 
 MEASURED, LINES, POINTS = "As measured", "Random lines", "Random points"
 REGULAR, RADIAL = "Regular lines", "Radial lines"

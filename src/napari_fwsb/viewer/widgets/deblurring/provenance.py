@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ...blur.picture import TRANSMITTED, Picture, psf_keywords, why_unmodelled
-from ...files.pictures.channels import DECONVOLVED
-from ..layers.described import Description
+from ....blur.picture import TRANSMITTED, Picture, psf_keywords, why_unmodelled
+from ....files.pictures.channels import DECONVOLVED
+from ...layers.described import Description
 
 FILE, LAYER, TYPED, GUESS = "From the file", "From the layer", "Typed", "Guessed"
 COUNTED = {"t": "frames", "c": "channels", "z": "planes"}

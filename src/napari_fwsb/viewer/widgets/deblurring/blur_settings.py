@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...blur.picture import psf_keywords
-from ...engine.options import PER_CHANNEL
-from ...files.settings import Made, Settings
-from ..layers.access import MADE
-from ..layers.space import SPACE, axes_in_space
-from ..recipes.arguments import Call, value_of
+from ....blur.picture import psf_keywords
+from ....engine.options import PER_CHANNEL
+from ....files.settings import Made, Settings
+from ...layers.access import MADE
+from ...layers.space import SPACE, axes_in_space
+from ...recipes.arguments import Call, value_of
 from .blur import BlurRows
 from .psf import DENOISE, KINDS, LIGHT, optics_rows
 

@@ -7,17 +7,17 @@ import numpy as np
 from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog
 
-from ...files import SeveralVariables
-from ...files.read_as import ROLES
-from ...mri.scan import Scan
-from ...mri.scan_axes import image_axes
-from ...mri.splitting import PLURALS, UNLABELLED, parsed
-from ..hooks.reader import ask_for_array
-from ..layers import kspace
-from .axes import AxisRoles
-from .controls import Spin, button, choice, column, row, text
-from .form import Form
-from .saving import folder_of
+from ....files import SeveralVariables
+from ....files.read_as import ROLES
+from ....mri.scan import Scan
+from ....mri.scan_axes import image_axes
+from ....mri.splitting import PLURALS, UNLABELLED, parsed
+from ...hooks.reader import ask_for_array
+from ...layers import kspace
+from ..axes import AxisRoles
+from ..parts.controls import Spin, button, choice, column, row, text
+from ..parts.form import Form
+from ..saving import folder_of
 
 GRID, STEP, FILE = "grid", "step", "file"
 PATHS = {

@@ -7,8 +7,8 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ..runs import report
-from ..runs.run import Run
+from ...runs import report
+from ...runs.run import Run
 
 #: Each column's heading, and the format of its numbers.
 HEADINGS = {

@@ -14,8 +14,8 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QApplication, QSizePolicy
 
-from ...jobs.result import Row
-from ..runs.run import Run
+from ....jobs.result import Row
+from ...runs.run import Run
 
 #: Each column of the history that can be plotted, and whether on a logarithmic axis.
 QUANTITIES = {

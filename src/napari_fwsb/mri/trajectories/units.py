@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array, Shape, checked
+from ...compute.arrays import Array, Shape, checked
 
 # Gradient delays and rounding carry real trajectories a little past the edge at 0.5.
 EDGE = 0.6

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ...compute.arrays import Array
 
 #: Half a turn over the golden ratio, in degrees.
 GOLDEN = 360 / (1 + math.sqrt(5))

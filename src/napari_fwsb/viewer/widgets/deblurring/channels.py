@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...blur.picture import TRANSMITTED, why_unmodelled
-from ...engine.options import PER_CHANNEL
-from ...files.settings import Settings
-from ..layers.channels import channels_of
-from ..layers.described import Description
-from ..recipes.arguments import Call, is_open_psf
-from ..runs.run import Run
+from ....blur.picture import TRANSMITTED, why_unmodelled
+from ....engine.options import PER_CHANNEL
+from ....files.settings import Settings
+from ...layers.channels import channels_of
+from ...layers.described import Description
+from ...recipes.arguments import Call, is_open_psf
+from ...runs.run import Run
+from ..parts.controls import tick
 from . import blur_settings
 from .blur import BlurRows
-from .controls import tick
 from .psf import LIGHT
 
 

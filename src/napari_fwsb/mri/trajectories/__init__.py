@@ -1,0 +1,1 @@
+"""Paths through k-space: spokes, and the units that trajectories come in."""

@@ -1,0 +1,1 @@
+"""The rows and lines of the Deblur widget."""
