@@ -129,3 +129,18 @@ def test_missing_pixels_of_a_lazy_image_are_counted_once(photo):
     assert np.isfinite(result.image).all()
     with pytest.warns(UserWarning, match="1 of the 16384 values"):
         fwsb.deblur(da.from_array(photo, 128), PSF, **QUICK).image.compute()
+
+
+def test_a_large_volume_is_tiled_by_default_and_shows_no_seam(monkeypatch):
+    from napari_fwsb.blur import deblur, specimens, tiles
+
+    voxel = (0.25, 0.1, 0.1)
+    psf = fwsb.microscope_psf(1.3, 0.52, voxel, size=(11, 81, 81))
+    image, truth = specimens.photographed(specimens.cells((10, 48, 320), 1, voxel), psf, 300)
+    whole = fwsb.deblur(image, psf)
+    for module in (deblur, tiles):
+        monkeypatch.setattr(module, "ROOMY_BYTES", 10 << 20)
+    tiled = fwsb.deblur(image, psf, **whole.options)
+    assert len(set(tiled.history["slice"])) > 1
+    assert np.std(tiled.image - whole.image) < 0.1 * np.std(whole.image - truth)
+    assert "slice" not in fwsb.deblur(image, psf, lam=1.0, max_iter=1).history

@@ -18,6 +18,7 @@ from ..stacks.channels import counts
 from ..stacks.job import StackJob
 from ..stacks.layout import Layout
 from ..stacks.sources import Windows
+from ..stacks.workers import active_client
 from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
 from .blind.job import DOUBT, BlindJob, check_size, finished, searched
 from .blind.search import KINDS
@@ -27,7 +28,7 @@ from .inputs import image_array, psf_list, warn_of_missing
 from .picture import Picture
 from .picture_job import picture_job
 from .recording import Encoding
-from .tiles import TileMaker, solve_bytes, tiled, weights_growth
+from .tiles import ROOMY_BYTES, TileMaker, solve_bytes, tiled, weights_growth
 
 __all__ = ["deblur", "deblur_job", "default_axes", "denoise", "estimate_psf"]
 
@@ -267,8 +268,13 @@ def _job(
     lazy = lazy and is_lazy(image)
     held = 0 if lazy or options.out else math.prod(shape) * dtype.itemsize
     peak = need + (held if layout.stack_axes else 0)
-    if is_lazy(image) or options.out or (need > 64 << 20 and peak > memory.available()):
-        layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held)
+    # How much memory Dask's workers have is not known here.
+    roomy = options.robust is True and len(axes) == 3 and not lazy and not active_client()
+    large = (need > 64 << 20 and peak > memory.available()) or (
+        roomy and need / growth > ROOMY_BYTES
+    )
+    if is_lazy(image) or options.out or large:
+        layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held, roomy)
         need = growth * solve_bytes(layout, psfs, dtype, periodic)
 
     colour = channels == len(shape) - 1 and shape[-1] in (3, 4)

@@ -9,7 +9,7 @@ import numpy as np
 from ..compute.arrays import Array, Shape, mapped
 from ..engine.bank import Wiener
 from ..engine.options import Options
-from ..engine.problem import Problem
+from ..engine.problem import Course, Problem
 from .camera import transfer
 from .operators.counting import Counting
 from .problem import BlurProblem, colour_gain
@@ -100,6 +100,16 @@ class PhotonProblem(BlurProblem):
     def _variance(self) -> float:
         """Of the usual pixel, in photons."""
         return 0.2 / self.gain if self.white else (self.level / self.gain) ** 2
+
+    def long_course(self, options: Options) -> Course | None:
+        """A plane's course is short as it is, and its fine balance would cost up to 0.3 dB."""
+        if self.psf is None or self._is_plane:
+            return None
+        first = self.first_stage(options)
+        period, length = self.second_stage(first, options)
+        second = max(14, round(0.4 * length))
+        shorter = 0.7 if self.white else 0.55
+        return Course(max(3, round(shorter * first)), -(-period * second // length), second)
 
     def first_stage(self, options: Options) -> int:
         """A wider blur takes more steps to undo, and more light supports more of them."""

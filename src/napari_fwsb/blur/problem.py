@@ -14,7 +14,7 @@ from ..engine.bank import Wiener
 from ..engine.notes import Note
 from ..engine.operators import Identity, Operator
 from ..engine.options import Options
-from ..engine.problem import HEAVY_NOISE, Problem
+from ..engine.problem import HEAVY_NOISE, Course, Problem
 from .camera.noise import image_noise, patches_of
 from .camera.photons import Law, photon_law
 from .crops import crop_shape, middle, representative
@@ -216,8 +216,21 @@ class BlurProblem(Problem):
     def usual_lam(self, noise: float) -> float:
         return self.first_lam(noise, self.spread()) * min(1.0, (20 / self.volume) ** 0.5)
 
+    @property
+    def slow_to_search(self) -> bool:
+        return self.psf is not None and self.psf.squeeze().ndim > 2
+
     def may_be_flat(self, noise: float) -> bool:
         return flatness(self.filled(self.data), noise) < 0.1
+
+    def long_course(self, options: Options) -> Course | None:
+        """The less smoothing, the fainter the detail that is worth waiting for."""
+        if self.psf is None:
+            return None
+        ratio = options.noise / options.lam if options.lam else math.inf
+        first = round(np.clip(10 * ratio**0.5, 14, 70))
+        second = min(max(first // 2, 16), 20)
+        return Course(first, second if self._is_noisy(options) else -(-second // 2), second)
 
     def second_stage(self, first: int, options: Options) -> tuple[int, int]:
         if self.psf is None:

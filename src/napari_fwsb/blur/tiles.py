@@ -21,6 +21,10 @@ TILE_BYTES = 600 << 20
 #: TV alone carries a tile's edge about this many pixels inwards. In a volume, more neighbours hold
 #: each voxel in place.
 TV_REACH, TV_REACH_3D = 32, 16
+#: A default run cuts a volume that would take more than this, into tiles that take up to as much.
+ROOMY_BYTES = 2600 << 20
+#: It stops long before haze from further away than this shows in a tile.
+HAZE_REACH = 48
 
 
 @dataclass(frozen=True)
@@ -75,16 +79,24 @@ def solve_bytes(layout: Layout, psfs: Sequence[Array | None], dtype: Any, period
 
 
 def tiled(
-    layout: Layout, chunks: Any, psfs: Sequence[Array | None], dtype: Any, wrap: bool, held: int
+    layout: Layout,
+    chunks: Any,
+    psfs: Sequence[Array | None],
+    dtype: Any,
+    wrap: bool,
+    held: int,
+    roomy: bool = False,
 ) -> Layout:
     """`layout` with tiles, made of the array's `chunks` where it has suitable ones.
 
-    `held` is the memory that the result takes meanwhile, in bytes.
+    `held` is the memory that the result takes meanwhile, in bytes. `roomy` tiles are larger and
+    overlap less, so that little work is thrown away.
     """
     shape, halo = layout.image_shape, overlap(psfs, len(layout.axes))
+    halo = tuple(min(h, HAZE_REACH) for h in halo) if roomy else halo
     halo = tuple(h if n > 1 else 0 for h, n in zip(halo, shape, strict=True))
     sizes = tuple(int(np.max(chunks[q])) for q in layout.axes) if chunks else shape
-    budget = min(TILE_BYTES, (memory.available() - held) // 2)
+    budget = min(ROOMY_BYTES if roomy else TILE_BYTES, (memory.available() - held) // 2)
 
     def with_tile(tile: Shape) -> Layout:
         return replace(layout, tile=tile, halo=halo, wrap=wrap)

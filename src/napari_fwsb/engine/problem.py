@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from .options import Options
 DAMPING, FLOOR = 0.55, 0.25
 #: The floor admits detail that the pilot missed. Above this noise it would admit mostly noise.
 HEAVY_NOISE = 0.035
+
+
+class Course(NamedTuple):
+    """The iterations of TV, those of the second stage per pilot, and all of the second stage."""
+
+    first: int
+    period: int
+    second: int
 
 
 class Problem:
@@ -43,6 +51,8 @@ class Problem:
     share = 1.0
     #: Multiplies the λ of plain TV with the least risk, where the risk overlooks part of the error.
     lam_factor = 1.0
+    #: Times `first_lam`, the λ of an ordinary image without a search. With 0 there is always one.
+    glance_factor = 0.0
 
     def __init__(self, operator: Operator, data: Array) -> None:
         self.operator, self.data = operator, data
@@ -156,6 +166,11 @@ class Problem:
         """A λ for plain TV from the noise alone, where a search would not pay."""
         return self.first_lam(noise, self.spread())
 
+    @property
+    def slow_to_search(self) -> bool:
+        """Whether a search takes many times the solve, and gains nothing before a second stage."""
+        return False
+
     def may_be_flat(self, noise: float) -> bool:
         """False if the image is clearly not piecewise constant."""
         return True
@@ -164,6 +179,10 @@ class Problem:
     def pilot_share(self) -> float:
         """The part of λ with which TV works where a second stage follows."""
         return 1.0
+
+    def long_course(self, options: Options) -> Course | None:
+        """Both stages in the long steps of `strides`. None leaves them to the two methods below."""
+        return None
 
     def first_stage(self, options: Options) -> int | None:
         """The iterations of TV before a second stage. None leaves them to the tolerance."""

@@ -6,8 +6,10 @@ from itertools import count, islice
 
 from . import afb
 from .options import Options
+from .problem import Course
 from .rounds import Fixed
 from .state import State
+from .strides import strides
 
 #: The first stage only supplies a pilot, so its tolerance is this much looser.
 LOOSER = 6
@@ -17,46 +19,48 @@ FIRST_SHARE = 0.6
 ENOUGH = 100
 
 
-class Renewing(Fixed):
-    """Takes a new pilot from the iterate every `period` iterations, during the first `length`."""
+class Coasting(Fixed):
+    """Momentum that never restarts, since each new pilot makes a new objective."""
 
     restarts, sweeps = False, 0
 
-    def __init__(self, state: State, period: int, length: int, head_start: int) -> None:
-        self.state, self.period, self.length, self.age = state, period, length, 0
+    def __init__(self, head_start: int, momentum: bool) -> None:
         self.head_start = head_start
-        if period == 1:
+        if not momentum:
             self.most_momentum = 0
-
-    def refresh(self) -> bool:
-        self.age += 1
-        if self.age % self.period == 0 and self.age < self.length:
-            self.state.renew_pilot()
-        return False
 
 
 def two_stages(
     state: State, loop: Callable[[State, Options], Iterator[afb.Step]]
 ) -> Iterator[afb.Step]:
-    """`loop` iterates under weighted TV."""
-    options, taken = state.options, 0
-    most = int(FIRST_SHARE * options.max_iter)
-    planned = state.problem.first_stage(options)
-    state.lam *= state.problem.pilot_share
-    steps = loop(state, replace(options, tol=LOOSER * options.tol))
+    """`loop` iterates under weighted TV, unless the problem has a course in long steps."""
+    problem, options, taken = state.problem, state.options, 0
+    state.lam *= problem.pilot_share
+    course, most = _long_course(state), int(FIRST_SHARE * options.max_iter)
+    planned = course.first if course else problem.first_stage(options)
+    steps = strides(state) if course else loop(state, replace(options, tol=LOOSER * options.tol))
     for step in islice(steps, most if planned is None else min(most, planned)):
         taken += 1
         yield step._replace(converged=False)
         if step.converged:
             break
-    # Its arrays make room for the second stage's.
-    del steps
 
+    period, length = (
+        (course.period, course.second) if course else problem.second_stage(taken, options)
+    )
+    if not course:
+        # The first loop's arrays make room for the bank's.
+        steps = afb.adaptive(state, Coasting(min(taken, 20), period > 1), options)
     state.use_filter_bank()
-    period, length = state.problem.second_stage(taken, options)
-    schedule = Renewing(state, period, length, min(taken, 20))
-    for n, step in zip(count(1), afb.adaptive(state, schedule, options), strict=False):
-        converged = (
-            n >= length and options.tol > 0 and (period == 1 or step.change < ENOUGH * options.tol)
-        )
-        yield step._replace(converged=converged, stage=2)
+    for n, step in zip(count(1), steps, strict=False):
+        calm = period == 1 or step.change < ENOUGH * options.tol
+        yield step._replace(converged=n >= length and options.tol > 0 and calm, stage=2)
+        if n % period == 0 and n < length:
+            state.renew_pilot()
+
+
+def _long_course(state: State) -> Course | None:
+    """None where the weights or the data change on the way, or the user chose the steps."""
+    options = state.options
+    own_steps = options.schedule == "paper" or options.beta or options.theta
+    return None if state.mu or options.exact or own_steps else state.problem.long_course(options)

@@ -82,6 +82,8 @@ class State:
     """
 
     forward: ForwardStep
+    #: κ of `strides`: how many forward steps one backward step has to balance.
+    pace = 1.0
 
     def __init__(
         self,
@@ -119,8 +121,8 @@ class State:
 
     @property
     def radius(self) -> float:
-        """Λ = λ/θ."""
-        return self.lam / self.theta
+        """Λ = λ/θ, at the pace of the steps."""
+        return self.pace * self.lam / self.theta
 
     @property
     def backward(self) -> BackwardStep:
@@ -131,9 +133,10 @@ class State:
         vars(self).pop("_tv_step", None)
         rule, self._pilot = self.problem.wiener(self.options), mapped(self.u)
         mismatch = self.problem.mismatch(self.options, self.u, self.z)
-        rule = replace(rule, damping=mismatch * self.beta * rule.damping)
+        step = self.pace * self.beta
+        rule = replace(rule, damping=mismatch * step * rule.damping)
         bank = filter_bank(rule, self._pilot, self.options.backend)
-        self._texture = _Texture(bank, self.bounds, self.beta * self.lam)
+        self._texture = _Texture(bank, self.bounds, step * self.lam)
 
     def renew_pilot(self) -> None:
         self._pilot[...] = self.u

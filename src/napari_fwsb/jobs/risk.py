@@ -91,23 +91,24 @@ class Trials:
             freedom += sample.share * _dot(probe, sample.emphasis(moved)) / self._nudge(sample)
         return Score(misfit, freedom)
 
-    def sparsity(self) -> float:
-        """About the part of the pixels that hold all the differences, in the last plain result."""
-        size = first = second = 0.0
-        for state, _ in self.pairs:
-            sample = state.problem
-            lengths = sample.crop(np.sqrt((np.abs(state.wtv.gradient(state.u)) ** 2).sum(axis=0)))
-            size += sample.share * lengths.size
-            first += sample.share * float(lengths.sum()) * state.scale
-            second += sample.share * _dot(lengths, lengths) * state.scale**2
-        return first**2 / (size * second) if second else 1.0
-
     def _nudge(self, sample: Problem) -> float:
         return NUDGE * self.noise / sample.units[1]
 
     def _pair(self, sample: Problem, probe: Array, lam: float) -> list[State]:
         state = State(sample, self.options, lam)
         return [state, State(sample, self.options, lam, z=state.z + self._nudge(sample) * probe)]
+
+
+def sparsity(states: Sequence[State]) -> float:
+    """About the part of the pixels that hold all the differences."""
+    size = first = second = 0.0
+    for state in states:
+        sample = state.problem
+        lengths = sample.crop(np.sqrt((np.abs(state.wtv.gradient(state.u)) ** 2).sum(axis=0)))
+        size += sample.share * lengths.size
+        first += sample.share * float(lengths.sum()) * state.scale
+        second += sample.share * _dot(lengths, lengths) * state.scale**2
+    return first**2 / (size * second) if second else 1.0
 
 
 def _probe(sample: Problem, rng: np.random.Generator) -> Array:

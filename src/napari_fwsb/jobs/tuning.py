@@ -9,8 +9,9 @@ import numpy as np
 from ..compute.blas import one_blas_thread
 from ..engine.options import Options
 from ..engine.problem import Problem
+from .glance import is_ordinary
 from .job import Job
-from .risk import Score, Trials
+from .risk import Score, Trials, sparsity
 from .time_weight import time_weight
 
 #: No model is exact, so noise counts as at least this part of the image's range.
@@ -68,6 +69,9 @@ def _automatic(
     kind = "uniform" if kind == "auto" and options.prior == "natural" else kind
     # In these cases TV has little say in the result, unless the image is piecewise constant.
     special = options.fit == "photons" or options.transfer == "srgb" or options.prefilter
+    if not special and problems[0].slow_to_search and options.prior != "tv":
+        special = True
+        options = replace(options, noise=(yield from _noise(problems, plain, job))[0])
     flat = special and kind == "auto" and problems[0].may_be_flat(options.noise)
     if special and options.prior != "tv" and not flat:
         lam = min(problem.usual_lam(options.noise) for problem in problems) * strength
@@ -79,6 +83,7 @@ def _automatic(
             replace(plain, noise=None if options.fit == "photons" else options.noise),
             kind,
             job,
+            options.prior != "tv",
         )
     edges = isinstance(found.weights, str) and found.weights == "logexp"
     counted = options.fit == "photons" and not (special and options.prior != "tv" and not flat)
@@ -107,8 +112,9 @@ def _noise(
 
 
 def _search(
-    problems: Sequence[Problem], options: Options, kind: str, job: Job
+    problems: Sequence[Problem], options: Options, kind: str, job: Job, textured: bool
 ) -> Generator[None, None, Options]:
+    """λ and the weights. If `textured`, a second stage may follow."""
     job.message = "Estimating the noise"
     yield
     first, spread = problems[0], max(problem.spread() for problem in problems)
@@ -120,12 +126,20 @@ def _search(
             samples = [sample for problem in problems for sample in problem.samples()]
             plain = replace(options, weights="uniform")
     noise, floor = yield from _noise(problems, plain, job)
+    if textured and kind in ("auto", "uniform") and first.glance_factor:
+        lam = first.first_lam(noise, spread)
+        if (yield from is_ordinary(samples, plain, lam, noise, job)):
+            lam *= first.glance_factor * options.strength
+            found = {"lam": lam, "noise": options.noise or noise}
+            return replace(options, strength=1.0, weights="uniform", **found)
     trials = Trials(samples, plain, noise, job)
     walk = _Walk(trials, floor if options.noise is None else None)
 
     lam = yield from walk.minimise(first.first_lam(walk.noise, spread))
     settled = replace(options, strength=1.0, noise=options.noise or walk.noise)
-    if kind == "logexp" or (kind == "auto" and trials.sparsity() < SPARSE):
+    if kind == "logexp" or (
+        kind == "auto" and sparsity([state for state, _ in trials.pairs]) < SPARSE
+    ):
         best = walk.scores[walk.best()]
         bar = best.risk(walk.noise) - MARGIN * walk.noise**2 * best.freedom
         mu = options.mu or first.first_mu(walk.noise, spread)

@@ -3,14 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape, flat
+from ..engine.bank import Wiener
 from ..engine.operators import Operator
-from ..engine.problem import Problem
+from ..engine.options import Options
+from ..engine.problem import Course, Problem
 from .coils.compression import mixed
 from .noise import is_filtered, rolls_off
 from .operators.coarse import unit
@@ -20,6 +23,8 @@ from .operators.sense import Grid, Sense
 #: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
 SAMPLE_PIXELS, THINNEST = 100_000, 8
 FEWEST_SAMPLES = 300
+#: Multiplies the second stage's damping in a fully sampled scan.
+FULL_DAMPING = 3.0
 
 
 class ScanProblem(Problem, ABC):
@@ -80,6 +85,19 @@ class ScanProblem(Problem, ABC):
         plain = self._mask is not None and not is_filtered(coils[0]) and not rolls_off(coils[:4])
         return int(np.count_nonzero(self.data)) if plain else 0
 
+    def wiener(self, options: Options) -> Wiener:
+        """The rule suits sparse sampling. A full scan puts its noise back in every forward step."""
+        rule = super().wiener(options)
+        return replace(rule, damping=rule.damping * max(1.0, FULL_DAMPING * self._sampled))
+
+    @property
+    def _sampled(self) -> float:
+        """The part of k-space that is covered."""
+        if (mask := self._mask) is not None:
+            return float(mask.mean())
+        # A trajectory's density weights sum to the number of cells that it visits.
+        return min(1.0, float(np.square(self.noise_profile).sum()) / math.prod(self.shape))
+
     def samples(self) -> Sequence[Problem]:
         """Of a large problem, the central slab across an axis that is sampled throughout."""
         mask, size = self._mask, math.prod(self.grid)
@@ -134,6 +152,17 @@ class CoilProblem(ScanProblem):
     ) -> None:
         super().__init__(operator, data, shape, find_noise)
         self.batch_axes = len(operator.shape) - len(shape)
+        # One coil's residual shows too little of the noise.
+        self.glance_factor = 1.5 * (len(data) > 1)
+
+    def long_course(self, options: Options) -> Course | None:
+        """With one coil, TV alone fills the gaps, at a pace that only the tolerance can tell."""
+        if len(self.data) == 1:
+            return None
+        ratio = options.noise * self.operator.largest_eigenvalue**0.5 / (options.lam or 1e-300)
+        first = round(np.clip(8 * ratio**0.5, 16, 60))
+        second = min(round(0.7 * first), 24)
+        return Course(first, -(-second // 2), second)
 
     @cached_property
     def _scaled(self) -> tuple[float, Array]:

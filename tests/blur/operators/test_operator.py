@@ -7,6 +7,7 @@ import pytest
 from scipy import ndimage, signal
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur.operators.counting import Counting
 from napari_fwsb.blur.operators.extent import padding
 from napari_fwsb.blur.operators.operator import Blur
 from napari_fwsb.compute import threads
@@ -103,3 +104,19 @@ def test_padding_for_a_huge_psf_is_limited():
     pads = padding(fwsb.gaussian_psf((20, 12, 12), size=shape), shape)
     assert 1.3 < np.prod(np.add(shape, np.sum(pads, axis=1))) / np.prod(shape) <= 2
     assert all(sum(pad) > 8 for pad in pads)
+
+
+@pytest.mark.parametrize("shape", [(5, 3), (37, 64), (70, 150)])
+@pytest.mark.parametrize("photons", [False, True])
+def test_a_thin_psf_is_applied_tap_by_tap(shape, photons, rng, monkeypatch):
+    monkeypatch.setattr(threads, "LEAST_SHARE", 10)
+    monkeypatch.setattr("napari_fwsb.blur.operators.fourier.fourier_step", None)
+    psf = (rng.random((14, 19)) * (rng.random((14, 19)) < 0.2)).astype("f4")
+    measured, full = rng.random(shape) > 0.1, rng.random(shape) > 0.9
+    operator = Blur(psf / psf.sum(), shape, "f4", padding(psf, shape), measured, full & measured)
+    operator = Counting(operator, 0.5) if photons else operator
+    u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * measured
+    ours, expected = np.empty_like(u), np.empty_like(u)
+    fit = operator.forward_step(z, 0.9, "numpy")(u, expected)
+    assert operator.forward_step(z, 0.9, "numba")(u, ours) == pytest.approx(fit, rel=1e-4)
+    np.testing.assert_allclose(ours, expected, atol=2e-5)

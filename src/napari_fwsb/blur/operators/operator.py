@@ -157,6 +157,7 @@ class Blur(Operator):
     ) -> ForwardStep | None:
         """None if no kernel serves. With `shares` and `read`, it is the step of `Counting`."""
         from .fourier import fourier_step
+        from .sparse import MOST_TAPS, sparse_step
 
         mask = none = np.zeros(0, z.dtype)
         if self.measured is not None or self.full is not None:
@@ -171,6 +172,9 @@ class Blur(Operator):
         )
         if self._separable:
             return self._separable.step(fit)
+        plane = self.psf.ndim == 2 and self.dtype.kind != "c" and not self.periodic
+        if plane and not any(self.wraps) and np.count_nonzero(self.psf) <= MOST_TAPS:
+            return sparse_step(self.psf, self.shape, self.observed, fit)
         largest = max(max(radices(n), default=0) for n in self.grid)
         if self.psf.ndim not in (2, 3) or self.dtype.kind == "c" or largest > LARGEST_RADIX:
             return None

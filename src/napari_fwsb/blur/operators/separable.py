@@ -43,7 +43,9 @@ RING, PLANE, LINE, TAPS, PLANES, COLUMNS = range(7, 13)
 
 
 @inlined
-def _mix(work: Any, places: Any, to: int, source: Any, span: Any, soon: Any, then: int) -> None:
+def weighted_sum(
+    work: Any, places: Any, to: int, source: Any, span: Any, soon: Any, then: int
+) -> None:
     """work[to + i] = Σ work[taps + t]·work[base + places[at + t] + i] over t < n and i < width.
 
     It writes whole vectors of `count`. Meanwhile it fetches what comes next, from soon[then] on.
@@ -124,7 +126,9 @@ def _kernel(precision: str) -> Any:
                     taps = own[TAPS] + term * (depth + tall + wide)
                     if tall > 1:
                         source, span = (ring, slot, taps, depth), (own[HEIGHT] * pitch, count)
-                        _mix(work, places, plane + own[ABOVE] * pitch, source, span, work, row)
+                        weighted_sum(
+                            work, places, plane + own[ABOVE] * pitch, source, span, work, row
+                        )
                         for y in range(own[WRAPS] * (own[HEIGHT] + tall - 1)):
                             if not 0 <= y - own[ABOVE] < own[HEIGHT]:
                                 inside = (
@@ -138,14 +142,14 @@ def _kernel(precision: str) -> Any:
                         if tall > 1:
                             source = (plane + y * pitch, rows_at, taps + depth, tall)
                         then = pixel + other[PLANE_STRIDE]
-                        _mix(work, places, line, source, (width, count), needed, then)
+                        weighted_sum(work, places, line, source, (width, count), needed, then)
                         for x in range(own[WRAPS] * (wide - 1)):
                             beyond = x - lead if x < lead else x - lead + width
                             inside = places[np.uintp(own[COLUMNS] + x)]
                             work[np.uintp(line + beyond)] = work[np.uintp(line + inside)]
                         source = (line - lead, along_at, taps + depth + tall, wide)
                         then = (arriving + 1) * plane_stride + y * row_stride
-                        _mix(work, places, row, source, (out_width, count), u, then)
+                        weighted_sum(work, places, row, source, (out_width, count), u, then)
 
                         # The terms add up in `out` or in the ring. After the last, the fit applies.
                         last, to, squares = term == terms - 1, residuals + y * pitch, zero

@@ -3,12 +3,10 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ...engine.bank import Wiener
 from ...engine.options import Options
 from ...engine.problem import Problem
 from ..operators.fourier import MaskedFourier, centre, resized, slim
@@ -20,8 +18,6 @@ from ..problem import SAMPLE_PIXELS, CoilProblem, OneCoilProblem, ScanProblem
 FEWEST_FRAMES = 8
 #: The frames in a block of the second stage, from each weight along time upwards.
 SPANS = ((2.0, 8), (0.3, 4), (1e-9, 2), (0.0, 1))
-#: Multiplies the second stage's damping in fully sampled frames.
-FULL_DAMPING = 3.0
 
 
 class Series(ScanProblem):
@@ -36,19 +32,6 @@ class Series(ScanProblem):
             # Four axes have no compiled kernel, and each band costs a pass.
             frames = min(frames, 4)
         return (*[1] * self.batch_axes, min(frames, self.shape[0]), *space)
-
-    def wiener(self, options: Options) -> Wiener:
-        """The rule suits sparse frames. Full ones put their noise back in every forward step."""
-        rule = super().wiener(options)
-        return replace(rule, damping=rule.damping * max(1.0, FULL_DAMPING * self._sampled))
-
-    @property
-    def _sampled(self) -> float:
-        """The part of k-space that a frame covers."""
-        if (mask := self._mask) is not None:
-            return float(mask.mean())
-        # A trajectory's density weights sum to the number of cells that it visits.
-        return min(1.0, float(np.square(self.noise_profile).sum()) / math.prod(self.shape))
 
     def samples(self) -> Sequence[Problem]:
         """Where no slab can be cut from a large problem, its central frames."""
