@@ -8,6 +8,7 @@ import argparse
 import json
 import subprocess
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -16,13 +17,19 @@ from . import report
 ROOT = Path(__file__).resolve().parents[1]
 #: Each table of the page, and the functions whose rows fill it.
 TABLES = {
+    "defaults": ["defaults.widefield", "defaults.scans", "defaults.photo"],
+    "pictures": ["defaults.first_pictures"],
     "peers": ["deblurring.measure", "denoising.measure", "mri.measure", "cine.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
     "scaling": ["large.memory_rows", "large.timing_rows", "mri.scaling"],
     "viewer": ["viewer.measure"],
     "quality": ["quality.measure"],
 }
-LAYOUTS = {"peers": report.race_table, "quality": report.score_table}
+LAYOUTS = {
+    "defaults": partial(report.race_table, scored=True),
+    "peers": report.race_table,
+    "quality": report.score_table,
+}
 
 
 def rows_of(part, quick):

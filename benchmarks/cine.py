@@ -4,7 +4,6 @@
 """
 
 import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,7 +15,7 @@ import napari_fwsb as fwsb
 from napari_fwsb.mri.simulation.phantom import beating_heart
 
 from .meters import in_turns
-from .mri import DATA, Setting, _Bart, _quickest, _timed, _transform
+from .mri import DATA, Bart, Setting, centred, quickest, scratch, timed
 
 RAT = DATA.parent / "scanners" / "rat_cine.mat"
 #: λ in space and along time, ADMM's ρ and its CG steps: for the race, and for the best image.
@@ -39,7 +38,7 @@ class Cine:
         odds, mask = (distance > 3) / (1 + distance), np.tile(distance <= 3, (frames, 1))
         for lines in mask:
             lines[rng.choice(n, n // 6 - 7, replace=False, p=odds / odds.sum())] = True
-        self.samples = (_transform(np.fft.fft2, self.truth) * mask[..., None]).astype("F")
+        self.samples = (centred(np.fft.fft2, self.truth) * mask[..., None]).astype("F")
 
     def score(self, image: np.ndarray) -> float:
         """PSNR of the magnitude, over all frames. BART has them last."""
@@ -49,20 +48,20 @@ class Cine:
 
 def measure(quick: bool = False) -> list[dict]:
     """One row per solver."""
-    case = _case()
-    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as at:
+    case = cine()
+    with scratch() as at:
         solvers = {"fwsb": _ours(case)}
         if shutil.which("bart"):
-            solvers["BART TV"] = _bart(case, Path(at), QUICK)
+            solvers["BART TV"] = bart_settings(case, Path(at), QUICK)
         race = [
             {"problem": f"{case.name} to {case.target:.1f} dB", "solver": name}
-            | _quickest(case, list(settings)[: 1 if quick else None])
+            | quickest(case, list(settings)[: 1 if quick else None])
             for name, settings in solvers.items()
         ]
         return in_turns(race, 2 if quick else 11)
 
 
-def _case(seed: int = 0) -> Cine:
+def cine(seed: int = 0) -> Cine:
     if not RAT.is_file():
         truth = beating_heart(128, 8)
         return Cine("simulated cine", truth / truth.max(), 29.0, seed)
@@ -76,13 +75,13 @@ def _ours(case: Cine) -> Iterator[Setting]:
     def run(lam: float, count: int) -> tuple[np.ndarray, float]:
         given = {"lam": lam, "time_weight": 1, "prior": "natural", "noise": lam, "tol": 0}
         solve = partial(fwsb.reconstruct, case.samples, time_axis=0, max_iter=count, **given)
-        return _timed(lambda: solve().image)
+        return timed(lambda: solve().image)
 
     for lam in (0.01, 0.02, 0.005):
         yield f"both stages, λ = noise = {lam} of the peak", partial(run, lam)
 
 
-def _bart(case: Cine, folder: Path, settings: list[tuple]) -> Iterator[Setting]:
+def bart_settings(case: Cine, folder: Path, settings: list[tuple]) -> Iterator[Setting]:
     samples = np.moveaxis(case.samples, 0, -1)
     # Time is BART's axis 10, whose flag is 1024.
     timed = np.expand_dims(samples, tuple(range(2, 10)))
@@ -91,15 +90,15 @@ def _bart(case: Cine, folder: Path, settings: list[tuple]) -> Iterator[Setting]:
         array.astype("F").ravel("F").tofile(folder / f"{name}.cfl")
     for space, time, rho, cg in settings:
         pics = f"pics -S -R T:3:0:{space} -R T:1024:0:{time} -u {rho} -C {cg}"
-        yield pics, _Bart(folder, [f"{pics} -i {{}} k maps out"], samples.shape)
+        yield pics, Bart(folder, [f"{pics} -i {{}} k maps out"], samples.shape)
 
 
 def main() -> None:
     print("Mask  Apart  Together  BART's best")
-    for case in map(_case, range(3)):
+    for case in map(cine, range(3)):
         ours = (fwsb.reconstruct(case.samples, time_axis=axis).image for axis in (None, 0))
-        with tempfile.TemporaryDirectory() as at:
-            runs = _bart(case, Path(at), BEST) if shutil.which("bart") else ()
+        with scratch() as at:
+            runs = bart_settings(case, Path(at), BEST) if shutil.which("bart") else ()
             best = max((case.score(run(300)[0]) for _, run in runs), default=np.nan)
         print(case.seed, *(f"{db:8.2f}" for db in (*map(case.score, ours), best)), flush=True)
 

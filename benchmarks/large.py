@@ -116,17 +116,14 @@ def memory_rows(quick):
             f"Peak memory of an untiled {shape} volume, {psf} PSF, {weights} weights",
             in_new_process(copies, shape, psf == "Gaussian", weights),
             "float32 copies",
-            "< 16",
         )
         for psf, weights in cases[: 1 if quick else None]
     ]
     what = f"Peak memory of an untiled {shape} volume of cells, widefield PSF, defaults"
-    rows.append(
-        figure(what, in_new_process(copies_at_the_defaults, shape), "float32 copies", "< 16")
-    )
+    rows.append(figure(what, in_new_process(copies_at_the_defaults, shape), "float32 copies"))
     shape = (64, 256, 256) if quick else (256, 1024, 1024)
     what = f"Peak memory of a {4e-9 * math.prod(shape):.2f} GB zarr volume, tiled, under a 2 GB cap"
-    return [*rows, figure(what, tiled_peak(shape), "GB", "< 2")]
+    return [*rows, figure(what, tiled_peak(shape), "GB")]
 
 
 def timing_rows(quick):
@@ -137,7 +134,7 @@ def timing_rows(quick):
     one, two = (cluster_seconds(workers, shape, repeats) for workers in (1, 2))
     wide = large_psf_ratio((z, y, x), repeats)
     return [
-        figure("Time per iteration for ten times the voxels", large / small, "×", "≤ 13"),
-        figure("Speed of two workers against one", one / two, "×", "≥ 1.6"),
-        figure("Time with a PSF as large as the volume, against periodic", wide, "×", "≤ 4"),
+        figure("Time per iteration for ten times the voxels", large / small, "×"),
+        figure("Speed of two workers against one", one / two, "×"),
+        figure("Time with a PSF as large as the volume, against periodic", wide, "×"),
     ]

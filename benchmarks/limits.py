@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur import specimens
 from napari_fwsb.compute.arrays import aligned
 from napari_fwsb.engine.compiled.fused import FusedSweeps
 from napari_fwsb.engine.tv import WTV
@@ -14,6 +15,7 @@ from napari_fwsb.engine.tv import WTV
 from . import scenes
 from .deblurring import LEVELS, Case
 from .meters import busy_cores, figure, fresh_process, in_new_process, seconds
+from .mri import brain
 
 PSF = fwsb.gaussian_psf(1.5, 9)
 
@@ -96,12 +98,12 @@ def _searches(quick):
                 solve = partial(fwsb.deblur, image, psf) if psf is not None else None
                 costs.append(search_cost(solve or partial(fwsb.denoise, image)))
             what = f"Choosing the settings, {job} {side}², mean over three noise levels"
-            yield figure(what, np.mean(costs), "solves", "≤ 4")
+            yield figure(what, np.mean(costs), "solves")
     mask = fwsb.line_mask(256, 1 / 3)
     image = scenes.degraded(scenes.square(256), None, 0.03)[0]
     kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho")) * mask
     cost = search_cost(partial(fwsb.reconstruct, kspace))
-    yield figure("Choosing the settings, single-coil MRI 256²", cost, "solves", "≤ 4")
+    yield figure("Choosing the settings, single-coil MRI 256²", cost, "solves")
 
 
 def finding(shape):
@@ -118,38 +120,46 @@ def measure(quick=False):
     for side in (256,) if quick else (256, 2048):
         for tv in ("anisotropic", "isotropic"):
             ratio = sweep_against_copy(side, tv == "isotropic")
-            rows.append(
-                figure(f"A sweep against a copy of its bytes, {side}², {tv}", ratio, "×", "≤ 2")
-            )
+            rows.append(figure(f"A sweep against a copy of its bytes, {side}², {tv}", ratio, "×"))
     sides = (256, 512) if quick else (256, 512, 1024, 2048, 4096)
     times = np.median([[nanoseconds_per_pixel(side) for side in sides] for _ in range(5)], axis=0)
     rows += [
         figure(f"Time per pixel and iteration, {side}²", t, "ns")
         for side, t in zip(sides, times, strict=True)
     ]
-    rows.append(
-        figure("The slowest of those against the fastest", max(times) / min(times), "×", "≤ 2")
-    )
+    rows.append(figure("The slowest of those against the fastest", max(times) / min(times), "×"))
     for noise, lam in LEVELS:
         what = f"Speed against the printed schedule in NumPy, 256², noise {noise}"
-        rows.append(figure(what, against_the_printed_schedule(noise, lam), "×", "≥ 10"))
+        rows.append(figure(what, against_the_printed_schedule(noise, lam), "×"))
     rows += _searches(quick)
     what = "256² deblur with every core busy, against the same on one thread"
-    rows.append(figure(what, cost_of_sharing(1 if quick else 8), "×", "≤ 1.1"))
+    rows.append(figure(what, cost_of_sharing(1 if quick else 8), "×"))
 
     for shape in ((256, 256),) if quick else ((256, 256), (3000, 4000, 3)):
         rows.append(figure(f"Finding the PSF of a photo of shape {shape}", finding(shape), "s"))
-    rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s", "< 0.3"))
+    rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s"))
     return rows + list(_first_results())
 
 
-def _first_results():
+def _first_problems():
+    """One of each kind that has kernels of its own: a name, the function and its arguments."""
     for name, psf in (("Gaussian", PSF), ("motion", fwsb.motion_psf(15, 30))):
+        image = scenes.degraded(scenes.square(512), psf, 0.01)[0]
+        yield f"512², {name} PSF", "deblur", {"image": image, "psf": psf}
+    psf = fwsb.microscope_psf(1.3, 0.52, (0.25, 0.1, 0.1), size=(15, 33, 33))
+    image = specimens.photographed(specimens.cells((16, 96, 96)), psf, 200)[0]
+    yield "widefield 16×96×96", "deblur", {"image": image, "psf": psf}
+    yield "8 coils", "reconstruct", {"kspace": brain().samples, "coil_axis": 0}
+
+
+def _first_results():
+    for name, function, arguments in _first_problems():
         with tempfile.TemporaryDirectory() as folder:
             path = f"{folder}/input.npz"
-            np.savez(path, image=scenes.degraded(scenes.square(512), psf, 0.01)[0], psf=psf)
-            code = f"import numpy, napari_fwsb; napari_fwsb.deblur(**numpy.load({path!r}))"
-            what = f"First result in a new process, 512², {name} PSF, defaults"
+            np.savez(path, **arguments)
+            given = f"{{name: one[()] for name, one in numpy.load({path!r}).items()}}"
+            code = f"import numpy, napari_fwsb; napari_fwsb.{function}(**{given})"
+            what = f"First result in a new process, {name}, defaults"
             warm = statistics.median([fresh_process(code) for _ in range(6)][1:])
-            yield figure(f"{what}, warm cache", warm, "s", "< 2")
-            yield figure(f"{what}, compiling", fresh_process(code, cold=True), "s", "≤ 15")
+            yield figure(f"{what}, warm cache", warm, "s")
+            yield figure(f"{what}, compiling", fresh_process(code, cold=True), "s")

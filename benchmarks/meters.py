@@ -110,9 +110,9 @@ def busy_cores():
             other.wait()
 
 
-def figure(what, value, unit, target=""):
+def figure(what, value, unit):
     """One line of the table of limits."""
-    return {"what": what, "value": value, "unit": unit, "target": target}
+    return {"what": what, "value": value, "unit": unit}
 
 
 def iterations(count):

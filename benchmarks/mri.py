@@ -57,27 +57,33 @@ Setting = tuple[str, Callable[[int], tuple[np.ndarray, float]]]
 def measure(quick: bool = False) -> list[dict]:
     """One row per problem and solver. A solver that is not installed has none."""
     rows = []
-    memory = "/dev/shm" if Path("/dev/shm").is_dir() else None
-    for case in (_brain(), _spiral()):
-        with tempfile.TemporaryDirectory(dir=memory) as folder:
+    for case in (brain(), spiral()):
+        with scratch() as folder:
             solvers = {"fwsb": _ours(case)}
             if shutil.which("bart"):
-                solvers |= {f"BART {kind}": _bart(case, kind, Path(folder)) for kind in BART}
+                solvers |= {
+                    f"BART {kind}": bart_settings(case, kind, Path(folder)) for kind in BART
+                }
             if case.trajectory is None and importlib.util.find_spec("sigpy") and not quick:
                 solvers["SigPy"] = _sigpy(case)
             problem = f"{case.name} to {case.target:.1f} dB"
             race = [
                 {"problem": problem, "solver": name}
-                | _quickest(case, list(settings)[: 1 if quick else None])
+                | quickest(case, list(settings)[: 1 if quick else None])
                 for name, settings in solvers.items()
             ]
             rows += in_turns(race, 2 if quick else 11)
     return rows
 
 
+def scratch() -> tempfile.TemporaryDirectory:
+    """A folder for BART's files, in memory where the system has one."""
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None)
+
+
 def scaling(quick: bool = False) -> list[dict]:
     """Time and working memory of ten times the slices, as ratios."""
-    case, few = _brain(), 2 if quick else 4
+    case, few = brain(), 2 if quick else 4
     options = {"coil_axis": 1, "lam": 2e-3 * _peak(case), "max_iter": 12, "tol": 0}
     found = []
     for count in (few, 10 * few):
@@ -91,12 +97,12 @@ def scaling(quick: bool = False) -> list[dict]:
     time_ratio, memory_ratio = np.divide(found[1], found[0]).tolist()
     what = f"{10 * few} against {few} slices of the {case.name}"
     return [
-        figure(f"Time, {what}", time_ratio, "×", "≤ 10"),
-        figure(f"Working memory, {what}", memory_ratio, "×", "flat"),
+        figure(f"Time, {what}", time_ratio, "×"),
+        figure(f"Working memory, {what}", memory_ratio, "×"),
     ]
 
 
-def _quickest(case: Case, settings: list[Setting]) -> dict:
+def quickest(case: Case, settings: list[Setting]) -> dict:
     reached = []
     for text, run in settings:
         count = fewest(lambda n, run=run: case.score(run(n)[0]) >= case.target, 4, MOST_ITERATIONS)
@@ -105,15 +111,16 @@ def _quickest(case: Case, settings: list[Setting]) -> dict:
     if not reached:
         raise RuntimeError(f"None of {[text for text, _ in settings]} reaches {case.target} dB.")
     _, text, count, run = min(reached, key=lambda found: found[0])
-    external = isinstance(run, _Bart)
+    external = isinstance(run, Bart)
     return {
         "settings": f"{text}, {iterations(count)}",
+        "psnr": case.score(run(count)[0]),
         "run": lambda: run(count)[1],
         "peak_mb": run.peak_mb(count) if external else peak_mb(partial(run, count)),
     }
 
 
-def _timed(solve: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
+def timed(solve: Callable[[], np.ndarray]) -> tuple[np.ndarray, float]:
     start = time.perf_counter()
     return solve(), time.perf_counter() - start
 
@@ -127,7 +134,7 @@ def _peak(case: Case) -> float:
 
 def _ours(case: Case) -> Iterator[Setting]:
     def run(lam: float, count: int) -> tuple[np.ndarray, float]:
-        return _timed(lambda: case.job(lam=lam, max_iter=count, tol=0).run().image)
+        return timed(lambda: case.job(lam=lam, max_iter=count, tol=0).run().image)
 
     peak = _peak(case)
     for part in (2e-3, 4e-3):
@@ -151,7 +158,7 @@ ECALIB = ["-m1 -k5 -r20", "-m1 -k4 -r20", "-m1"]
 
 
 @dataclass
-class _Bart:
+class Bart:
     """Commands whose last takes the number of iterations. Their files lie in `folder`."""
 
     folder: Path
@@ -181,7 +188,7 @@ class _Bart:
         return [["bart", *command.format(count).split()] for command in self.commands]
 
 
-def _bart(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
+def bart_settings(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
     def write(name: str, array: np.ndarray) -> None:
         (folder / f"{name}.hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
         array.astype("F").ravel("F").tofile(folder / f"{name}.cfl")
@@ -192,7 +199,7 @@ def _bart(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
         for ecalib in ECALIB:
             for pics in BART[kind][0]:
                 commands = [f"ecalib {ecalib} k maps", f"pics -S {pics} -i {{}} k maps out"]
-                yield f"ecalib {ecalib}; pics -S {pics}", _Bart(folder, commands, shape)
+                yield f"ecalib {ecalib}; pics -S {pics}", Bart(folder, commands, shape)
         return
     write("k", samples[None])
     write("maps", np.moveaxis(case.maps, 0, -1)[:, :, None])
@@ -200,7 +207,7 @@ def _bart(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
     write("t", np.pad(np.moveaxis(case.trajectory * shape, -1, 0), ((0, 1), (0, 0), (0, 0))))
     for pics in BART[kind][1]:
         command = f"pics -S -t t -p weights {pics} -i {{}} k maps out"
-        yield f"pics -S -t -p {pics}", _Bart(folder, [command], shape)
+        yield f"pics -S -t -p {pics}", Bart(folder, [command], shape)
 
 
 def _sigpy(case: Case) -> Iterator[Setting]:
@@ -216,25 +223,25 @@ def _sigpy(case: Case) -> Iterator[Setting]:
             steps = {"tau": tau, "sigma": 0.11 / tau, "max_iter": count, "show_pbar": False}
             return app.TotalVariationRecon(samples, maps, 0.0012, **steps).run()
 
-        return _timed(solve)
+        return timed(solve)
 
     # Its wavelet reconstruction stops short of the brain's target, at 33.1 dB.
     for tau in (1.0, 1.5):
         yield f"EspiritCalib; TV, λ = 0.0012 of the peak, τ = {tau}", partial(run, tau)
 
 
-def _brain() -> Case:
+def brain() -> Case:
     if DATA.is_dir():
         full = np.moveaxis(fwsb.read_kspace(DATA / "brain_8coil.cfl").data, -1, 0)
         mask, name, target = np.load(DATA / "brain_8coil_poisson.npy").any(0), "8-coil brain", 33.5
     else:
-        full = _transform(np.fft.fft2, _coil_images(200)) + _noise((8, 200, 200))
+        full = centred(np.fft.fft2, _coil_images(200)) + _noise((8, 200, 200))
         mask, name, target = fwsb.density_mask(200, 0.2), "simulated 8-coil phantom", 28.0
-    truth = np.linalg.norm(_transform(np.fft.ifft2, full), axis=0)
+    truth = np.linalg.norm(centred(np.fft.ifft2, full), axis=0)
     return Case(name, np.ascontiguousarray(full * mask, "F"), truth, target)
 
 
-def _spiral() -> Case:
+def spiral() -> Case:
     """Every third interleave, against the gridding of all."""
     import finufft
     from scipy.io import loadmat
@@ -262,7 +269,7 @@ def _spiral() -> Case:
     return replace(case, maps=job.extras["maps"])
 
 
-def _transform(transform: Any, array: np.ndarray) -> np.ndarray:
+def centred(transform: Any, array: np.ndarray) -> np.ndarray:
     return np.fft.fftshift(transform(np.fft.ifftshift(array, (1, 2)), norm="ortho"), (1, 2))
 
 

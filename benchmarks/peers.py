@@ -134,20 +134,20 @@ def richardson_lucy(image, psf, baseline=0.0, shift=0.0, dark_beyond=0):
 
 
 def best_iterate(iterates, score, most=2000):
-    """The highest score, looking as far again as the best iterate so far, and 20 more."""
+    """The highest score and its iterate, looking as far again as the best so far, and 20 more."""
     top, at = -np.inf, 0
     for n, image in enumerate(islice(iterates, most), 1):
         if (found := score(image)) > top:
             top, at = found, n
         elif n > 2 * at + 20:
             break
-    return top
+    return top, at
 
 
 def best_richardson_lucy(image, psf, score, baseline=0.0, shift=0.0):
     """The best score with or without `shift`, and with or without light past a stack's ends."""
     return max(
-        best_iterate(richardson_lucy(image, psf, baseline, added, dark), score)
+        best_iterate(richardson_lucy(image, psf, baseline, added, dark), score)[0]
         for added in {0.0, shift}
         for dark in range(1 + (image.ndim == 3))
     )

@@ -34,8 +34,8 @@ TOLD = "Ours, told the PSF"
 SHIFTED = "Richardson-Lucy, told the read noise"
 
 
-def compared(what, cases, goals=None):
-    """A row for each peer of `cases`. `goals` holds the text for some of them."""
+def compared(what, cases):
+    """A row for each peer of `cases`."""
     scores = {name: np.array([case[name] for case in cases]) for name in cases[0]}
     ours, before = scores.pop(OURS), scores.pop(INPUT, None)
     return [
@@ -46,7 +46,6 @@ def compared(what, cases, goals=None):
             "peer": peer,
             "theirs": theirs.mean(),
             "least": (ours - theirs).min() if len(cases) > 1 else None,
-            "target": (goals or {}).get(peer, ""),
         }
         for peer, theirs in scores.items()
     ]
@@ -135,17 +134,17 @@ def simulated(quick):
     photos, flat = list(enumerate(photos)), list(enumerate(flat[some], len(photos)))
     # A photo's own noise exceeds the lowest level added, so denoising is shown level by level.
     groups = [
-        ("Deblurring photos", _blurred, photos, NOISES, "≥ 0.6"),
-        ("Deblurring flat shapes", _blurred, flat, NOISES, ""),
-        *((f"Denoising photos at {100 * n:g}%", _noisy, photos, (n,), "") for n in NOISES),
-        ("Denoising flat shapes", _noisy, flat, NOISES, ""),
-        ("MRI of photos", _scanned, photos, NOISES, ""),
-        ("MRI of flat shapes", _scanned, flat, NOISES, ""),
+        ("Deblurring photos", _blurred, photos, NOISES),
+        ("Deblurring flat shapes", _blurred, flat, NOISES),
+        *((f"Denoising photos at {100 * n:g}%", _noisy, photos, (n,)) for n in NOISES),
+        ("Denoising flat shapes", _noisy, flat, NOISES),
+        ("MRI of photos", _scanned, photos, NOISES),
+        ("MRI of flat shapes", _scanned, flat, NOISES),
     ]
-    for what, make, images, noises, goal in groups:
+    for what, make, images, noises in groups:
         picked = product(images, noises[-1:] if quick else noises)
         cases = [_case(make, *image, noise) for image, noise in picked]
-        yield from compared(what, cases, {TV: goal})
+        yield from compared(what, cases)
     cases = [_untold(truth, number) for (_, truth), number in product(photos, range(3)[some])]
     yield from compared("Deblurring photos, no PSF given", cases)
 
@@ -173,8 +172,8 @@ def fluorescence(quick):
         for peak in peaks:
             seed = 100 + len(cases)
             cases.append(_fluorescent(specimens.cells(shape, seed, spacing), psf, peak, seed))
-            yield from compared(f"{name} of cells, {peak} photons", cases[-1:], {LUCY: "> 0"})
-    yield from compared("All simulated cells", cases, {LUCY: "≥ 1.5"})
+            yield from compared(f"{name} of cells, {peak} photons", cases[-1:])
+    yield from compared("All simulated cells", cases)
 
 
 def _pair(path):
@@ -268,8 +267,8 @@ def _bars():
 
 def real():
     pairs = [_pair(path) for path in sorted(DATA.glob("microscopy/pair_*.npz"))]
-    yield from compared("Denoising real micrographs", pairs, {GAUSSIAN: "≥ 0; least ≥ −0.5"})
-    yield from compared("Hollow bars", [_bars()], {LUCY: "defaults ≥ 28.3"})
+    yield from compared("Denoising real micrographs", pairs)
+    yield from compared("Hollow bars", [_bars()])
     shaken = [_shaken(path) for path in sorted(DATA.glob("deblur/levin_*.mat"))]
     yield from compared("Real camera shake", shaken)
     blind = [_blind(path) for path in sorted(DATA.glob("*/levin_*.mat"))]

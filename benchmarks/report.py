@@ -16,7 +16,7 @@ def machine():
     if os.path.exists("/proc/cpuinfo"):
         info = Path("/proc/cpuinfo").read_text()
         cpu = next(iter(re.findall(r"model name\s*: (.*)", info)), cpu)
-        cpu += " with AVX-512" * ("avx512f" in info)
+        cpu += " with AVX-512" if "avx512f" in info else " with AVX2" * ("avx2" in info)
     names = ("numpy", "scipy", "numba", "scikit-image", "scico", "jax", "pyproximal", "sigpy")
     packages = ", ".join(f"{name} {version(name)}" for name in names)
     python = f"Python {platform.python_version()}"
@@ -40,7 +40,7 @@ def _table(header, lines):
     )
 
 
-def race_table(rows):
+def race_table(rows, scored=False):
     lines = []
     for problem, ours, peers in _problems(rows):
         for row in (ours, *peers):
@@ -49,15 +49,17 @@ def race_table(rows):
             ratio = "" if row is ours else f"{over}{_time(row) / _time(ours):.1f}×"
             names = (problem, "**napari-fwsb**") if row is ours else ("", row["solver"])
             figures = (f"{over}{_time(row):.3g}", ratio, spread, f"{row['peak_mb']:.0f}")
-            lines.append((*names, *figures, row["settings"]))
-    return _table(("Problem", "Solver", "Seconds", "Ratio", "Spread", "Peak MB", "Settings"), lines)
+            score = [f"{row['psnr']:.1f}"] if scored else []
+            lines.append((*names, *score, *figures, row["settings"]))
+    header = ("Problem", "Solver", *["dB"] * scored, "Seconds", "Ratio", "Spread", "Peak MB")
+    return _table((*header, "Settings"), lines)
 
 
 def figure_table(rows):
     def value(row):
         return f"{row['value']:.3g}" + " " * (row["unit"] != "×") + row["unit"]
 
-    return _table(("What", "Measured", "Goal"), [(r["what"], value(r), r["target"]) for r in rows])
+    return _table(("What", "Measured"), [(row["what"], value(row)) for row in rows])
 
 
 def score_table(rows):
@@ -70,8 +72,8 @@ def score_table(rows):
         for i, row in enumerate(group):
             case = ("",) * 3 if i else (what, decibels(row["input"]), decibels(row["ours"]))
             leads = decibels(row["ours"] - row["theirs"], "+"), decibels(row["least"], "+")
-            lines.append((*case, row["peer"], decibels(row["theirs"]), *leads, row["target"]))
-    header = ("Case", "Input", "Defaults", "Peer", "At its best", "Lead", "Least lead", "Goal")
+            lines.append((*case, row["peer"], decibels(row["theirs"]), *leads))
+    header = ("Case", "Input", "Defaults", "Peer", "At its best", "Lead", "Least lead")
     return _table(header, lines)
 
 

@@ -23,6 +23,17 @@ def square(size):
     return np.block([[tiles[(i * n + j) % len(tiles)] for j in range(n)] for i in range(n)])
 
 
+def colour_mosaic(shape):
+    """8-bit colour photos at their own scale, side by side."""
+    names = ["astronaut", "coffee", "chelsea", "rocket", "immunohistochemistry"]
+    tiles, (rows, columns) = [getattr(data, name)()[:300, :400] for name in names], shape
+    grid = [
+        np.hstack([tiles[(2 * i + j) % len(tiles)] for j in range(-(-columns // 400))])
+        for i in range(-(-rows // 300))
+    ]
+    return np.vstack(grid)[:rows, :columns]
+
+
 def shapes(shape, count, seed):
     """Overlapping ellipsoids and boxes of random brightness: a piecewise-constant image."""
     rng, image = np.random.default_rng(seed), np.zeros(shape, np.float32)

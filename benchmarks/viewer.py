@@ -118,11 +118,11 @@ def measure(quick: bool = False) -> list[dict]:
     finally:
         viewer.close()
     rows = [
-        ("Longest gap between layer updates, 1024²", max(gaps), "s", "≤ 1"),
-        ("Longest stall of the window, 1024²", max(stalls), "s", "< 0.5"),
-        ("A run in the viewer against a script, 1024²", statistics.median(ratios), "×", "≤ 1.15"),
-        ("Stop to the last iterate in the layer, 1024²", stop, "s", "≤ 1"),
-        ("Smoothing slider to a new image, 512²", first, "s", "≤ 0.25"),
-        ("Smoothing slider to the converged image, 512²", last, "s", ""),
+        ("Longest gap between layer updates, 1024²", max(gaps), "s"),
+        ("Longest stall of the window, 1024²", max(stalls), "s"),
+        ("A run in the viewer against a script, 1024²", statistics.median(ratios), "×"),
+        ("Stop to the last iterate in the layer, 1024²", stop, "s"),
+        ("Smoothing slider to a new image, 512²", first, "s"),
+        ("Smoothing slider to the converged image, 512²", last, "s"),
     ]
     return [figure(*row) for row in rows]
