@@ -111,6 +111,14 @@ def test_finding_the_trajectory(tmp_path, make):
         read_kspace(path, variable="short")
 
 
+def test_a_trajectory_per_metre_gives_the_pixel_size(tmp_path, make):
+    samples, k = make.radial(make.head(32, 32))
+    make.write_cfl(tmp_path / "traj", np.stack([k.real, k.imag, 0 * k.real]) / 0.008)
+    scan = read_kspace(make.write_cfl(tmp_path / "ksp", samples[None]))
+    assert (scan.shape, scan.spacing) == ((32, 32), pytest.approx((8, 8)))
+    assert "1/m" in scan.notes[0]
+
+
 def test_a_trajectory_that_changes_with_time(tmp_path, make):
     samples, k = make.radial(make.head(32, 32))
 

@@ -143,6 +143,15 @@ def test_a_stored_trajectory(scan_of, make, unit):
     close(scan.data, 2 * samples.swapaxes(1, 2))
 
 
+def test_a_trajectory_per_metre_is_noted(scan_of, make):
+    samples, k = make.radial(make.head(32, 32))
+    stored = np.stack([k.imag, k.real], axis=-1) / 0.002
+    lines = [make.readout(samples[:, i], i, trajectory=stored[:, i]) for i in range(30)]
+    scan = scan_of(make.xml((32, 32, 1), kind="radial"), lines)
+    close(scan.trajectory @ [1, 1j], k.T)
+    assert "edge of k-space" in scan.notes[0]
+
+
 def test_a_stack_of_stars_that_turns(scan_of, make):
     k = np.linspace(-0.5, 0.5, 16)[:, None]
     lines = [

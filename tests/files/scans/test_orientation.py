@@ -62,13 +62,18 @@ def test_oblique_slices(tmp_path, slices, depths, keywords):
     assert volume.header.get_zooms()[2] == pytest.approx(5 if len(depths) > 1 else 4)
 
 
-def test_a_volume_with_oversampled_slices(tmp_path, make):
+@pytest.mark.parametrize("vendor", ["Philips", "SIEMENS"])
+def test_a_volume_with_oversampled_slices(tmp_path, make, vendor):
     image = np.stack([make.head(20, 24)] * 8)
     image[4 + 1, 10 - 2, 12 + 3] += 9
-    kspace = make.to_kspace(image, (0, 1, 2))
+    # Siemens' image is the forward FFT of its k-space.
+    kspace = (make.to_image if vendor == "SIEMENS" else make.to_kspace)(image, (0, 1, 2))
     place = {"position": tuple(CENTRE), **DIRECTIONS}
     lines = [make.readout(kspace[z, y], y, z, **place) for z, y in np.ndindex(8, 20)]
-    header = make.xml((24, 20, 8), (24, 20, 5), (48, 60, 32), (48, 60, 20))
+    system = "<{0}><systemVendor>{1}</systemVendor></{0}>".format(
+        "acquisitionSystemInformation", vendor
+    )
+    header = make.xml((24, 20, 8), (24, 20, 5), (48, 60, 32), (48, 60, 20), more=system)
     scan = fwsb.read_kspace(make.write_ismrmrd(tmp_path / "s.h5", header, lines))
     fwsb.save(fwsb.reconstruct(scan, **QUICK), tmp_path / "a.nii")
     np.testing.assert_allclose(peak(tmp_path / "a.nii"), marker(4), atol=1e-3)
@@ -95,21 +100,6 @@ def test_slices_that_are_not_parallel_claim_no_orientation(tmp_path, make):
         fwsb.save(result, tmp_path / "a.nii")
     header = nibabel.load(tmp_path / "a.nii").header
     assert header["sform_code"] == header["qform_code"] == 0
-
-
-def test_siemens_directions_are_those_of_a_forward_fft(tmp_path, make):
-    image = np.stack([make.head(20, 24)] * 8)
-    image[4 + 1, 10 - 2, 12 + 3] += 9
-    kspace = make.to_image(image, (0, 1, 2))
-    place = {"position": tuple(CENTRE), **DIRECTIONS}
-    lines = [make.readout(kspace[z, y], y, z, **place) for z, y in np.ndindex(8, 20)]
-    system = "<{0}><systemVendor>SIEMENS</systemVendor></{0}>".format(
-        "acquisitionSystemInformation"
-    )
-    header = make.xml((24, 20, 8), fov=(48, 60, 32), recon_fov=(48, 60, 32), more=system)
-    scan = fwsb.read_kspace(make.write_ismrmrd(tmp_path / "s.h5", header, lines))
-    fwsb.save(fwsb.reconstruct(scan, **QUICK), tmp_path / "a.nii")
-    np.testing.assert_allclose(peak(tmp_path / "a.nii"), marker(4), atol=1e-3)
 
 
 def test_the_air_bubble_of_a_real_siemens_phantom_floats(data, make):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape
 from ...mri.scan import Scan
-from ...mri.trajectories.units import cycles_per_pixel
+from ...mri.trajectories.units import Converted, converted
 from ..containers import limits
 from ..containers.errors import naming
 from ..containers.stored import Stored, as_data, raw
@@ -116,9 +116,11 @@ def read(path: Path, variable: str | None) -> Scan:
     axes = tuple(i for i, dim in enumerate(dims) if dim < COIL)
     labels = [LABELS[dim] for dim in dims]
     data = item.opened()
-    trajectory, guessed, doubts = None, False, []
+    trajectory, spacing, guessed, doubts = None, None, False, []
+    notes: tuple[str, ...] = ()
     if beside is not None:
-        trajectory, shape = _trajectory(beside, full.shape)
+        trajectory, size, spacing, notes = _trajectory(beside, full.shape)
+        shape = size or trajectories.supported_shape(trajectory)
         for axis in axes:
             labels[axis] = "sample" if dims[axis] == 1 else "readout"
     else:
@@ -140,6 +142,8 @@ def read(path: Path, variable: str | None) -> Scan:
     return Scan(
         as_data(data, axes if coil is None else (*axes, coil)),
         coil_axis=coil,
+        spacing=spacing,
+        notes=notes,
         axes=axes,
         trajectory=trajectory,
         shape=shape,
@@ -202,7 +206,7 @@ def _sibling(path: Path, shape: Shape) -> Path | None:
     return best[0] if best else None
 
 
-def _trajectory(path: Path, shape: Shape) -> tuple[Array, Shape]:
+def _trajectory(path: Path, shape: Shape) -> Converted:
     item = _stored(path, len(LABELS))
     if not _fits(item.shape, shape):
         raise ValueError(
@@ -213,6 +217,6 @@ def _trajectory(path: Path, shape: Shape) -> tuple[Array, Shape]:
     samples = [dim for dim in (1, 2) if shape[dim] > 1]
     kept = [*stack, *samples, 0] if max(item.shape[COIL:]) > 1 else [*samples, 0]
     k = item[()].real.transpose(*kept, *(dim for dim in range(len(shape)) if dim not in kept))
-    k, size = cycles_per_pixel(k.reshape(k.shape[: len(kept)]))
-    k = np.broadcast_to(k, (*(shape[dim] for dim in kept[:-1]), k.shape[-1])).copy()
-    return k, size or trajectories.supported_shape(k)
+    found = converted(k.reshape(k.shape[: len(kept)]))
+    sides = (*(shape[dim] for dim in kept[:-1]), found.trajectory.shape[-1])
+    return found._replace(trajectory=np.broadcast_to(found.trajectory, sides).copy())

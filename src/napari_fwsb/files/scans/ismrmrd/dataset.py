@@ -98,6 +98,7 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         pose=positions.pose(lines, described, slices),
         time_axis=None if described.diffusion == "phase" else stack.axis("phase"),
         doubts=tuple(doubts),
+        notes=layout.notes if isinstance(layout, Spokes) else (),
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....compute.arrays import Array, Shape
-from ....mri.trajectories.units import EDGE, RADIANS, cycles_per_pixel
+from ....mri.trajectories.units import EDGE, RADIANS, RESCALED, converted
 from ...containers import limits
 from . import encoding
 from .encoding import Axis, Encoding
@@ -192,6 +192,7 @@ class Spokes:
     image_shape: Shape
     spacing: tuple[float, ...] | None
     whole: bool
+    notes: tuple[str, ...]
     labels = ("readout", "sample")
 
     @classmethod
@@ -214,7 +215,7 @@ class Spokes:
                 k[i, j, : len(path), :stored] = path
         stacked_planes = len(axes) == 3 and np.ptp(table["z"]) and not k[..., 2].any()
         used = 2 if stacked_planes else len(axes)
-        k[..., :used] = _converted(k[..., :used], axes[::-1][:used])
+        k[..., :used], notes = _converted(k[..., :used], axes[::-1][:used])
         if stacked_planes:
             centre = _centre(described.z, table["z"], "z")
             for i, own_steps in enumerate(steps):
@@ -229,6 +230,7 @@ class Spokes:
             tuple(axis.recon for axis in axes),
             spacing if all(spacing) else None,
             whole=not np.ptp(_kept(table)),
+            notes=notes,
         )
 
     @property
@@ -266,20 +268,21 @@ def _distinct(lines: Readouts, stored: int) -> tuple[list[Array], Array, Array]:
     return paths, np.array(slots, np.int64), np.array(steps, np.int64)
 
 
-def _converted(k: Array, axes: tuple[Axis, ...]) -> Array:
-    """Cycles per pixel. Units of 1/FOV may refer to the oversampled field of view."""
+def _converted(k: Array, axes: tuple[Axis, ...]) -> tuple[Array, tuple[str, ...]]:
+    """Cycles per pixel, and any note. Units of 1/FOV may refer to the oversampled field of view."""
     shape = [axis.recon for axis in axes]
     if np.abs(k).max() > max(RADIANS[1], EDGE * max(shape)):
         shape = [max(n, round(n * axes[0].encoded / axes[0].recon)) for n in shape]
-    converted = cycles_per_pixel(k, shape)[0]
-    k = np.pad(converted, [(0, 0)] * (k.ndim - 1) + [(0, k.shape[-1] - converted.shape[-1])])
+    points, _, _, rescaled = converted(k, shape)
+    k = np.pad(points, [(0, 0)] * (k.ndim - 1) + [(0, k.shape[-1] - points.shape[-1])])
     # A normalised trajectory ends at the edge of the encoded matrix, inside that of a finer image.
     shares = np.array([_encoded_share(axis) for axis in axes])
     if axes[1].encoded_fov * axes[0].encoded != axes[0].encoded_fov * axes[1].encoded:
         shares[1] = shares[0]  # The matrix along y may be the number of spokes.
     reach = np.abs(k).reshape(-1, len(axes)).max(axis=0)
     reach[:2] = np.linalg.norm(k[..., :2], axis=-1).max()
-    return k * np.where(reach > (1 + shares) / 4, shares, 1)
+    # The header gives the pixel size.
+    return k * np.where(reach > (1 + shares) / 4, shares, 1), (RESCALED,) if rescaled else ()
 
 
 def _encoded_share(axis: Axis) -> float:
