@@ -15,7 +15,7 @@ from ..engine.operators import Operator
 from ..engine.options import Options
 from ..engine.problem import Course, Problem
 from .coils.compression import mixed
-from .noise import is_filtered, rolls_off
+from .noise.level import is_filtered, rolls_off
 from .operators.coarse import unit
 from .operators.fourier import MaskedFourier, centre, cropped, resized
 from .operators.sense import Grid, Sense

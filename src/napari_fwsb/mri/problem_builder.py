@@ -10,12 +10,13 @@ import numpy as np
 from ..compute.arrays import Array, Shape, flat, missing_words
 from ..compute.blas import one_blas_thread
 from ..engine.problem import Problem
-from . import noise, plausibility
+from . import plausibility
 from .acquisition import Acquisition, Index
 from .coils import calibration
 from .coils.compression import mixed, virtual_coils
 from .coils.espirit import espirit
 from .coils.nlinv import central, nlinv
+from .noise import level
 from .operators.coarse import power, unit
 from .operators.fourier import MaskedFourier, cropped, resized, slim
 from .operators.nufft import Trajectory
@@ -43,7 +44,7 @@ class Builder:
         data, measured, lines, maps = self._cropped(
             data, measured, self._calibration(index, data), maps
         )
-        find_noise = partial(noise.on_grid, data)
+        find_noise = partial(level.on_grid, data)
         if maps is not None:
             return CoilProblem(self._given(Grid(measured), maps), data, scan.shape, find_noise)
         if len(data) == 1:
@@ -99,7 +100,7 @@ class Builder:
             data, source = mixed(mixing, data), mixed(mixing, source)
         maps = espirit(source, box, 1 if self.scan.real else 2)
         operator = Sense(Grid(measured), maps, self.scan.dtype)
-        problem = CoilProblem(operator, data, self.scan.shape, partial(noise.on_grid, data))
+        problem = CoilProblem(operator, data, self.scan.shape, partial(level.on_grid, data))
         return self._with_phase(problem, mixing)
 
     def _on_trajectory(self, data: Array, measured: Array, k: Array, maps: Any) -> Problem:
@@ -117,7 +118,7 @@ class Builder:
         operator = self._given(sampling, maps)
         # The samples are scaled for the image's number of pixels, which the unknown may exceed.
         profile = np.sqrt(sampling.weights * (math.prod(scan.shape) / math.prod(sampling.shape)))
-        find_noise = partial(noise.on_trajectory, data, k)
+        find_noise = partial(level.on_trajectory, data, k)
         problem = CoilProblem(operator, data * profile, scan.shape, find_noise)
         problem.noise_profile = profile
         return problem if mixing is None else self._with_phase(problem, mixing)

@@ -10,10 +10,11 @@ import numpy as np
 from ...compute.arrays import Array
 from ...compute.blas import one_blas_thread
 from ...engine.problem import Problem
-from .. import noise, plausibility
+from .. import plausibility
 from ..acquisition import Acquisition, Index
 from ..coils import calibration
 from ..coils.compression import mixed
+from ..noise import level
 from ..operators.fourier import MaskedFourier, resized
 from ..operators.nufft import Trajectory
 from ..operators.sense import Grid, Sampling
@@ -134,7 +135,7 @@ class SeriesBuilder(FramesBuilder):
             np.sqrt([path.weights for path in paths])
             * (math.prod(scan.shape) / math.prod(grid)) ** 0.5
         )
-        find_noise = partial(noise.on_trajectory, data, k)
+        find_noise = partial(level.on_trajectory, data, k)
         if still is None:
             problem = self._under(maps, paths, data * profile, find_noise)
         else:

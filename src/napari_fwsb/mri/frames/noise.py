@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...compute.arrays import Array
-from .. import noise
+from ..noise import level
 
 #: At most this many frames are measured one by one.
 MOST_FRAMES = 5
@@ -18,10 +18,10 @@ def of_frames(data: Array) -> float:
     """
     frames = [frame for frame in data.swapaxes(0, 1) if frame.any()]
     some = frames[:: -(-len(frames) // MOST_FRAMES)]
-    alone = float(np.median([noise.on_grid(frame) for frame in some]))
+    alone = float(np.median([level.on_grid(frame) for frame in some]))
     last, change = np.zeros_like(frames[0]), np.zeros_like(frames[0])
     for frame in frames:
         measured = frame.any(axis=0)
         np.subtract(frame, last, out=change, where=measured & last.any(axis=0))
         np.copyto(last, frame, where=measured)
-    return max(alone, noise.on_grid(change) / 2**0.5) if change.any() else alone
+    return max(alone, level.on_grid(change) / 2**0.5) if change.any() else alone

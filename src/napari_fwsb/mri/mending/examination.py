@@ -10,9 +10,10 @@ import numpy as np
 from ...compute.arrays import Array, flat
 from ...compute.blas import one_blas_thread
 from ...engine.notes import Note
-from .. import noise, plausibility
+from .. import plausibility
 from ..acquisition import Acquisition, Index
 from ..coils import calibration
+from ..noise.level import contradiction
 from ..trajectories.spokes import Spokes
 from . import centre, delays, weights
 
@@ -147,12 +148,12 @@ class _Look:
     def checked_noise(self, stated: float) -> float | None:
         scan = self.scan
 
-        def contradiction(data: Array, index: Index) -> Array | None:
+        def contradiction_in(data: Array, index: Index) -> Array | None:
             k = None if scan.trajectory is None else scan.trajectory_of(index)
             level = stated / self._read(index)[1]
-            return np.array(noise.contradiction(data, k, level)) if data.any() else None
+            return np.array(contradiction(data, k, level)) if data.any() else None
 
-        if (ratio := self._agreed(contradiction)) is None:
+        if (ratio := self._agreed(contradiction_in)) is None:
             return stated
         self._say(
             f"The data hold {ratio:.2g} times the noise of the file's noise scan, so the noise "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...compute.arrays import Array
-from ..floor import Floor
+from ..noise.floor import Floor
 from ..trajectories.spokes import Spokes
 
 #: Stands for weights whose form is not known.

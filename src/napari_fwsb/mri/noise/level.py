@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from ..compute.arrays import Array
-from .coils import calibration
+from ...compute.arrays import Array
+from ..coils import calibration
 from .floor import Floor
 
 #: Short runs fit into the quiet outer part of k-space, and long ones resolve a thin background.

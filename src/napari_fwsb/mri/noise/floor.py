@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..compute.arrays import Array
+from ...compute.arrays import Array
 
 #: The rings, as the part of k-space's radius at which a run of samples comes nearest to DC.
 INNER, OUTER = (0.15, 0.42), (0.48, 0.9)
