@@ -15,7 +15,7 @@ from unittest.mock import patch
 import napari
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QFileDialog, QMenu
 
@@ -71,6 +71,8 @@ class Window:
         self.press("Grid", self.viewer.window.dock_widgets[f"Convergence ({PLUGIN})"])
 
     def shoot(self, name):
+        # Without Qt's own loop, the widgets that napari has dropped would stay on show.
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         QTest.qWait(400)
         pixels = self.viewer.window.screenshot(flash=False)
         store(Image.fromarray(pixels), self.out / name)
