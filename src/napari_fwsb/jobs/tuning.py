@@ -130,8 +130,8 @@ def _search(
         lam = first.first_lam(noise, spread)
         if (yield from is_ordinary(samples, plain, lam, noise, job)):
             lam *= first.glance_factor * options.strength
-            found = {"lam": lam, "noise": options.noise or noise}
-            return replace(options, strength=1.0, weights="uniform", **found)
+            noise = options.noise or noise
+            return replace(options, lam=lam, noise=noise, strength=1.0, weights="uniform")
     trials = Trials(samples, plain, noise, job)
     walk = _Walk(trials, floor if options.noise is None else None)
 
