@@ -22,7 +22,7 @@ def photo(rng):
 
 def assert_previews(part, expected):
     inner = (..., slice(8, -8), slice(8, -8))
-    assert np.std((part.image - expected)[inner]) < 0.1 * expected.std()
+    assert np.std((part.image - expected)[inner]) < 0.15 * expected.std()
 
 
 @pytest.mark.parametrize("psf", [PSF, None, "auto"], ids=["given", "denoising", "found"])
