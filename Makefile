@@ -32,6 +32,14 @@ test:
 	$(call PYTEST,pyqt6) --doctest-modules src tests $(ARGS) || failed="$$failed tests"; \
 	[ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
 
+lint:
+	@$(SET_UP) lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/npe2 validate src/napari_fwsb/napari.yaml
+
 lowest:
 	@$(SET_UP) test
 	$(BIN)/python -m venv --clear --upgrade-deps .venv-lowest
