@@ -224,13 +224,14 @@ class BlurProblem(Problem):
         return flatness(self.filled(self.data), noise) < 0.1
 
     def long_course(self, options: Options) -> Course | None:
-        """The less smoothing, the fainter the detail that is worth waiting for."""
+        """The less smoothing and the wider the blur, the longer faint detail takes to arrive."""
         if self.psf is None:
             return None
         ratio = options.noise / options.lam if options.lam else math.inf
-        first = round(np.clip(10 * ratio**0.5, 14, 70))
-        second = min(max(first // 2, 16), 20)
-        return Course(first, second if self._is_noisy(options) else -(-second // 2), second)
+        width = float(np.clip(max(trimmed(self.psf, 1e-2).shape) / 13, 1, 2.5))
+        first = round(np.clip(10 * width * ratio**0.5, 14, 80))
+        second = min(max(first // 2, 18), 24)
+        return Course(first, second if self._is_noisy(options) else round(0.7 * second), second)
 
     def second_stage(self, first: int, options: Options) -> tuple[int, int]:
         if self.psf is None:
