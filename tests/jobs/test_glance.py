@@ -27,7 +27,7 @@ def test_texture_needs_no_search_and_loses_nothing_by_it(rng, monkeypatch):
         quick = fwsb.reconstruct(kspace, **given)
     monkeypatch.setattr("napari_fwsb.jobs.glance.ORDINARY", np.inf)
     searched = fwsb.reconstruct(kspace, **given)
-    assert quick.lam == pytest.approx(searched.lam, rel=0.7)
+    assert 0.5 < quick.lam / searched.lam < 2
     assert fwsb.psnr(quick.image, truth) > fwsb.psnr(searched.image, truth) - 0.15
 
 

@@ -225,7 +225,8 @@ class BlurProblem(Problem):
 
     def long_course(self, options: Options) -> Course | None:
         """The less smoothing and the wider the blur, the longer faint detail takes to arrive."""
-        if self.psf is None:
+        # Under strong smoothing the sweeps set the pace, and long steps outrun them.
+        if self.psf is None or options.lam > 0.35 * options.noise:
             return None
         ratio = options.noise / options.lam if options.lam else math.inf
         width = float(np.clip(max(trimmed(self.psf, 1e-2).shape) / 13, 1, 2.5))
