@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 TABLES = {
     "defaults": ["defaults.widefield", "defaults.scans", "defaults.photo"],
     "pictures": ["defaults.first_pictures"],
-    "peers": ["deblurring.measure", "denoising.measure", "mri.measure", "cine.measure"],
+    "peers": ["deblurring.measure", "denoising.measure", "mri.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
     "scaling": ["large.memory_rows", "large.timing_rows", "mri.scaling"],
     "viewer": ["viewer.measure"],
@@ -60,9 +60,8 @@ def main():
         text = LAYOUTS.get(name, report.figure_table)(rows)
         print(text, flush=True)
         if not given.quick:
-            report.fill(page, name, text)
+            report.fill(page, name, f"{text}\n\n*{report.machine(name == 'peers')}*")
             if name == "peers":
-                report.fill(page, "machine", report.machine())
                 report.plot(rows, ROOT / "docs" / "images" / "benchmarks.png")
 
 

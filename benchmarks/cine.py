@@ -1,12 +1,11 @@
-"""A cine against BART's TV along time and space: the time to reach one PSNR.
+"""A cine against BART's TV along time and space.
 
-`python -m benchmarks.cine` prints the quality instead: our defaults against BART's best.
+`python -m benchmarks.cine` prints our defaults against BART's best.
 """
 
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,7 @@ import numpy as np
 import napari_fwsb as fwsb
 from napari_fwsb.mri.simulation.phantom import beating_heart
 
-from .meters import in_turns
-from .mri import DATA, Bart, Setting, centred, quickest, scratch, timed
+from .mri import DATA, Bart, Setting, centred, scratch
 
 RAT = DATA.parent / "scanners" / "rat_cine.mat"
 #: λ in space and along time, ADMM's ρ and its CG steps: for the race, and for the best image.
@@ -46,21 +44,6 @@ class Cine:
         return float(-10 * np.log10(np.mean((np.abs(image) - self.truth) ** 2)))
 
 
-def measure(quick: bool = False) -> list[dict]:
-    """One row per solver."""
-    case = cine()
-    with scratch() as at:
-        solvers = {"fwsb": _ours(case)}
-        if shutil.which("bart"):
-            solvers["BART TV"] = bart_settings(case, Path(at), QUICK)
-        race = [
-            {"problem": f"{case.name} to {case.target:.1f} dB", "solver": name}
-            | quickest(case, list(settings)[: 1 if quick else None])
-            for name, settings in solvers.items()
-        ]
-        return in_turns(race, 2 if quick else 11)
-
-
 def cine(seed: int = 0) -> Cine:
     if not RAT.is_file():
         truth = beating_heart(128, 8)
@@ -69,16 +52,6 @@ def cine(seed: int = 0) -> Cine:
 
     truth = np.moveaxis(loadmat(RAT)["image0"], -1, 0)
     return Cine("rat cine", truth / truth.max(), 38.5, seed)
-
-
-def _ours(case: Cine) -> Iterator[Setting]:
-    def run(lam: float, count: int) -> tuple[np.ndarray, float]:
-        given = {"lam": lam, "time_weight": 1, "prior": "natural", "noise": lam, "tol": 0}
-        solve = partial(fwsb.reconstruct, case.samples, time_axis=0, max_iter=count, **given)
-        return timed(lambda: solve().image)
-
-    for lam in (0.01, 0.02, 0.005):
-        yield f"both stages, λ = noise = {lam} of the peak", partial(run, lam)
 
 
 def bart_settings(case: Cine, folder: Path, settings: list[tuple]) -> Iterator[Setting]:

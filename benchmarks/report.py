@@ -11,13 +11,14 @@ from pathlib import Path
 from napari_fwsb.compute.threads import cores
 
 
-def machine():
+def machine(with_peers):
     cpu = platform.processor() or platform.machine()
     if os.path.exists("/proc/cpuinfo"):
         info = Path("/proc/cpuinfo").read_text()
         cpu = next(iter(re.findall(r"model name\s*: (.*)", info)), cpu)
         cpu += " with AVX-512" if "avx512f" in info else " with AVX2" * ("avx2" in info)
-    names = ("numpy", "scipy", "numba", "scikit-image", "scico", "jax", "pyproximal", "sigpy")
+    names = ("numpy", "scipy", "numba", "scikit-image")
+    names += ("scico", "jax", "pyproximal", "sigpy") * with_peers
     packages = ", ".join(f"{name} {version(name)}" for name in names)
     python = f"Python {platform.python_version()}"
     return f"{cores()} cores: {cpu}, {platform.system()}. {python}, {packages}."

@@ -1,7 +1,6 @@
 """Which scans get their λ from the noise, and what that costs."""
 
 import numpy as np
-import pytest
 from skimage.data import camera
 
 import napari_fwsb as fwsb

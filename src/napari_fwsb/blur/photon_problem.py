@@ -107,8 +107,8 @@ class PhotonProblem(BlurProblem):
             return None
         first = self.first_stage(options)
         period, length = self.second_stage(first, options)
-        second = max(14, round(0.4 * length))
-        shorter = 0.7 if self.white else 0.55
+        second = max(14, round((0.4 if self.white else 0.29) * length))
+        shorter = 0.7 if self.white else 0.6
         return Course(max(3, round(shorter * first)), -(-period * second // length), second)
 
     def first_stage(self, options: Options) -> int:

@@ -229,9 +229,11 @@ class BlurProblem(Problem):
         if self.psf is None or options.lam > 0.35 * options.noise:
             return None
         ratio = options.noise / options.lam if options.lam else math.inf
-        width = float(np.clip(max(trimmed(self.psf, 1e-2).shape) / 13, 1, 2.5))
+        side = max(trimmed(self.psf, 1e-2).shape)
+        # The scene past the border is slowest, and in a large image it counts for little.
+        width = float(np.clip(side / 13, 1, 2.5)) if min(self.shape) < 60 * side else 0.8
         first = round(np.clip(10 * width * ratio**0.5, 14, 80))
-        second = min(max(first // 2, 18), 24)
+        second = min(max(round(0.4 * first), 16), 24)
         return Course(first, second if self._is_noisy(options) else round(0.7 * second), second)
 
     def second_stage(self, first: int, options: Options) -> tuple[int, int]:

@@ -24,7 +24,7 @@ TV_REACH, TV_REACH_3D = 32, 16
 #: A default run cuts a volume that would take more than this, into tiles that take up to as much.
 ROOMY_BYTES = 2600 << 20
 #: It stops long before haze from further away than this shows in a tile.
-HAZE_REACH = 48
+HAZE_REACH = 32
 
 
 @dataclass(frozen=True)

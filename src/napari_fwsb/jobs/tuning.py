@@ -123,7 +123,7 @@ def _search(
         if kind == "given" and options.weights.shape[1:] == first.shape:
             samples = problems[:1]
         else:
-            samples = [sample for problem in problems for sample in problem.samples()]
+            samples = _shared_out([problem.samples() for problem in problems])
             plain = replace(options, weights="uniform")
     noise, floor = yield from _noise(problems, plain, job)
     if textured and kind in ("auto", "uniform") and first.glance_factor:
@@ -148,6 +148,12 @@ def _search(
             return replace(settled, lam=sharp * options.strength, weights="logexp", mu=mu)
     weights = "uniform" if kind == "auto" else options.weights
     return replace(settled, lam=lam * first.lam_factor * options.strength, weights=weights)
+
+
+def _shared_out(each: Sequence[Sequence[Problem]]) -> list[Problem]:
+    """The samples of all images. Where each has many, they take turns, as do a photo's colours."""
+    turns = len(each) if min(map(len, each)) >= 3 * len(each) else 1
+    return [sample for i, own in enumerate(each) for sample in own[i % turns :: turns]]
 
 
 class _Walk:

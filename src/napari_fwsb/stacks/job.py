@@ -38,6 +38,7 @@ import numpy as np
 from ..compute import memory
 from ..compute.arrays import Array, Shape, is_lazy
 from ..compute.cores import cores
+from ..compute.threads import threads_for
 from ..engine.notes import merged
 from ..engine.options import Options
 from ..engine.problem import Problem
@@ -53,6 +54,10 @@ from .piece_solver import Outcome, Solver
 from .sources import Slices, Source, Windows, is_local, kept_here
 from .store import Store
 from .workers import Cluster, Threads, active_client, on_thread
+
+#: Pieces of more values go one at a time if one can use all cores. That takes less memory, and
+#: leaves no core idle during a photo's third colour.
+HUGE = 10_000_000
 
 
 def stack_job(
@@ -291,6 +296,8 @@ class StackJob(Job):
         if portable and not self.options.callback and (client := active_client()):
             return Cluster(solver, client)
         size = max(1, min(cores(), pieces, int(0.8 * spare / self._piece_bytes)))
+        if math.prod(self.layout.window_shape) > HUGE and threads_for(HUGE) >= cores():
+            size = 1
         glimpses = canvas.glimpses if canvas else None
         return Threads(replace(solver, alone=size > 1), size, built, glimpses)
 

@@ -113,5 +113,5 @@ def open_padding(psf: Array, shape: Shape) -> list[tuple[int, int]]:
     full = [((k - 1) // 2, k // 2) for k in psf.shape]
     if padding(psf, shape) == full:
         return full
-    margins = (min(k // 2, max(3, min(n // 16, 16))) for n, k in zip(shape, psf.shape, strict=True))
+    margins = (min(k // 2, max(3, min(n // 16, 8))) for n, k in zip(shape, psf.shape, strict=True))
     return [(margin, margin) for margin in margins]
