@@ -145,6 +145,31 @@ def test_noise_shared_along_the_line_is_removed(rng):
     assert score(result.image, truth) > peer
 
 
+def test_texture_is_not_denoised_as_correlated_noise(rng):
+    truth = photos.gravel()[:192, :192] / 255
+    image = truth + rng.normal(0, 0.02, truth.shape)
+    result = fwsb.denoise(image)
+    assert result.options["correlation"] is None
+    assert score(result.image, truth) > score(image, truth)
+
+
+@pytest.mark.parametrize("shared", [0, 0.6])
+def test_a_blurred_texture_is_told_from_correlated_noise(rng, shared):
+    truth, psf = photos.gravel()[:256, :256] / 255, fwsb.disc_psf(2.5)
+    noise = ndimage.gaussian_filter(rng.normal(size=truth.shape), shared)
+    level = 0.01 if shared else 0.002
+    found = fwsb.deblur(ndimage.convolve(truth, psf) + level * noise / noise.std(), psf).options
+    assert bool(found["correlation"]) == bool(shared)
+    assert shared or found["noise"] == pytest.approx(level, rel=0.15)
+
+
+def test_thin_dark_lines_stay_dark(rng):
+    light = np.linspace(300, 900, 192) * np.ones((192, 1))
+    light[::16] = 60
+    result = fwsb.denoise(rng.poisson(light) + 100.0, fit="photons")
+    assert result.image[::16].mean() == pytest.approx(160, abs=15)
+
+
 def test_a_spot_keeps_its_light():
     scene, places = np.zeros((128, 128)), [(30, 30), (30, 90), (90, 40), (95, 100)]
     scene[tuple(np.transpose(places))] = [1, 0.7, 0.5, 0.4]

@@ -52,6 +52,12 @@ def _examined(
     yield
     sensor = first.sensor(images, options.baseline)
     plain = [one.under(replace(options, fit="gaussian", transfer="linear")) for one in images]
+    if sensor and np.any(sensor.correlation) and sensor.textured:
+        # Fine texture can pass for correlated noise, and would be smoothed away.
+        if first.psf is None:
+            sensor = sensor._replace(correlation=[])
+        elif plain[0].noise_is_white():
+            sensor = sensor._replace(correlation=[], counts_photons=False)
     counted = sensor is not None and sensor.counts_photons and not first.encoding.colour
     if options.correlation is None and options.robust and sensor and options.noise is None:
         options = replace(

@@ -15,7 +15,7 @@ from ..engine.notes import Note
 from ..engine.operators import Identity, Operator
 from ..engine.options import Options
 from ..engine.problem import HEAVY_NOISE, Course, Problem
-from .camera.noise import image_noise, patches_of
+from .camera.noise import image_noise, null_noise, patches_of
 from .camera.photons import Law, photon_law
 from .crops import crop_shape, middle, representative
 from .operators.extent import open_padding, padding, trimmed
@@ -173,11 +173,21 @@ class BlurProblem(Problem):
         law, mean = self._photons
         if law:
             return mean**0.5 * self.units[1]
-        shape = crop_shape(self.shape, 100_000, self.reach)
-        crop = (self.filled(self.data)[middle(self.shape, shape)] - self.units[0]) / self.units[1]
-        gain = None if self.psf is None else self._gain(shape)
+        crop, gain = self._middle()
         parts = zip(self._patches, (crop.real, crop.imag), strict=False)
         return math.hypot(*(image_noise(*part, gain) for part in parts)) * self.units[1]
+
+    def noise_is_white(self) -> bool:
+        """Whether the PSF's nulls hold as much noise at high frequencies as at lower ones."""
+        crop, gain = self._middle()
+        levels = [] if gain is None else [one for one in null_noise(crop.real, gain) if one]
+        return len(levels) > 1 and levels[0] < 1.25 * levels[-1]
+
+    def _middle(self) -> tuple[Array, Array | None]:
+        """A scaled part of the image, and the PSF's squared transfer function on its spectrum."""
+        shape = crop_shape(self.shape, 100_000, self.reach)
+        crop = (self.filled(self.data)[middle(self.shape, shape)] - self.units[0]) / self.units[1]
+        return crop, None if self.psf is None else self._gain(shape)
 
     @cached_property
     def _patches(self) -> list[Array]:

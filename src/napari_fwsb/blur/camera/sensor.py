@@ -14,6 +14,8 @@ from ...compute.arrays import Array
 from ...engine.bank import band_variances, cosines
 
 SIDE, MOST_BLOCKS, FEWEST_BLOCKS, LAGS = 8, 6000, 40, 3
+#: In calm blocks, real noise fills the middle bands at most this much more than its model says.
+TEXTURE = 2.0
 
 
 class Sensor(NamedTuple):
@@ -28,6 +30,8 @@ class Sensor(NamedTuple):
     correlation: list[list[float]]
     #: Whether the variance clearly grows with the brightness. If not, the gain is a guess.
     counts_photons: bool
+    #: Whether even calm blocks hold more than this noise, so that it may be the scene's own grain.
+    textured: bool = False
 
 
 def planes_of(image: Array) -> Array | None:
@@ -73,7 +77,13 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
     variances = np.maximum(base + slope * means, 0.02 * (base + slope * means.mean()))
     correlation = _correlation(power / variances[:, None, None], fine / variances)
     # The law was fitted to the finest bands, which correlated noise leaves emptier.
-    factor = math.prod(1 / band_variances(SIDE, lags)[SIDE // 2 :].mean() for lags in correlation)
+    bands = np.outer(*(band_variances(SIDE, lags) for lags in correlation))
+    factor = 1 / bands[SIDE // 2 :, SIDE // 2 :].mean()
+    whitened = power / variances[:, None, None] / bands
+    middle, finest = (
+        np.quantile(whitened[:, q, q].mean(axis=(1, 2)), 0.3)
+        for q in (slice(2, 4), slice(-2, None))
+    )
     slope, base, mean = factor * slope, factor * base, factor * variances.mean()
 
     ground = _ground(means, np.sqrt(factor * variances) / SIDE)
@@ -82,12 +92,18 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
     elif clear:
         # No light has less than no noise.
         ground = max(ground, min(-base / slope, np.quantile(means, 0.02)), min(0, -offset / unit))
+    if baseline is None:
+        # A thin dark line hardly lowers a block's mean, but no light is darker than none.
+        darkest = np.quantile(blocks, 0.002)
+        if darkest < ground - 5 * max(base + slope * ground, 0.02 * mean) ** 0.5:
+            ground = darkest
     if not clear:
         slope = 0.5 * mean / max(means.mean() - ground, mean**0.5 / SIDE)
         base = mean - slope * means.mean()
     read = max(base + slope * ground, 0.0) ** 0.5
     numbers = slope * unit, offset + ground * unit, read * unit, mean**0.5 * unit
-    return Sensor(*map(float, numbers), correlation, clear)  # type: ignore[call-arg,arg-type]
+    textured = bool(middle > TEXTURE * finest)
+    return Sensor(*map(float, numbers), correlation, clear, textured)  # type: ignore[call-arg,arg-type]
 
 
 def _law(means: Array, fine: Array, volume: bool) -> tuple[float, float, bool]:
