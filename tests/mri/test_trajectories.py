@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from skimage import data as photos
 
 import napari_fwsb as fwsb
 from napari_fwsb.mri.reconstruct import reconstruct_job
@@ -17,6 +18,17 @@ def test_one_coil_gives_the_image_in_its_own_units_from_any_units_of_k(sim):
     for form in (2 * np.pi * k, k * SHAPE, k @ [1, 1j]):
         image = fwsb.reconstruct(samples, **{**result.options, "trajectory": form}).image
         np.testing.assert_allclose(image, result.image, atol=2e-3)
+
+
+def test_one_coil_loses_its_streaks_at_low_noise(sim):
+    truth, k = photos.camera()[64:256:3, 160:352:3] / 255, sim.spokes(24, 128)
+    samples = (sim.sampled(truth, k) + 0.001 * sim.noise((24, 128))).astype("F")
+
+    def score(**options):
+        image = fwsb.reconstruct(samples, trajectory=k, shape=(64, 64), **options).image
+        return fwsb.psnr(abs(image), truth)
+
+    assert score(noise=0.001) > max(score(lam=lam) for lam in (1e-4, 1e-3, 1e-2)) - 0.3
 
 
 def test_samples_just_past_the_edge(sim):

@@ -188,6 +188,10 @@ class Problem:
         """The iterations of TV before a second stage. None leaves them to the tolerance."""
         return None
 
+    def least_pilot_lam(self) -> float:
+        """Below this λ, the first stage would end before it has made a good pilot."""
+        return 0.0
+
     def second_stage(self, first: int, options: Options) -> tuple[int, int]:
         """The iterations per pilot, and in all, after `first` iterations of TV."""
         return 8, min(max(first, 24), 48)

@@ -147,7 +147,8 @@ def _search(
         if sharp:
             return replace(settled, lam=sharp * options.strength, weights="logexp", mu=mu)
     weights = "uniform" if kind == "auto" else options.weights
-    return replace(settled, lam=lam * first.lam_factor * options.strength, weights=weights)
+    lam = max(lam * first.lam_factor, first.least_pilot_lam() if textured else 0.0)
+    return replace(settled, lam=lam * options.strength, weights=weights)
 
 
 def _shared_out(each: Sequence[Sequence[Problem]]) -> list[Problem]:

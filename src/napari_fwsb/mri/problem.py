@@ -25,6 +25,8 @@ SAMPLE_PIXELS, THINNEST = 100_000, 8
 FEWEST_SAMPLES = 300
 #: Multiplies the second stage's damping in a fully sampled scan.
 FULL_DAMPING = 3.0
+#: With one coil and nothing sampled, a step of the first stage smooths by this part of the range.
+FILLING = 3e-3
 
 
 class ScanProblem(Problem, ABC):
@@ -90,6 +92,10 @@ class ScanProblem(Problem, ABC):
         rule = super().wiener(options)
         return replace(rule, damping=rule.damping * max(1.0, FULL_DAMPING * self._sampled))
 
+    def least_pilot_lam(self) -> float:
+        """With one coil, TV alone fills the gaps, at a pace that is proportional to λ."""
+        return FILLING * (1 - self._sampled) * self.spread() * self.operator.largest_eigenvalue
+
     @property
     def _sampled(self) -> float:
         """The part of k-space that is covered."""
@@ -154,6 +160,9 @@ class CoilProblem(ScanProblem):
         self.batch_axes = len(operator.shape) - len(shape)
         # One coil's residual shows too little of the noise.
         self.glance_factor = 1.5 * (len(data) > 1)
+
+    def least_pilot_lam(self) -> float:
+        return super().least_pilot_lam() if len(self.data) == 1 else 0.0
 
     def long_course(self, options: Options) -> Course | None:
         """With one coil, TV alone fills the gaps, at a pace that only the tolerance can tell."""

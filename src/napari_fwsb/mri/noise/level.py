@@ -23,8 +23,8 @@ ENOUGH, MOST_SEGMENTS = 300, 4096
 #: their bandwidth.
 UNFILTERED = 0.85
 #: Where signal hides the noise, the estimate stays above this part of the least power found. Too
-#: little smoothing hardly hurts one coil, but lets the unfolding of several amplify the noise.
-LEAST, LEAST_WITH_COILS = 0.2, 0.6
+#: little smoothing costs one coil less, but lets the unfolding of several amplify the noise.
+LEAST, LEAST_WITH_COILS = 0.35, 0.6
 #: A noise scan stands unless the data differ from it by more than this factor.
 TOLERATED = 1.25
 #: Where the power falls by less than this from the inner ring to the outer, much of it is noise.
