@@ -50,6 +50,8 @@ def test_head_with_one_coil(sim, data, rng, lines, gain):
     zero_filled = sim.score(sim.image_of(full * mask), truth, 0)
     report(f"head, {lines}", zero_filled=zero_filled, default=default, best=best)
     assert default >= zero_filled + gain
+    plain = (fwsb.reconstruct(full * mask, lam=truth.max() * k) for k in (1e-3, 2e-3, 4e-3, 8e-3))
+    assert default >= max(sim.score(one.image, truth, 0) for one in plain) + 0.4
 
 
 def test_spiral(sim, data):

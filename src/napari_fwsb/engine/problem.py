@@ -213,6 +213,10 @@ class Problem:
         floor = FLOOR / (1 + variance / HEAVY_NOISE**2)
         return Wiener(self.block(options), DAMPING * options.damping, floor, variance)
 
+    def smooth_phase(self, u: Array) -> Array | None:
+        """Factors by which `u` is nearly real, if the second stage is to make use of that."""
+        return None
+
     def mismatch(self, options: Options, u: Array, z: Array) -> float:
         """How many times the noise's variance the first stage's residual holds, if clearly more."""
         return 1.0

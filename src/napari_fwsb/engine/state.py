@@ -13,6 +13,7 @@ from .bregman import SplitBregman
 from .linear import Bounds, System
 from .operators import Identity
 from .options import Options
+from .phased import PhasedBank
 from .problem import Problem
 from .stability import penalty, step_size
 from .steps import BackwardStep, ForwardStep, Progress, WeightedStep
@@ -131,15 +132,21 @@ class State:
     def use_filter_bank(self) -> None:
         """Go on to the second stage, with the iterate as its pilot. A mismatch smooths more."""
         vars(self).pop("_tv_step", None)
-        rule, self._pilot = self.problem.wiener(self.options), mapped(self.u)
+        rule = self.problem.wiener(self.options)
         mismatch = self.problem.mismatch(self.options, self.u, self.z)
         step = self.pace * self.beta
         rule = replace(rule, damping=mismatch * step * rule.damping)
-        bank = filter_bank(rule, self._pilot, self.options.backend)
+        make = partial(filter_bank, backend=self.options.backend)
+        if (phase := self.problem.smooth_phase(self.u)) is None:
+            self._pilot, self._next_pilot = mapped(self.u), self.u
+            bank = make(rule, self._pilot)
+        else:
+            bank = phased = PhasedBank(rule, self.u, phase, make)
+            self._pilot, self._next_pilot = phased.pilot, phased.parts
         self._texture = _Texture(bank, self.bounds, step * self.lam)
 
     def renew_pilot(self) -> None:
-        self._pilot[...] = self.u
+        self._pilot[...] = self._next_pilot
 
     def fit_to(self, z: Array) -> None:
         """Fit the data `z` from now on."""

@@ -27,6 +27,8 @@ FEWEST_SAMPLES = 300
 FULL_DAMPING = 3.0
 #: With one coil and nothing sampled, a step of the first stage smooths by this part of the range.
 FILLING = 3e-3
+#: The σ of the Gaussian that smooths the phase, in pixels.
+PHASE_WIDTH = 2.5
 
 
 class ScanProblem(Problem, ABC):
@@ -94,7 +96,22 @@ class ScanProblem(Problem, ABC):
 
     def least_pilot_lam(self) -> float:
         """With one coil, TV alone fills the gaps, at a pace that is proportional to λ."""
+        if not self._one_coil:
+            return 0.0
         return FILLING * (1 - self._sampled) * self.spread() * self.operator.largest_eigenvalue
+
+    def smooth_phase(self, u: Array) -> Array | None:
+        """Several coils gain nothing from it."""
+        if not self._one_coil or not np.iscomplexobj(u):
+            return None
+        from scipy.ndimage import gaussian_filter
+
+        space = range(self.timed - len(self.grid), 0)
+        return unit(gaussian_filter(u, PHASE_WIDTH, axes=space)).astype(u.dtype)
+
+    @property
+    def _one_coil(self) -> bool:
+        return True
 
     @property
     def _sampled(self) -> float:
@@ -161,12 +178,13 @@ class CoilProblem(ScanProblem):
         # One coil's residual shows too little of the noise.
         self.glance_factor = 1.5 * (len(data) > 1)
 
-    def least_pilot_lam(self) -> float:
-        return super().least_pilot_lam() if len(self.data) == 1 else 0.0
+    @property
+    def _one_coil(self) -> bool:
+        return len(self.data) == 1
 
     def long_course(self, options: Options) -> Course | None:
         """With one coil, TV alone fills the gaps, at a pace that only the tolerance can tell."""
-        if len(self.data) == 1:
+        if self._one_coil:
             return None
         ratio = options.noise * self.operator.largest_eigenvalue**0.5 / (options.lam or 1e-300)
         first = round(np.clip(8 * ratio**0.5, 16, 60))
