@@ -49,6 +49,17 @@ def test_a_simple_blur_comes_within_a_decibel_of_the_true_psf(psf, words):
     assert fwsb.psnr(result, TRUTH) > fwsb.psnr(fwsb.deblur(image, psf), TRUTH) - 1
 
 
+def test_a_pattern_is_not_taken_for_shake():
+    image = blurred(fwsb.disc_psf(2.5), photos.brick()[128:384, 128:384] / 255)
+    assert likeness(fwsb.estimate_psf(image), fwsb.disc_psf(2.5)) > 0.98
+
+
+def test_a_kernel_does_not_grow_to_fit_a_texture():
+    truth = photos.gravel()[128:384, 128:384] / 255
+    image = blurred(HOOK, truth)
+    assert aligned_psnr(fwsb.deblur(image).image, truth) > aligned_psnr(image, truth)
+
+
 def test_shake_gets_a_free_kernel_and_the_result_repeats():
     image = blurred(HOOK)
     result = fwsb.deblur(image)

@@ -8,7 +8,7 @@ import numpy as np
 from ...compute.arrays import Array
 from ..camera.sensor import blocks_of, sensor_of
 from .evidence import Evidence
-from .shake import Glimpse, free_kernel
+from .shake import Glimpse, free_kernel, tightened
 from .shapes import Blur, fitted, moments
 from .views import Views
 from .widths import widths
@@ -17,7 +17,9 @@ KINDS = ("auto", "shake", "motion", "disc", "gaussian")
 #: An image needs this many pixels each way.
 LEAST_SIDE = 32
 #: A free kernel has to beat a simple shape by this much in Whittle's deviance.
-SIMPLER = 0.015
+SIMPLER = 0.025
+#: Among deviances this close to the best, the cartoon's cost counts by the second number.
+CLOSE, RIPPLES = 0.04, 0.07
 #: A blur is believed at this deviance, or at the second if it is wide, as sharp photos are a little
 #: soft. A free kernel is also believed at the third score of its cartoon.
 CLEAR, CLEAR_IF_WIDE, CLEAR_CARTOON = -0.14, -0.06, -0.15
@@ -58,15 +60,20 @@ def search(
         return replace(blur, doubtful=deviance > CLEAR_IF_WIDE)
 
     kernel, score = yield from free_kernel(evidence, most)
-    best, deviance = Blur("shake", kernel=kernel), evidence.spectral(kernel)
+    shapes = []
+    for simple in ("gaussian", "disc", "motion") if kind == "auto" else ():
+        shapes.append((yield from fitted(simple, evidence, most, kernel)))
+    deviance = evidence.spectral(kernel)
     believed = score < CLEAR_CARTOON or _is_clear(kernel, deviance)
+    if believed and all(deviance < found + CLOSE for _, found in shapes):
+        kernel = yield from tightened(evidence, kernel, most)
+        deviance = evidence.spectral(kernel)
+    best = Blur("shake", kernel=kernel)
     if kind == "shake":
         return replace(best, doubtful=not believed)
-    shapes = []
-    for simple in ("gaussian", "disc", "motion"):
-        shapes.append((yield from fitted(simple, evidence, most, kernel)))
-    for blur, found in sorted(shapes, key=lambda pair: pair[1]):
-        clear, tied = _is_clear(blur.psf, found), found < deviance + SIMPLER
+    bar, *marks = _marks([(best, deviance), *shapes], evidence)
+    for mark, (blur, found) in sorted(zip(marks, shapes, strict=True), key=lambda pair: pair[0]):
+        clear, tied = _is_clear(blur.psf, found), mark < bar + SIMPLER
         if tied and (clear or moments(blur.psf)[0] > 1) if believed else clear:
             blur, cost = _checked(blur, evidence)
             if cost < RIPPLING:
@@ -75,9 +82,19 @@ def search(
     if not believed or moments(kernel)[0] < 0.9:
         return Blur.none()
     cost, spread = evidence.drawn([kernel])[0]
-    # Neither the spectrum nor the cartoon speaks clearly for it.
-    doubtful = deviance > CLEAR and cost + spread > CLEAR_CARTOON
+    # The cartoon speaks against it, or neither it nor the spectrum speaks clearly for it.
+    doubtful = cost + spread > (CLEAR_CARTOON if deviance > CLEAR else 0)
     return replace(best, doubtful=bool(doubtful), wariness=_wariness(cost, evidence, FREE))
+
+
+def _marks(rivals: list[tuple[Blur, float]], evidence: Evidence) -> Array:
+    """The deviances. A scene's own pattern can sway them, so in a close contest ripples count."""
+    marks = np.array([deviance for _, deviance in rivals])
+    close = np.flatnonzero(marks < marks.min() + CLOSE)
+    if len(close) > 1:
+        costs = evidence.drawn([rivals[i][0].psf for i in close])[:, 0]
+        marks[close] += RIPPLES * (costs - costs.min())
+    return marks
 
 
 def _checked(blur: Blur, evidence: Evidence) -> tuple[Blur, float]:

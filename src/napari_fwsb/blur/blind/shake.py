@@ -21,7 +21,13 @@ FAINT, ISLAND = 0.02, 0.02
 SOFTNESS = 0.45
 
 #: A kernel that moves this part of its light at the finest scale has fitted the camera's own noise.
-DRIFT = 0.1
+#: So has one whose deviance rises there by the second number.
+DRIFT, WORSE = 0.1, 0.04
+
+#: Each further search has this part of the room, down to so many pixels.
+LESS_ROOM, LEAST_ROOM = 0.57, 13
+#: One that is worse by this much had too little.
+CRAMPED = 0.15
 
 #: The kernels on the way, each with its scale.
 Glimpse = tuple[Array, float]
@@ -48,8 +54,26 @@ def free_kernel(evidence: Evidence, most: int) -> Generator[Glimpse, None, tuple
     kernel = yield from _descend(evidence, coarse, range(0, -1, -1), top, most)
     coarse = framed(coarse, most)
     moved = np.abs(ndimage.gaussian_filter(kernel - coarse, 2.0, mode="constant")).sum() / 2
-    kernel = kernel if moved < DRIFT else coarse
+    if moved > DRIFT or evidence.spectral(kernel) > evidence.spectral(coarse) + WORSE:
+        kernel = coarse
     return framed(kernel.astype(float), most, tight=True), float(scores.min())
+
+
+def tightened(evidence: Evidence, kernel: Array, most: int) -> Generator[Glimpse, None, Array]:
+    """`kernel`, or a better one from a search with less room.
+
+    In a textured scene the coarsest scales hold no edges, and a kernel grows there to fit the
+    texture. It then makes ripples, or fills its frame.
+    """
+    while (less := int(LESS_ROOM * most) | 1) >= LEAST_ROOM and (size := max(kernel.shape)) > less:
+        if size < most and evidence.drawn([kernel])[0, 0] < 0:
+            break
+        rivals, most = [kernel, (yield from free_kernel(evidence, less))[0]], less
+        marks = evidence.drawn(rivals) @ [2, 1] + [evidence.spectral(one) for one in rivals]
+        kernel = rivals[marks.argmin()]
+        if marks[1] > marks[0] + CRAMPED:
+            break
+    return kernel
 
 
 def _descend(
