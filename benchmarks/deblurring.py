@@ -46,8 +46,9 @@ class Case:
 
     def our_steps(self, **options):
         job = deblur_job(self.data, self.psf, lam=self.lam, tol=0, **SETTINGS, **options)
-        for _ in job.steps():
-            yield job.preview
+        # Like the peers: once for the set-up, and then once per iteration.
+        yield None
+        yield from (job.preview for _ in job.steps() if job.rows)
 
     def count(self, steps, most=3000, patience=math.inf):
         """(iterations to reach the gap, or infinity; the gap then; the solver's seconds)."""
