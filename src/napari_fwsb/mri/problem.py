@@ -176,7 +176,7 @@ class CoilProblem(ScanProblem):
         super().__init__(operator, data, shape, find_noise)
         self.batch_axes = len(operator.shape) - len(shape)
         # One coil's residual shows too little of the noise.
-        self.glance_factor = 1.5 * (len(data) > 1)
+        self.glance_factor = 0.0 if self._one_coil else 1.5
 
     @property
     def _one_coil(self) -> bool:

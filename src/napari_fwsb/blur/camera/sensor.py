@@ -75,11 +75,12 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
         return None
     slope, base, clear = _law(means, fine, volume)
     variances = np.maximum(base + slope * means, 0.02 * (base + slope * means.mean()))
-    correlation = _correlation(power / variances[:, None, None], fine / variances)
+    power /= variances[:, None, None]
+    correlation = _correlation(power, fine / variances)
     # The law was fitted to the finest bands, which correlated noise leaves emptier.
     bands = np.outer(*(band_variances(SIDE, lags) for lags in correlation))
     factor = 1 / bands[SIDE // 2 :, SIDE // 2 :].mean()
-    whitened = power / variances[:, None, None] / bands
+    whitened = power / bands
     middle, finest = (
         np.quantile(whitened[:, q, q].mean(axis=(1, 2)), 0.3)
         for q in (slice(2, 4), slice(-2, None))
@@ -89,10 +90,11 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
     ground = _ground(means, np.sqrt(factor * variances) / SIDE)
     if baseline is not None:
         ground = (baseline - offset) / unit
-    elif clear:
-        # No light has less than no noise.
-        ground = max(ground, min(-base / slope, np.quantile(means, 0.02)), min(0, -offset / unit))
-    if baseline is None:
+    else:
+        if clear:
+            # No light has less than no noise.
+            noiseless = min(-base / slope, np.quantile(means, 0.02))
+            ground = max(ground, noiseless, min(0, -offset / unit))
         # A thin dark line hardly lowers a block's mean, but no light is darker than none.
         darkest = np.quantile(blocks, 0.002)
         if darkest < ground - 5 * max(base + slope * ground, 0.02 * mean) ** 0.5:
