@@ -8,10 +8,10 @@ import tifffile
 from typer.testing import CliRunner
 
 import napari_fwsb as fwsb
+from napari_fwsb.batch.settings import Made, Settings
 from napari_fwsb.cli.commands import application
 from napari_fwsb.cli.flags import FLAGS
 from napari_fwsb.cli.values import settings_of
-from napari_fwsb.files.settings import Made, Settings
 
 
 def command(*words):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.folders.jobs import job_for
+from napari_fwsb.batch.jobs import job_for
+from napari_fwsb.batch.settings import Settings
 from napari_fwsb.files.read_as import read_as
-from napari_fwsb.files.settings import Settings
 
 
 @pytest.fixture

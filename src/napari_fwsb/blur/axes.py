@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Shape, checked_axes
+from ..stacks.axis_roles import may_be_colour
 from ..stacks.channels import channel_axis_for
 from ..stacks.layout import Layout
 
@@ -26,7 +27,7 @@ def default_axes(shape: Shape, psf_ndim: int | None = None) -> tuple[int, ...]:
     >>> default_axes((10, 480, 640, 3), 2)
     (1, 2)
     """
-    end = len(shape) - (shape[-1] in (3, 4) and len(shape) > (psf_ndim or 2))
+    end = len(shape) - (may_be_colour(shape) and len(shape) > (psf_ndim or 2))
     return tuple(range(max(0, end - (psf_ndim or 3)), end))
 
 
@@ -35,7 +36,7 @@ def is_picture(shape: Shape, axes: Any) -> bool:
     if axes is not None:
         return np.size(axes) == 2
     return len(shape) == 2 or (
-        len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) > LEAST_PICTURE
+        len(shape) == 3 and may_be_colour(shape) and min(shape[:2]) > LEAST_PICTURE
     )
 
 
@@ -86,7 +87,7 @@ def with_channels(
                 f"{axes}. Name another, or change axes."
             )
         axis = found[0]
-    colour = shape[last] in (3, 4) and last not in axes and axis != last
+    colour = may_be_colour(shape) and last not in axes and axis != last
     four_values = axis is None and 4 in counts.values() and shape.count(4) == 1
     layout = Layout(shape, axes, alpha=colour and shape[last] == 4 and not four_values)
     if colour and automatic and all(n == layout.length(last) for n in counts.values()):

@@ -14,6 +14,7 @@ from ..engine.options import Options
 from ..jobs.job import Job
 from ..jobs.result import Result
 from ..jobs.single import SingleJob
+from ..stacks.axis_roles import may_be_colour
 from ..stacks.channels import counts
 from ..stacks.job import StackJob
 from ..stacks.layout import Layout
@@ -277,7 +278,7 @@ def _job(
         layout = tiled(layout, getattr(image, "chunks", None), psfs, dtype, periodic, held, roomy)
         need = growth * solve_bytes(layout, psfs, dtype, periodic)
 
-    colour = channels == len(shape) - 1 and shape[-1] in (3, 4)
+    colour = channels == len(shape) - 1 and may_be_colour(shape)
     encoding = Encoding.of(image.dtype, colour)
     job: Job
     if layout.tile or axes != tuple(range(len(shape))):

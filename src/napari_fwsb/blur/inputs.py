@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, checked, is_lazy, report_missing
+from ..stacks.axis_roles import may_be_colour
 from ..stacks.sources import missing
 from .operators.extent import normalised
 from .picture import Picture
@@ -37,7 +38,7 @@ def image_array(image: Any) -> Any:
 def grey(psf: Any) -> Any:
     """`psf` without its colours, if it was saved as an RGB or RGBA picture of a grey spot."""
     shape: Any = getattr(psf, "shape", ())
-    if len(shape) != 3 or shape[2] not in (3, 4) or min(shape[:2]) <= 4:
+    if len(shape) != 3 or not may_be_colour(shape) or min(shape[:2]) <= 4:
         return psf
     colours = np.asarray(psf)[..., :3]
     if colours.dtype.kind not in "iuf":

@@ -14,7 +14,7 @@ import typer
 from .flags import FLAGS
 
 if TYPE_CHECKING:
-    from ..files.folders.run import FolderRun, Report
+    from ..batch.run import FolderRun, Report
 
 ABOUT = {
     "deblur": "Undo the blur of images. Without flags, it comes from their optics or is found.",
@@ -70,7 +70,7 @@ def _command(task: str) -> Callable[..., None]:
         ] = None,
         **typed: Any,
     ) -> None:
-        from ..files.folders.run import FolderRun
+        from ..batch.run import FolderRun
         from .values import settings_of
 
         run = None

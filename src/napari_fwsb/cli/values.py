@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..files.settings import Made, Settings, read_array
+from ..batch.settings import Made, Settings, read_array
 from ..files.typed import DECIMAL_COMMA, value_of
 from .flags import BLURS, FLAGS, Flag
 

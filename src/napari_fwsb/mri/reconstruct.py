@@ -14,12 +14,12 @@ from ..jobs.single import SingleJob
 from ..stacks.job import stack_job
 from . import arguments
 from .acquisition import Acquisition
+from .coil_cache import CoilCache
 from .coils.compression import GROUP, MOST_COILS
+from .corrections.examination import examined
 from .frames.arguments import over_time
 from .frames.plan import Plan, Timing
 from .geometry import geometry
-from .kept import Kept
-from .mending.examination import examined
 from .operators.fourier import to_image, to_kspace
 from .scan import Scan
 
@@ -131,7 +131,7 @@ def reconstruct_job(
     time_axis: int | str | None = "auto",
     spokes_per_frame: int | None = None,
     lazy: bool = False,
-    kept: Kept | None = None,
+    cache: CoilCache | None = None,
     **options: Any,
 ) -> Job:
     """Check the input of `reconstruct`, and return the work.
@@ -140,12 +140,12 @@ def reconstruct_job(
     settle λ and leave the rest to Dask, as `reconstruct` does. The job knows the by-products
     "degraded", "residual" and, for a scan with coils, "maps": the first set, coils first.
 
-    Jobs that share `kept` find the coil maps only once, while the scan and its arguments stay.
+    Jobs that share `cache` find the coil maps only once, while the scan and its arguments stay.
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
     timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
-    return _job(scan, mask, maps, real, lazy, given, shift, timing, kept)
+    return _job(scan, mask, maps, real, lazy, given, shift, timing, cache)
 
 
 def _job(
@@ -157,7 +157,7 @@ def _job(
     options: Options,
     shift: Any,
     timing: Timing,
-    kept: Kept | None = None,
+    cache: CoilCache | None = None,
 ) -> Job:
     options.refuse_cameras("k-space")
     options = replace(options, fit="gaussian", transfer="linear", robust=False)
@@ -177,7 +177,7 @@ def _job(
         "Reconstruct a smaller shape, or slice by slice.",
     )
     # A run into a folder is not repeated.
-    build = kept.around(builder, need, bool(plan.stack)) if kept and not options.out else builder
+    build = cache.wrap(builder, need, bool(plan.stack)) if cache and not options.out else builder
     job: Job
     if plan.stack or options.out or (lazy and scan.lazy):
         job = stack = stack_job(

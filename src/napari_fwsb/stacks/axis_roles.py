@@ -17,6 +17,11 @@ def role(label: object) -> str | None:
     return ROLES.get(str(label).strip().lower())
 
 
+def may_be_colour(shape: Sequence[int], axis: int = -1) -> bool:
+    """Whether `axis` has the length of RGB or RGBA."""
+    return shape[axis] in (3, 4)
+
+
 def assigned(
     ndim: int, axes: Sequence[int], labels: Sequence[str] | None, channel_axis: int | None
 ) -> dict[str, list[int]]:

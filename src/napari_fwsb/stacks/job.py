@@ -46,6 +46,7 @@ from ..jobs.job import Job
 from ..jobs.result import Result, table
 from ..jobs.single import check_fit
 from . import lazy as graphs
+from .axis_roles import may_be_colour
 from .canvas import LARGE, Canvas
 from .channel_settings import guess_channel_axis, settle
 from .channels import channel_axis_for, counts, of_channel
@@ -233,7 +234,7 @@ class StackJob(Job):
         """`geometry` for a folder, where an axis that was taken for colour is called so."""
         last, labels = len(self.shape) - 1, self.geometry.get("axis_labels")
         taken = self.channel_axis == last and self.keywords.get("channel_axis") == "auto"
-        if labels or not taken or self.shape[-1] not in (3, 4):
+        if labels or not taken or not may_be_colour(self.shape):
             return self.geometry
         return {**self.geometry, "axis_labels": (*[""] * last, "rgb")}
 

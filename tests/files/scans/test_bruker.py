@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
+from napari_fwsb.batch.inputs import gather
 from napari_fwsb.files import SeveralVariables
 from napari_fwsb.files.containers import limits
-from napari_fwsb.files.folders.inputs import gather
 
 pytest.importorskip("brukerapi")
 

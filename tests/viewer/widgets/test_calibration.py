@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.settings import Made, Settings
+from napari_fwsb.batch.settings import Made, Settings
 from napari_fwsb.viewer.widgets.wording import in_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.settings import Made, Settings
+from napari_fwsb.batch.settings import Made, Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 VOXEL = (0.4, 0.125, 0.125)

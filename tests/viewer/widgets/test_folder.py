@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.settings import Settings
+from napari_fwsb.batch.settings import Settings
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.settings import Settings
+from napari_fwsb.batch.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

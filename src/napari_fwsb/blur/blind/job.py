@@ -14,6 +14,7 @@ from ...engine.notes import Note
 from ...engine.options import Options
 from ...jobs.job import Job
 from ...jobs.result import Result
+from ...stacks.axis_roles import may_be_colour
 from ...stacks.layout import Layout
 from ..crops import crop_shape, middle
 from .cartoon import transfer_of
@@ -56,7 +57,7 @@ def samples(image: Any, layout: Layout) -> list[Array]:
 
 
 def is_colour(layout: Layout) -> bool:
-    return layout.shape[-1] in (3, 4) and len(layout.shape) - 1 not in layout.axes
+    return may_be_colour(layout.shape) and len(layout.shape) - 1 not in layout.axes
 
 
 def searched(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...compute.arrays import Shape
+from ...stacks.axis_roles import may_be_colour
 
 #: An unnamed axis up to this long, beside a longer one, holds channels.
 FEW = 4
@@ -12,7 +13,7 @@ def completed(labels: Sequence[str], shape: Shape) -> tuple[list[str], list[str]
     """`labels` with a guess for each empty one, and a note if that matters."""
     found = list(labels)
     unnamed = [q for q, label in enumerate(found) if not label and shape[q] > 1]
-    if not any(found) and len(unnamed) > 2 and shape[unnamed[-1]] in (3, 4):
+    if not any(found) and len(unnamed) > 2 and may_be_colour(shape, unnamed[-1]):
         found[unnamed.pop()] = "rgb"
     for label in "xy":
         if label not in found and unnamed:

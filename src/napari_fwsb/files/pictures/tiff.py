@@ -14,6 +14,7 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
+from ...stacks.axis_roles import may_be_colour
 from .channels import Channel
 from .failures import damaged
 from .guesses import completed, unless_for_print
@@ -93,7 +94,7 @@ def _labels(axes: str, shape: tuple[int, ...], colour: bool) -> tuple[list[str],
     labels = [_LABELS.get(axis, tifffile.TIFF.AXES_NAMES.get(axis, axis)) for axis in axes]
     if "S" in axes:
         q = axes.index("S")
-        rgb = colour and shape[q] in (3, 4) and q == len(axes) - 1
+        rgb = colour and may_be_colour(shape, q) and q == len(axes) - 1
         labels[q] = "rgb" if rgb else "sample" if "c" in labels else "c"
     return completed(labels, shape)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...blur.picture import Picture
 from ...compute.arrays import checked, checked_axes, is_lazy
 from ...jobs.orientation import Orientation
-from ...stacks.axis_roles import SPACE, assigned, role
+from ...stacks.axis_roles import SPACE, assigned, may_be_colour, role
 from ...stacks.fingerprints import described
 from ...stacks.units import symbol
 
@@ -153,7 +153,7 @@ def coloured(item: Calibrated) -> Calibrated:
     """`item` with an unnamed last axis of 3 or 4 called colour, as `deblur` takes it to be."""
     last, labels = item.image.ndim - 1, item.axis_labels
     named = labels[-1] or last in (*(item.axes or ()), item.channel_axis)
-    if named or last < 2 or item.image.shape[-1] not in (3, 4):
+    if named or last < 2 or not may_be_colour(item.image.shape):
         return item
     return replace(item, axis_labels=(*labels[:-1], "rgb"))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...stacks.axis_roles import may_be_colour
 from ...stacks.units import LENGTHS, factor
 from .calibrated import Calibrated, CannotHold, coloured, magnitude
 from .writing import replacing, write_samples
@@ -74,7 +75,7 @@ def _places(item: Calibrated) -> dict[str, int]:
     """The array's axis behind each of the file's, in its order. "s" is a pixel's colours."""
     groups, shape = item.roles(), item.image.shape
     for q in groups.get("c", []):
-        if item.axis_labels[q] == "rgb" and shape[q] in (3, 4):
+        if item.axis_labels[q] == "rgb" and may_be_colour(shape, q):
             groups |= {"c": [other for other in groups["c"] if other != q], "s": [q]}
     if any(len(group) > 1 for group in groups.values()):
         raise CannotHold(

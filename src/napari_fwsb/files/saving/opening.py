@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from ...stacks.axis_roles import may_be_colour
 from ..containers import limits
 from ..containers.errors import naming
 from ..containers.stored import Stored, as_data
@@ -50,7 +51,7 @@ def _chosen(path: Path, variable: str | None) -> Stored:
 
 def _values(item: Stored) -> object:
     if item.large:
-        planes = 3 if item.shape[-1] in (3, 4) else 2
+        planes = 3 if may_be_colour(item.shape) else 2
         return as_data(item, range(len(item.shape))[-planes:])
     # Slicing would give floats, and a photo's type tells its white.
     limits.check_fits(item.shape, item.dtype.itemsize)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...compute.arrays import Array
+from ...stacks.axis_roles import may_be_colour
 from .calibrated import Calibrated, CannotHold, magnitude
 from .writing import replacing
 
@@ -20,7 +21,7 @@ def plane(item: Calibrated) -> list[int]:
     image, labels = item.image, item.axis_labels
     kept = [q for q, n in enumerate(image.shape) if n > 1 or image.ndim == 2]
     shape = [image.shape[q] for q in kept]
-    colour = len(kept) == 3 and shape[-1] in (3, 4) and labels[kept[-1]] in ("", "rgb", "c")
+    colour = len(kept) == 3 and may_be_colour(shape) and labels[kept[-1]] in ("", "rgb", "c")
     if len(kept) != 2 and not colour:
         raise CannotHold(
             f"PNG holds one plane in grey or colour, and this image has shape {image.shape}. "

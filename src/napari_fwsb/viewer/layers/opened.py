@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...files.saving.calibrated import Calibrated, magnitude
+from ...stacks.axis_roles import may_be_colour
 from ...stacks.pyramid import black
 from .access import value_range
 from .described import FILE
@@ -84,7 +85,7 @@ def _layer(item: Calibrated, name: str, metadata: dict[str, Any]) -> LayerData:
     image, labels = magnitude(item.image), item.axis_labels
     if image.ndim < 2:
         raise ValueError(f"{name} is one row of {image.size} values, and napari shows images.")
-    rgb = labels[-1] == "rgb" and image.shape[-1] in (3, 4) and image.ndim > 2
+    rgb = labels[-1] == "rgb" and may_be_colour(image.shape) and image.ndim > 2
     ndim = image.ndim - rgb
     pyramid = bool(item.levels) and max(image.shape[ndim - 2 : ndim]) > LARGEST_SIDE
     keywords = {

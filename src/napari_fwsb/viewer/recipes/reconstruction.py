@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...jobs.job import Job
-from ...mri.kept import Kept
+from ...mri.coil_cache import CoilCache
 from ...mri.reconstruct import KEYWORDS, reconstruct_job
 from ...mri.scan import Scan
 from ...mri.simulation.undersampling import fitted_mask, full_image, is_full
@@ -23,7 +23,7 @@ REARRANGING = {"axes", "coil_axis", "trajectory"}
 class Reconstruction(Recipe):
     data: Scan
     #: Passed on by `changed`, so that the slider, a sweep and a race share their coil maps.
-    kept: Kept = field(default_factory=Kept)
+    cache: CoilCache = field(default_factory=CoilCache)
 
     function, contrast = "reconstruct_layer", "fit"
     own = (*KEYWORDS, "simulate", "read_as")
@@ -41,7 +41,7 @@ class Reconstruction(Recipe):
         if mask is not None and not REARRANGING & keywords.keys():
             scan = replace(self.data, time_axis=time) if isinstance(time, int) else self.data
             mask = fitted_mask(scan, mask)
-        return reconstruct_job(self.data, mask, kept=self.kept, **keywords)
+        return reconstruct_job(self.data, mask, cache=self.cache, **keywords)
 
     def file_notes(self) -> set[str]:
         return set(self.data.doubts)

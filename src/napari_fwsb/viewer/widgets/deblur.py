@@ -9,7 +9,7 @@ from magicgui.widgets import FileEdit
 from napari.layers import Image, Shapes
 from napari.qt.threading import create_worker
 
-from ...files.settings import Settings
+from ...batch.settings import Settings
 from ...stacks.store import check_folder_name
 from ..api import deblur_in_turn
 from ..layers.access import MADE, Placement, holds

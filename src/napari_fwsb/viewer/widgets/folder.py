@@ -14,8 +14,8 @@ from .parts.controls import button, row, text, tick
 from .parts.form import Form
 
 if TYPE_CHECKING:
-    from ...files.folders.run import FolderRun
-    from ...files.settings import Settings
+    from ...batch.run import FolderRun
+    from ...batch.settings import Settings
 
 #: The status names this many failed files. The table has them all.
 MOST_NAMED = 3
@@ -62,7 +62,7 @@ class FolderPanel(QWidget):
 
     def start(self, settings: "Settings") -> None:
         """Begin, or raise a ValueError that names the row at fault."""
-        from ...files.folders.run import FolderRun
+        from ...batch.run import FolderRun
 
         if self.running:
             raise ValueError("A folder is being done. Wait for it, or press Stop.")

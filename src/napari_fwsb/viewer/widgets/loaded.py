@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
+from ...batch.settings import Made
 from ...engine.options import SPECS
-from ...files.settings import Made
 from ..recipes.arguments import Call
 from .options import OptionsPanel
 from .parts.controls import column, note, tick

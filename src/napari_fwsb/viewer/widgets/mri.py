@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ...batch.settings import Made, Settings
 from ...engine.notes import Note
 from ...engine.options import means_the_paper
 from ...files.read_as import parted
-from ...files.settings import Made, Settings
 from ...mri.scan import Scan
 from ...mri.scan_axes import time_axis
 from ..api import reconstruct_layer

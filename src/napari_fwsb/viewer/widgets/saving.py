@@ -10,8 +10,8 @@ from napari.qt.threading import create_worker
 from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
 
+from ...batch.settings import Settings
 from ...files.saving import SUFFIXES, save
-from ...files.settings import Settings
 from ..hooks.writer import contents_of, save_layer
 from ..layers.channels import merged
 from ..layers.described import path_of

@@ -8,7 +8,7 @@ from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from ...files.settings import UNSTORED, Settings
+from ...batch.settings import UNSTORED, Settings
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
 from ..runs.run import Run

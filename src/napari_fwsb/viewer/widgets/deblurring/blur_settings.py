@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ....batch.settings import Made, Settings
 from ....blur.picture import psf_keywords
 from ....engine.options import PER_CHANNEL
-from ....files.settings import Made, Settings
 from ...layers.access import MADE
 from ...layers.space import SPACE, axes_in_space
 from ...recipes.arguments import Call, value_of

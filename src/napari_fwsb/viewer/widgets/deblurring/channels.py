@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ....batch.settings import Settings
 from ....blur.picture import TRANSMITTED, why_unmodelled
 from ....engine.options import PER_CHANNEL
-from ....files.settings import Settings
 from ...layers.channels import channels_of
 from ...layers.described import Description
 from ...recipes.arguments import Call, is_open_psf

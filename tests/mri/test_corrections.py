@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.mri.mending.delays import gradient_delays
+from napari_fwsb.mri.corrections.delays import gradient_delays
 from napari_fwsb.mri.operators.nufft import Trajectory
 from napari_fwsb.mri.reconstruct import reconstruct_job
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.files.settings import Made, Settings, load
+from napari_fwsb.batch.settings import Made, Settings, load
 
 #: As the first version wrote it. Later ones must read this.
 FIRST = """\

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..pictures.dispatch import read_image
-from ..saving import SUFFIXES, suffix_of
-from ..settings import Settings
-from .crews import Cluster, Here
+from ..files.pictures.dispatch import read_image
+from ..files.saving import SUFFIXES, suffix_of
+from .executors import DaskExecutor, LocalExecutor
 from .inputs import gather, is_named, stamp
 from .record import HELD, TABLE, Entry, Record
+from .settings import Settings
 from .work import Outcome, Task
 
 FORMATS = tuple(suffix[1:] for suffix in SUFFIXES)
@@ -98,7 +98,7 @@ class FolderRun:
         record = self._record = Record(self.out)
         inputs = self._inputs()
         self.total = len(inputs)
-        with closing(Cluster(self._scheduler) if self._scheduler else Here()) as crew:
+        with closing(DaskExecutor(self._scheduler) if self._scheduler else LocalExecutor()) as crew:
             try:
                 self.out.mkdir(parents=True, exist_ok=True)
             except OSError as error:
@@ -184,7 +184,7 @@ class FolderRun:
                 return list(read_image(source, lazy=True).scenes)
         return []
 
-    def _advance(self, crew: Here) -> None:
+    def _advance(self, crew: LocalExecutor) -> None:
         for task, outcome in crew.advance():
             self._finish(task, outcome)
         self.message = crew.message

@@ -9,7 +9,7 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-from ..small import write_csv, write_whole
+from ..files.small import write_csv, write_whole
 from .inputs import natural, parts, stamp, stem
 from .work import SHOWN
 

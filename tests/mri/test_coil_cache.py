@@ -5,9 +5,8 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_fwsb.mri import kept as kept_module
-from napari_fwsb.mri import problem_builder
-from napari_fwsb.mri.kept import Kept
+from napari_fwsb.mri import coil_cache, problem_builder
+from napari_fwsb.mri.coil_cache import CoilCache
 from napari_fwsb.mri.reconstruct import reconstruct_job
 
 
@@ -29,13 +28,13 @@ def kspace(sim):
     return sim.kspace(sim.coil_maps(4, (32, 32)) * sim.head(32, 32)).astype(np.complex64)
 
 
-def job_of(kspace, kept, **keywords):
+def job_of(kspace, cache, **keywords):
     usual = {"coil_axis": -3, "lam": 1e-3, "max_iter": 5, "backend": "numpy"}
-    return reconstruct_job(kspace, kept=kept, **usual | keywords)
+    return reconstruct_job(kspace, cache=cache, **usual | keywords)
 
 
-def solved(kspace, kept, **keywords):
-    return job_of(kspace, kept, **keywords).run().image
+def solved(kspace, cache, **keywords):
+    return job_of(kspace, cache, **keywords).run().image
 
 
 @pytest.mark.parametrize("kind", ["slice", "stack", "lazy", "frames", "spokes"])
@@ -52,18 +51,18 @@ def test_maps_are_found_once_and_the_result_is_that_of_a_fresh_call(sim, kspace,
         data = np.stack([data, 2 * data])
         data = da.from_array(data) if kind == "lazy" else data
         keywords = {"time_axis": 0, "time_weight": 1.0} if kind == "frames" else {}
-    kept = Kept()
-    solved(data, kept, **keywords)
+    cache = CoilCache()
+    solved(data, cache, **keywords)
     first = len(found)
-    again = solved(data, kept, lam=0.01, **keywords)
+    again = solved(data, cache, lam=0.01, **keywords)
     assert len(found) == first > 0
     np.testing.assert_array_equal(again, solved(data, None, lam=0.01, **keywords))
 
 
 @pytest.mark.parametrize("change", ["mask", "data", "real", "shift", "shape"])
 def test_nothing_stale_is_used(sim, kspace, change):
-    kept, keywords = Kept(), {"mask": np.repeat(sim.lines(32, 2, 16)[:, None], 32, axis=1)}
-    solved(kspace, kept, **keywords)
+    cache, keywords = CoilCache(), {"mask": np.repeat(sim.lines(32, 2, 16)[:, None], 32, axis=1)}
+    solved(kspace, cache, **keywords)
     if change == "mask":
         keywords["mask"][3] = True
     elif change == "data":
@@ -71,33 +70,33 @@ def test_nothing_stale_is_used(sim, kspace, change):
     else:
         keywords[change] = {"real": True, "shift": (0.1, 0), "shape": (32, 28)}[change]
     np.testing.assert_array_equal(
-        solved(kspace, kept, **keywords), solved(kspace, None, **keywords)
+        solved(kspace, cache, **keywords), solved(kspace, None, **keywords)
     )
 
 
 def test_jobs_side_by_side_share_one_search(kspace, found):
-    kept, lams = Kept(), (1e-3, 1e-2, 1e-1)
+    cache, lams = CoilCache(), (1e-3, 1e-2, 1e-1)
     with ThreadPoolExecutor(3) as pool:
-        images = list(pool.map(lambda lam: solved(kspace, kept, lam=lam), lams))
+        images = list(pool.map(lambda lam: solved(kspace, cache, lam=lam), lams))
     assert found == ["espirit"]
     np.testing.assert_array_equal(images, [solved(kspace, None, lam=lam) for lam in lams])
 
 
 def test_only_the_last_scan_is_kept(kspace, found):
-    old, new = Kept(), Kept()
-    for kept in (old, old, new, new, old):
-        solved(kspace, kept)
+    old, new = CoilCache(), CoilCache()
+    for cache in (old, old, new, new, old):
+        solved(kspace, cache)
     assert len(found) == 3
 
 
 def test_a_stack_keeps_the_slices_that_fit(kspace, found, monkeypatch):
-    stack, kept = np.stack([kspace] * 5), Kept()
-    monkeypatch.setattr(kept_module, "MOST_BYTES", 2.5 * job_of(stack, None)._piece_bytes)
-    solved(stack, kept), solved(stack, kept)
+    stack, cache = np.stack([kspace] * 5), CoilCache()
+    monkeypatch.setattr(coil_cache, "MAX_BYTES", 2.5 * job_of(stack, None)._piece_bytes)
+    solved(stack, cache), solved(stack, cache)
     assert len(found) == 5 + 3
 
 
 def test_the_slices_can_go_to_another_process(kspace):
-    source = job_of(np.stack([kspace] * 2), Kept()).source
+    source = job_of(np.stack([kspace] * 2), CoilCache()).source
     here = source.build((1,))
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(source)).build((1,)).data, here.data)

@@ -20,13 +20,13 @@ from ..blur.psfs.beads import bead_psf
 from ..blur.psfs.optics import microscope_psf
 from ..blur.psfs.psf import disc_psf, gaussian_psf, motion_psf
 from ..engine.options import SPECS, Options
+from ..files import read_as
+from ..files.containers.errors import naming
+from ..files.pictures.dispatch import read_image
+from ..files.small import write_whole
+from ..files.typed import read_toml, value_of
 from ..mri.reconstruct import reconstruct
 from ..mri.simulation.masks import density_mask, line_mask, radial_mask, regular_mask
-from . import read_as
-from .containers.errors import naming
-from .pictures.dispatch import read_image
-from .small import write_whole
-from .typed import read_toml, value_of
 
 VERSION = 1
 TASKS = {task.__name__: task for task in (deblur, denoise, reconstruct)}

@@ -15,26 +15,26 @@ from .acquisition import Index
 from .problem_builder import Builder
 
 #: The slices that are kept of a stack take at most this many bytes, and this part of free memory.
-MOST_BYTES, MOST_PART = 1 << 30, 0.25
+MAX_BYTES, MAX_FRACTION = 1 << 30, 0.25
 
 
-class _Shelf:
+class _Entries:
     """The problems of one scan under one set of arguments."""
 
-    def __init__(self, key: Any, room: int) -> None:
-        self.key, self.room = key, room
-        self._places: dict[Index, threading.Lock] = {}
+    def __init__(self, key: Any, capacity: int) -> None:
+        self.key, self.capacity = key, capacity
+        self._locks: dict[Index, threading.Lock] = {}
         self._problems: dict[Index, Problem] = {}
         self._lock = threading.Lock()
 
     def get(self, index: Index, build: Builder) -> Problem:
         with self._lock:
             # The first to come stay: solves go round a stack, and would evict what they need next.
-            if len(self._places) < self.room:
-                self._places.setdefault(index, threading.Lock())
-        if index not in self._places:
+            if len(self._locks) < self.capacity:
+                self._locks.setdefault(index, threading.Lock())
+        if index not in self._locks:
             return build(index)
-        with self._places[index]:
+        with self._locks[index]:
             if index not in self._problems:
                 problem = build(index)
                 # The operator remembers one scaling, so two threads must not both make it.
@@ -43,53 +43,61 @@ class _Shelf:
             return self._problems[index]
 
 
-class Kept:
+class CoilCache:
     """Shared by jobs that may solve the same scan, on any threads.
 
-    Scans are told apart by their values, since arrays can change in place. Only the `Kept` that was
-    used last holds anything, so that old runs do not fill the memory.
+    Scans are told apart by their values, since arrays can change in place. Only the cache that was
+    used last holds anything, so old runs do not fill the memory.
     """
 
-    _latest: ClassVar["weakref.WeakSet[Kept]"] = weakref.WeakSet()
+    _latest: ClassVar["weakref.WeakSet[CoilCache]"] = weakref.WeakSet()
     _lock: ClassVar[threading.Lock] = threading.Lock()
 
     def __init__(self) -> None:
-        self._shelf: _Shelf | None = None
+        self._entries: _Entries | None = None
 
-    def around(self, build: Builder, need: int, stack: bool) -> Callable[[Index], Problem]:
+    def wrap(self, build: Builder, need: int, stack: bool) -> Callable[[Index], Problem]:
         """`build` for one job, without the work that was done before. A problem takes `need`."""
         # A job holds on to a lone problem anyway.
-        room = int(min(MOST_BYTES, MOST_PART * memory.available()) // need) if stack else 1
-        return _Reusing(build, partial(self._shelf_for, build, room)) if room else build
+        capacity = int(min(MAX_BYTES, MAX_FRACTION * memory.available()) // need) if stack else 1
+        return (
+            _CachedBuilder(build, partial(self._entries_for, build, capacity))
+            if capacity
+            else build
+        )
 
-    def _shelf_for(self, build: Builder, room: int) -> _Shelf:
+    def _entries_for(self, build: Builder, capacity: int) -> _Entries:
         values = [getattr(build.scan, field.name) for field in fields(build.scan)]
         # Dask names an array by what it is made from.
         contents = [one.name if is_dask(one) else described(one) for one in values]
         key = type(build), getattr(build, "place", None), contents
         with self._lock:
-            shelf = self._shelf if self._shelf and self._shelf.key == key else _Shelf(key, room)
+            entries = (
+                self._entries
+                if self._entries and self._entries.key == key
+                else _Entries(key, capacity)
+            )
             while self._latest:
-                self._latest.pop()._shelf = None
-            self._shelf = shelf
+                self._latest.pop()._entries = None
+            self._entries = entries
             self._latest.add(self)
-        return shelf
+        return entries
 
 
-class _Reusing:
-    """Finds its shelf at the first call: that reads the data, and making a job has to be quick."""
+class _CachedBuilder:
+    """Looks in the cache at the first call: that reads the data, and making a job must be quick."""
 
-    def __init__(self, build: Builder, find: Callable[[], _Shelf]) -> None:
+    def __init__(self, build: Builder, find: Callable[[], _Entries]) -> None:
         self._build, self._find = build, find
         # Weak, because a job outlives its solve.
-        self._shelf: weakref.ref[_Shelf] | None = None
+        self._entries: weakref.ref[_Entries] | None = None
         self._lock = threading.Lock()
 
     def __call__(self, index: Index) -> Problem:
         with self._lock:
-            self._shelf = self._shelf or weakref.ref(self._find())
-            shelf = self._shelf()
-        return shelf.get(index, self._build) if shelf else self._build(index)
+            self._entries = self._entries or weakref.ref(self._find())
+            entries = self._entries()
+        return entries.get(index, self._build) if entries else self._build(index)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process builds for itself."""

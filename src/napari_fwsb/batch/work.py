@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.notes import merged
-from ...engine.options import DEFAULTS, SPECS
-from ...jobs.job import Job
-from ...jobs.result import Result
-from ..saving.formats import check_holds, save
-from ..scans.variables import SeveralVariables
-from ..settings import UNSTORED, Settings
+from ..engine.notes import merged
+from ..engine.options import DEFAULTS, SPECS
+from ..files.saving.formats import check_holds, save
+from ..files.scans.variables import SeveralVariables
+from ..jobs.job import Job
+from ..jobs.result import Result
 from .jobs import job_for, read
+from .settings import UNSTORED, Settings
 
 #: The options that the table shows.
 SHOWN = ("lam", "strength", "noise", "fit", "prior", "transfer", "gain", "baseline", "psf_scale")

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ..pictures.dispatch import looks_like_picture
-from ..scans import bart
-from ..scans.bruker.folder import scan_folder, scans_in
-from ..scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
+from ..files.pictures.dispatch import looks_like_picture
+from ..files.scans import bart
+from ..files.scans.bruker.folder import scan_folder, scans_in
+from ..files.scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
 
 #: A file with such a name is an input even if it is damaged, so that its user hears of it.
 SCANS = (".cfl", ".mat", ".npy", ".npz", *HDF5_SUFFIXES)

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ...blur.calibration import axes_of
-from ...blur.deblur import deblur_job
-from ...blur.picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
-from ...compute.arrays import is_lazy
-from ...jobs.job import Job
-from ...mri.reconstruct import reconstruct_job
-from ...mri.scan import Scan
-from ...mri.simulation.undersampling import fitted_mask
-from ..pictures.dispatch import read_image
-from ..read_as import parted, read_as
-from ..scans.dispatch import read_kspace
-from ..settings import Made, Settings
+from ..blur.calibration import axes_of
+from ..blur.deblur import deblur_job
+from ..blur.picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
+from ..compute.arrays import is_lazy
+from ..files.pictures.dispatch import read_image
+from ..files.read_as import parted, read_as
+from ..files.scans.dispatch import read_kspace
+from ..jobs.job import Job
+from ..mri.reconstruct import reconstruct_job
+from ..mri.scan import Scan
+from ..mri.simulation.undersampling import fitted_mask
+from .settings import Made, Settings
 
 SPACE = ("z", "y", "x")
 

@@ -7,11 +7,11 @@ import tifffile
 from scipy.ndimage import convolve
 
 import napari_fwsb as fwsb
+from napari_fwsb.batch.run import FolderRun
+from napari_fwsb.batch.settings import Made, Settings
+from napari_fwsb.batch.work import Task, work
 from napari_fwsb.files import read_image
 from napari_fwsb.files.containers import limits
-from napari_fwsb.files.folders.run import FolderRun
-from napari_fwsb.files.folders.work import Task, work
-from napari_fwsb.files.settings import Made, Settings
 
 QUICK = Settings("denoise", options={"lam": 0.05})
 

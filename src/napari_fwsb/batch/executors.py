@@ -1,4 +1,4 @@
-"""Who works on the files: the caller's thread, or a Dask cluster."""
+"""Executors, which process files on the calling thread or on a Dask cluster."""
 
 import time
 from contextlib import closing
@@ -11,7 +11,7 @@ from .work import Outcome, Task, failure, work
 TICK, TIMEOUT = 0.05, 10
 
 
-class Here:
+class LocalExecutor:
     """One file at a time, a step for each call of `advance`."""
 
     size = 1
@@ -40,7 +40,7 @@ class Here:
             steps.close()
 
 
-class Cluster(Here):
+class DaskExecutor(LocalExecutor):
     """One file per worker, since a file takes all cores and may take much of the memory."""
 
     def __init__(self, address: str) -> None:

@@ -1,1 +1,0 @@
-"""Running one set of settings over many files, for the command and the widgets."""
