@@ -10,7 +10,7 @@ import napari_fwsb as fwsb
 from napari_fwsb.compute.arrays import mapped
 from napari_fwsb.compute.blas import one_blas_thread
 from napari_fwsb.compute.compiling import kernel
-from napari_fwsb.compute.partner import Pace
+from napari_fwsb.compute.partner import Backoff
 from napari_fwsb.compute.passes import Passes, calls_by_address
 from napari_fwsb.compute.threads import bands
 
@@ -95,14 +95,14 @@ def test_blas_gets_its_threads_back_after_the_last_holder():
 
 def share_of_time_with_the_partner(stall_every):
     """Calls of 0.1 ms for 10 s, on a made-up clock. Some lose 3 ms to another process."""
-    pace, now, shared, calls = Pace(), 0.0, 0.0, 0
+    backoff, now, shared, calls = Backoff(), 0.0, 0.0, 0
     while now < 10:
-        if now < pace.resting_until:
+        if now < backoff.paused_until:
             now += 2e-4
             continue
         calls += 1
         took = 1e-4 + 3e-3 * (calls % stall_every == 0)
-        pace.record(now, now + took, 1e-4)
+        backoff.record(now, now + took, 1e-4)
         now, shared = now + took, shared + took
     return shared / now
 

@@ -1,1 +1,1 @@
-"""The machine, and no method: arrays, threads, memory and what compiled kernels are made of."""
+"""Arrays, threads, memory and the building blocks of compiled kernels."""

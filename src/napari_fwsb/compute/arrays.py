@@ -1,4 +1,4 @@
-"""The door: users' arrays become contiguous, native floating point here."""
+"""Input checks, and conversion of users' arrays to contiguous, native floating point."""
 
 import math
 import warnings
@@ -113,9 +113,14 @@ def mapped(array: Array, *steps: tuple[np.ufunc, Any]) -> Array:
     return out
 
 
+def inner(a: Array, b: Array) -> float:
+    """Re aᴴb of contiguous arrays, summed in double precision without a double-precision copy."""
+    a, b = flat(a), flat(b)
+    whole = a.size // 1024 * 1024
+    rows = np.vecdot(a[:whole].reshape(-1, 1024), b[:whole].reshape(-1, 1024))
+    return float(rows.sum(dtype=np.float64)) + float(a[whole:] @ b[whole:])
+
+
 def squared_norm(array: Array) -> float:
-    """‖array‖², summed in double precision without a double-precision copy."""
-    values = flat(np.ascontiguousarray(array))
-    whole = values.size // 1024 * 1024
-    rows, rest = values[:whole].reshape(-1, 1024), values[whole:]
-    return float(np.vecdot(rows, rows).sum(dtype=np.float64)) + float(rest @ rest)
+    array = np.ascontiguousarray(array)
+    return inner(array, array)

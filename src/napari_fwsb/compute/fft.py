@@ -1,4 +1,4 @@
-"""A compiled FFT of several lines at once, one in each pair of a vector's lanes.
+"""A compiled mixed-radix FFT of several lines at once, one in each pair of a vector's lanes.
 
 No value ever changes lanes. The forward transform leaves its frequencies in digit-reversed order,
 and the inverse takes them so: a convolution needs no reordering. Neither is normalised.

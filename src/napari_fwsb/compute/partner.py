@@ -1,12 +1,12 @@
-"""A second thread for kernels that take less time than waking a thread does.
+"""A spin-waiting worker thread, for kernels that take less time than waking a thread does.
 
-Between calls the partner spins in compiled code for a moment, watching a shared board. The caller
-posts half of the work there, as the addresses of a function and of its arguments, and does the
-other half. If the partner has not taken its half by then, because it sleeps or has no core, the
-caller does.
+Between calls this partner thread spins in compiled code for a moment, polling a shared array, the
+board. The caller posts half of the work there, as the addresses of a function and of its
+arguments, and does the other half. If the partner has not taken its half by then, because it sleeps
+or has no core, the caller does.
 
-Spinning pays only while both threads have a core to themselves. `Pace` notices when they do not,
-and the partner then rests.
+Spinning pays only while both threads have a core to themselves. `Backoff` detects when they do not,
+and pauses the partner.
 """
 
 # numba's intrinsics take a first argument that callers leave out.
@@ -27,8 +27,8 @@ from .arrays import Array, aligned
 from .compiling import inlined, kernel
 
 _PAUSES = platform.machine().lower() in ("x86_64", "amd64")
-#: Looks at the board before the partner goes to sleep: about a millisecond.
-PATIENCE = 40_000 if _PAUSES else 2_000_000
+#: Polls of the board before the partner goes to sleep: about a millisecond.
+SPIN_COUNT = 40_000 if _PAUSES else 2_000_000
 IDLE, POSTED, TAKEN, DONE = range(4)
 #: Places on the board after the state: a C function and the kernel that it calls, the partner's own
 #: arguments, and from COMMON on the arguments that both halves get.
@@ -39,31 +39,31 @@ def new_board() -> Array:
     return aligned((BOARD,), np.int64)
 
 
-class Pace:
+class Backoff:
     """Decides from the calls' own times whether the partner may work.
 
     A thread that loses its core holds up a call for a whole time slice. Calls that run smoothly
-    earn credit, and such stalls spend it. Without credit the partner rests, each time for longer.
+    earn credit, and such stalls spend it. Without credit the partner pauses, each time for longer.
     """
 
-    #: In seconds: the least delay that is a stall, the most credit, and the range of a rest.
-    STALL, MOST_CREDIT, SHORTEST_REST, LONGEST_REST = 7e-4, 3e-3, 0.02, 1.3
+    #: In seconds: the least delay that is a stall, the most credit, and the range of a pause.
+    STALL, MOST_CREDIT, MIN_PAUSE, MAX_PAUSE = 7e-4, 3e-3, 0.02, 1.3
     #: The part of the time that stalls may take.
     TOLERATED = 0.15
 
     def __init__(self) -> None:
-        self.resting_until, self._credit, self._rest = 0.0, self.MOST_CREDIT, self.SHORTEST_REST
+        self.paused_until, self._credit, self._pause = 0.0, self.MOST_CREDIT, self.MIN_PAUSE
 
     def record(self, began: float, ended: float, usual: float) -> None:
-        """Hear of a shared call, which takes `usual` seconds at best."""
+        """Account for a shared call, which takes `usual` seconds at best."""
         # A call takes twice as long if the partner was asleep.
         delay = ended - began - 2.5 * usual
         self._credit += -delay if delay > self.STALL else self.TOLERATED * (ended - began)
         if self._credit >= self.MOST_CREDIT:
-            self._credit, self._rest = self.MOST_CREDIT, self.SHORTEST_REST
+            self._credit, self._pause = self.MOST_CREDIT, self.MIN_PAUSE
         elif self._credit < 0:
-            self._credit, self.resting_until = 0.0, ended + self._rest
-            self._rest = min(4 * self._rest, self.LONGEST_REST)
+            self._credit, self.paused_until = 0.0, ended + self._pause
+            self._pause = min(4 * self._pause, self.MAX_PAUSE)
 
 
 class Partner(threading.Thread):
@@ -71,8 +71,8 @@ class Partner(threading.Thread):
 
     def __init__(self) -> None:
         super().__init__(name="fwsb-partner", daemon=True)
-        self.board, self.lock, self.pace = new_board(), threading.Lock(), Pace()
-        self._alarm, self._asleep = threading.Semaphore(0), True
+        self.board, self.lock, self.backoff = new_board(), threading.Lock(), Backoff()
+        self._wakeup, self._asleep = threading.Semaphore(0), True
         # Compiled here, so that the interpreter never exits while this thread compiles.
         _serve(self.board, 0)
         self.start()
@@ -80,11 +80,11 @@ class Partner(threading.Thread):
     def wake(self) -> None:
         if self._asleep:
             self._asleep = False
-            self._alarm.release()
+            self._wakeup.release()
 
     def run(self) -> None:
-        while self._alarm.acquire():
-            _serve(self.board, PATIENCE)
+        while self._wakeup.acquire():
+            _serve(self.board, SPIN_COUNT)
             self._asleep = True
 
 
@@ -113,8 +113,8 @@ def _state(typing: Any, board: Any) -> Any:
 
 
 @intrinsic
-def _change(typing: Any, board: Any, old: Any, new: Any) -> Any:
-    """Set the state to `new` if it is `old`, in one step. True if it was."""
+def _compare_and_swap(typing: Any, board: Any, old: Any, new: Any) -> Any:
+    """Atomically set the state to `new` if it is `old`. True if it was."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         state = _word(context, builder, signature, args, 0)
@@ -144,22 +144,22 @@ def both(board: Any, mine: int, theirs: int) -> None:
         _call(board, mine)
         return
     board[THEIRS] = theirs
-    _change(board, IDLE, POSTED)
+    _compare_and_swap(board, IDLE, POSTED)
     _call(board, mine)
-    if _change(board, POSTED, IDLE):
+    if _compare_and_swap(board, POSTED, IDLE):
         _call(board, theirs)
     else:
         while _state(board) != DONE:
             pass
-        _change(board, DONE, IDLE)
+        _compare_and_swap(board, DONE, IDLE)
 
 
 @kernel()
-def _serve(board: Array, patience: int) -> None:
+def _serve(board: Array, spin_count: int) -> None:
     waited = 0
-    while waited < patience:
+    while waited < spin_count:
         waited += 1
-        if _state(board) == POSTED and _change(board, POSTED, TAKEN):
+        if _state(board) == POSTED and _compare_and_swap(board, POSTED, TAKEN):
             _call(board, board[THEIRS])
-            _change(board, TAKEN, DONE)
+            _compare_and_swap(board, TAKEN, DONE)
             waited = 0

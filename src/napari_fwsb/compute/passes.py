@@ -51,7 +51,7 @@ def parts_for(size: int) -> int:
     """The number of calls in a pass that suits an image of `size` values."""
     if not calls_by_address():
         return threads_for(size)
-    return max(threads_for(size), threads_for(2 * LEAST_SHARE * (size >= SMALLEST)))
+    return max(threads_for(size), threads_for(2 * LEAST_SHARE) if size >= SMALLEST else 1)
 
 
 class Passes:
@@ -77,7 +77,7 @@ class Passes:
         """Run all passes. Calls with the same `load` are expected to take equally long."""
         if not self._by_address:
             for calls in self._passes:
-                self._call_plainly([(*common, *call) for call in calls])
+                self._call_unpacked([(*common, *call) for call in calls])
             return
         if self._launch is None:
             self._pack(common)
@@ -90,7 +90,7 @@ class Passes:
             # Nobody watches this board.
             self._run(self._boards[0], self._places, common)
 
-    def _call_plainly(self, calls: list[tuple[Any, ...]]) -> None:
+    def _call_unpacked(self, calls: list[tuple[Any, ...]]) -> None:
         if self._size >= 2 * LEAST_SHARE:
             spread(self._function, calls)
         else:
@@ -98,17 +98,17 @@ class Passes:
                 self._function(*call)
 
     def _share(self, common: tuple[Any, ...], load: int) -> bool:
-        """Run with the partner, unless it rests, or serves another run on the other core."""
+        """Run with the partner, unless it is paused, or serves another run on the other core."""
         partner = partner_of(os.getpid())
         began = perf_counter()
-        if began < partner.pace.resting_until or not partner.lock.acquire(False):
+        if began < partner.backoff.paused_until or not partner.lock.acquire(False):
             return False
         try:
             partner.wake()
             self._run(partner.board, self._places, common)
             ended = perf_counter()
             usual = self._fastest[load] = min(self._fastest.get(load, math.inf), ended - began)
-            partner.pace.record(began, ended, usual)
+            partner.backoff.record(began, ended, usual)
         finally:
             partner.lock.release()
         return True

@@ -1,4 +1,4 @@
-"""The arguments of `reconstruct`, laid over the fields of a `Scan` and checked."""
+"""Merges the arguments of `reconstruct` with the fields of a `Scan`, and checks them."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from .roles import Roles, array_of
 from .scan import Scan
 from .trajectories.units import converted, cycles_per_pixel
 
-#: A reader's doubt about axes names the keyword that settles it.
+#: A reader's warning about axes names the keyword that resolves it.
 ABOUT_AXES = r"coil_axis|\baxes\b"
 
 

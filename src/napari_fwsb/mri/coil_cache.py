@@ -1,4 +1,4 @@
-"""The problems of a scan, with their coil maps, kept from one solve to the next."""
+"""A cache of a scan's problems and their coil maps, shared between solves."""
 
 import threading
 import weakref
@@ -29,7 +29,7 @@ class _Entries:
 
     def get(self, index: Index, build: Builder) -> Problem:
         with self._lock:
-            # The first to come stay: solves go round a stack, and would evict what they need next.
+            # No eviction: solves cycle through a stack, so LRU would drop what they need next.
             if len(self._locks) < self.capacity:
                 self._locks.setdefault(index, threading.Lock())
         if index not in self._locks:
@@ -57,14 +57,12 @@ class CoilCache:
         self._entries: _Entries | None = None
 
     def wrap(self, build: Builder, need: int, stack: bool) -> Callable[[Index], Problem]:
-        """`build` for one job, without the work that was done before. A problem takes `need`."""
+        """`build` with caching, for one job. A problem takes `need` bytes."""
         # A job holds on to a lone problem anyway.
         capacity = int(min(MAX_BYTES, MAX_FRACTION * memory.available()) // need) if stack else 1
-        return (
-            _CachedBuilder(build, partial(self._entries_for, build, capacity))
-            if capacity
-            else build
-        )
+        if not capacity:
+            return build
+        return _CachedBuilder(build, partial(self._entries_for, build, capacity))
 
     def _entries_for(self, build: Builder, capacity: int) -> _Entries:
         values = [getattr(build.scan, field.name) for field in fields(build.scan)]
@@ -72,11 +70,9 @@ class CoilCache:
         contents = [one.name if is_dask(one) else described(one) for one in values]
         key = type(build), getattr(build, "place", None), contents
         with self._lock:
-            entries = (
-                self._entries
-                if self._entries and self._entries.key == key
-                else _Entries(key, capacity)
-            )
+            entries = self._entries
+            if entries is None or entries.key != key:
+                entries = _Entries(key, capacity)
             while self._latest:
                 self._latest.pop()._entries = None
             self._entries = entries

@@ -1,11 +1,11 @@
-"""Taking a part of k-space that is safe to judge it by."""
+"""Central crops and safe scaling, for the heuristics that inspect k-space."""
 
 import numpy as np
 
 from ..compute.arrays import Array
 
 
-def tamed(array: Array) -> Array:
+def normalised(array: Array) -> Array:
     """`array` at a scale whose squares neither overflow nor vanish, and free of NaN."""
     with np.errstate(all="ignore"):
         array = np.where(np.isfinite(np.abs(array)), array, 0)

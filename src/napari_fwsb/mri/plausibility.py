@@ -1,4 +1,4 @@
-"""Telling centred k-space from what users pass by mistake."""
+"""Checks that the input is centred k-space, and not an image, spokes or unshifted data."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ NO_TRAJECTORY = (
     "and not like a grid. Give its trajectory: radial_trajectory(spokes, samples) makes that of "
     "spokes."
 )
-GRID_AFTER_ALL = "If it is a grid after all, check its axes, or give a mask of what was measured."
+IF_CARTESIAN = "If it is a grid after all, check its axes, or give a mask of what was measured."
 
 
 def are_readouts(coils: Array) -> bool:
@@ -37,7 +37,7 @@ def are_readouts(coils: Array) -> bool:
 def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
     """Refuse Cartesian data (coils, *grid) that are an image, or have DC in the `corner`.
 
-    Returns the doubts that are left.
+    Returns warnings for the cases that are not certain.
     """
     if coils[0].size < SMALLEST:
         return []
@@ -69,11 +69,11 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
         )
     positive = real and coils.real.min() >= 0 and np.count_nonzero(energy) > 1
     if centred:
-        words = (
+        text = (
             "This k-space is real and nowhere negative. If it is a magnitude, its phase is lost "
             "and the image will be wrong. Pass the complex samples."
         )
-        return [Note(words, wrong=True)] * bool(positive)
+        return [Note(text, wrong=True)] if positive else []
     if positive or _is_smooth(coils / peak):
         remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
         if real:

@@ -94,15 +94,12 @@ class Roles:
         for grid in grids:
             # A trajectory's image has axes of its own.
             image = tuple(range(-2, -2 - len(grid), -1))
-            sizes: dict[Any, int] = {self.coil: coils, **dict(zip(image, grid, strict=True))}
+            allowed: dict[Any, Shape] = {axis: (1, n) for axis, n in enumerate(self.shape)}
+            allowed |= {SETS: (1, 2), self.coil: (coils,)}
+            allowed |= {axis: (n,) for axis, n in zip(image, grid, strict=True)}
             for layout in self._map_layouts(image):
                 if len(layout) == maps.ndim and all(
-                    n <= 2
-                    if a == SETS
-                    else n == sizes[a]
-                    if a in sizes
-                    else n in (1, self.shape[a])
-                    for a, n in zip(layout, maps.shape, strict=True)
+                    n in allowed[axis] for axis, n in zip(layout, maps.shape, strict=True)
                 ):
                     if not is_lazy(maps) and not (np.isfinite(maps).all() and maps.any()):
                         raise ValueError("maps are all zero, or hold NaN or infinite values.")
@@ -135,12 +132,14 @@ class Roles:
             like_data = tuple(named.get(axis, axis) for axis in range(len(self.shape)))
             bare += [like_data, tuple(axis for axis in like_data if axis not in self.stack)]
         bare += [(coil, *image), (*image, coil), (*self.stack, coil, *image)]
-        bare += [(coil, *self.stack, *image)] + [image] * (coil is None)
+        bare.append((coil, *self.stack, *image))
         yield from bare
-        for layout in bare if coil is not None else ():
+        if coil is None:
+            yield image
+            return
+        for layout in bare:
             yield from ((SETS, *layout), (*layout, SETS))
-        if coil is not None:
-            yield (*self.stack, SETS, coil, *image)
+        yield (*self.stack, SETS, coil, *image)
 
 
 def _sample_axes(shape: Shape, free: tuple[int, ...], samples: Shape) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""Readouts that a file does not label, dealt out to the echoes or slices they belong to."""
+"""Splitting unlabelled readouts into the echoes or slices that they belong to."""
 
 import re
 from dataclasses import replace
@@ -10,7 +10,7 @@ import numpy as np
 from .scan import Scan
 from .scan_axes import image_axes, stack_axes
 
-#: How the doubt begins that a split settles.
+#: The start of the warning that a split resolves.
 UNLABELLED = "The readouts have no labels"
 PLURALS = {"echo": "echoes", "slice": "slices", "repetition": "repetitions", "phase": "phases"}
 
@@ -27,7 +27,7 @@ def split_readouts(scan: Scan, count: int, label: str = "echo", interleaved: boo
     label : {"echo", "slice", "repetition", "phase"}
         The name of the new axis. "phase" makes it the scan's `time_axis`.
     interleaved : bool
-        The images take turns, readout by readout. If False, each is finished before the next.
+        The images alternate, readout by readout. If False, each is finished before the next.
 
     Examples
     --------
@@ -52,21 +52,21 @@ def split_readouts(scan: Scan, count: int, label: str = "echo", interleaved: boo
             f"Counts that fit: {', '.join(fitting) or 'none'}."
         )
 
-    def dealt(array: Any) -> Any:
-        return None if array is None else _dealt(array, len(sides), axis, count, interleaved)
+    def split_array(array: Any) -> Any:
+        return None if array is None else _split_axis(array, len(sides), axis, count, interleaved)
 
     trajectory = scan.trajectory
     if trajectory is not None:
         stack = [sides[one] for one in stack_axes(scan)]
         along = len(stack) + axes.index(axis)
         full = np.broadcast_to(trajectory, (*stack, *trajectory.shape[-len(axes) - 1 :]))
-        trajectory = _dealt(full, full.ndim, along, count, interleaved)
+        trajectory = _split_axis(full, full.ndim, along, count, interleaved)
     labels = scan.axis_labels
     return replace(
         scan,
-        data=dealt(scan.data),
-        mask=dealt(scan.mask),
-        calibration=dealt(scan.calibration),
+        data=split_array(scan.data),
+        mask=split_array(scan.mask),
+        calibration=split_array(scan.calibration),
         trajectory=trajectory,
         axis_labels=None if labels is None else (label, *labels),
         **_renumbered(scan, 1) | ({"time_axis": 0} if label == "phase" else {}),
@@ -97,7 +97,7 @@ def _readout_axis(scan: Scan, axes: tuple[int, ...]) -> int:
     return max(axes, key=lambda axis: scan.data.shape[axis])
 
 
-def _dealt(array: Any, ndim: int, axis: int, count: int, interleaved: bool) -> Any:
+def _split_axis(array: Any, ndim: int, axis: int, count: int, interleaved: bool) -> Any:
     """`array`, which broadcasts to `ndim` axes, with `axis` split and the parts in front."""
     array = array if hasattr(array, "reshape") else np.asarray(array)
     array = array.reshape((1,) * (ndim - array.ndim) + array.shape)

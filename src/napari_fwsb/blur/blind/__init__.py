@@ -1,1 +1,1 @@
-"""Finding an unknown PSF. `search.py` lets a free kernel and the simple shapes compete."""
+"""Blind PSF estimation. `search.py` selects between a free-form kernel and parametric ones."""

@@ -17,11 +17,11 @@ from ...jobs.result import Result
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.layout import Layout
 from ..crops import crop_shape, middle
-from .cartoon import transfer_of
+from .kernel import enlarged
+from .latent import transfer_of
+from .parametric import Blur
+from .pyramid import usable
 from .search import LEAST_SIDE, search
-from .shake import enlarged
-from .shapes import Blur
-from .views import usable
 
 #: The search reads at most this many slices, and this many pixels of each.
 MOST_SLICES, MOST_PIXELS = 3, 1 << 24
@@ -125,7 +125,8 @@ class BlindJob(Job):
         blur = yield from self._watch(steps)
         self.found, self.psf = blur, blur.psf
         if options.psf_scale is None:
-            options = replace(options, psf_scale=1.0, strength=blur.wariness * options.strength)
+            strength = blur.smoothing_factor * options.strength
+            options = replace(options, psf_scale=1.0, strength=strength)
         job = self._next = self._job_for(blur.psf, options)
         self.notes += [Note(str(blur)), *[Note(DOUBT, True)] * blur.doubtful]
         job.notes, job.wanted, job.rows = self.notes, self.wanted, self.rows

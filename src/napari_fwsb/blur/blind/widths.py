@@ -1,4 +1,7 @@
-"""A Gaussian's width along each axis, for fluorescence and volumes. Cells are no cartoon."""
+"""A Gaussian PSF from the power spectrum, with one width per axis.
+
+Fluorescence has few sharp edges, so for it and for volumes only a width is fitted.
+"""
 
 from collections.abc import Generator
 
@@ -7,10 +10,10 @@ import numpy as np
 from ...compute.arrays import Array
 from ..psfs.psf import gaussian_psf
 from ..psfs.spectrum import Spectrum
-from .shapes import Blur
+from .parametric import Blur
 
 #: Objects have a width of their own, and a PSF that is too wide does more harm than a narrow one.
-CAUTION = 0.85
+SHRINKAGE = 0.85
 #: A Gaussian has to lower Whittle's deviance by this much.
 CLEAR = 0.02
 #: A microscope's PSF is about this many times as long as wide, where the planes are too few to say.
@@ -18,26 +21,26 @@ ELONGATION = 3.0
 
 
 def widths(
-    images: list[Array], spacing: tuple[float, ...] | None, told: bool
+    images: list[Array], spacing: tuple[float, ...] | None, forced: bool
 ) -> Generator[None, None, Blur]:
-    """`images` have 2 or 3 axes. If `told` that there is a blur, any width is taken."""
+    """`images` have 2 or 3 axes. If `forced`, even a width that gains little is returned."""
     shape = images[0].shape
-    planes = [p for one in images for p in _busiest(one.reshape(-1, *shape[-2:]))]
+    planes = [p for one in images for p in _highest_contrast(one.reshape(-1, *shape[-2:]))]
     side = min(128, 2 * (min(shape[-2:]) // 3))
     (y, x), gain = yield from _fitted(Spectrum(planes, side, 2500), (1.0, 1.0), (0, 1))
-    if not told and (gain < CLEAR or max(y, x) < 0.75):
+    if not forced and (gain < CLEAR or max(y, x) < 0.75):
         return Blur.none(len(shape))
     found = [y, x]
     if len(shape) == 3:
         z = min(x * (ELONGATION * spacing[2] / spacing[0] if spacing else 1), shape[0] / 6)
         if (side := 2 * (min(shape[0], shape[2], 64) // 2)) >= 16:
-            upright = [p for one in images for p in _busiest(one.swapaxes(0, 1), 48)]
-            (z, _), _ = yield from _fitted(Spectrum(upright, side), (z, x), (0,))
+            xz_planes = [p for one in images for p in _highest_contrast(one.swapaxes(0, 1), 48)]
+            (z, _), _ = yield from _fitted(Spectrum(xz_planes, side), (z, x), (0,))
         found.insert(0, z)
-    return Blur("gaussian", tuple(round(CAUTION * width, 2) for width in found))
+    return Blur("gaussian", tuple(round(SHRINKAGE * width, 2) for width in found))
 
 
-def _busiest(planes: Array, count: int = 8) -> list[Array]:
+def _highest_contrast(planes: Array, count: int = 8) -> list[Array]:
     planes = planes[:: -(-len(planes) // (4 * count))]
     contrast = [
         np.nan_to_num(np.square(np.diff(one[::2, ::2].astype(float)))).sum() for one in planes
@@ -53,9 +56,9 @@ def _fitted(
         return list(start), 0.0
 
     def misfit(pair: Array) -> float:
-        # Axes that differ little are more likely to be alike.
-        unlike = 0.05 * np.log(pair[0] / pair[1]) ** 2 * (len(free) == 2)
-        return float(spectrum.misfit(spectrum.gain(gaussian_psf(list(pair))))[0] + unlike)
+        # A weak prior towards equal widths.
+        penalty = 0.05 * np.log(pair[0] / pair[1]) ** 2 if len(free) == 2 else 0.0
+        return float(spectrum.misfit(spectrum.gain(gaussian_psf(list(pair))))[0] + penalty)
 
     moves = np.isin(range(2), free)
     tried = [np.where(moves, width, start) for width in np.geomspace(0.4, spectrum.side / 8, 14)]

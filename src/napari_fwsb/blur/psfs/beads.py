@@ -28,8 +28,8 @@ def bead_psf(
 ) -> Array:
     """Return the PSF measured in an image of beads that are smaller than the resolution.
 
-    Each bead is freed of its background and centred to a fraction of a pixel. Their mean is cut
-    off where it sinks into the noise.
+    Each bead is background-subtracted and registered to a fraction of a pixel. Their mean is cut
+    off where it falls below the noise.
 
     Parameters
     ----------
@@ -77,7 +77,7 @@ def bead_psf(
 
     # Dividing sums counts each bead by its brightness, and only where it could be seen.
     light, brightness, variance = np.zeros((3, *(2 * reach + 1)))
-    for mark in _found(beads) if points is None else _marked(points, beads.shape):
+    for mark in _detected_beads(beads) if points is None else _checked_points(points, beads.shape):
         bead, seen, flux, noise = _centred(beads, mark, reach)
         light += seen * bead
         brightness += seen * flux
@@ -92,7 +92,7 @@ def bead_psf(
     return np.ascontiguousarray(psf / psf.sum())
 
 
-def _marked(points: ArrayLike, shape: tuple[int, ...]) -> Array:
+def _checked_points(points: ArrayLike, shape: tuple[int, ...]) -> Array:
     marks = np.atleast_2d(checked(points, "points"))
     if marks.ndim != 2 or marks.shape[1] != len(shape) or marks.dtype.kind == "c":
         raise ValueError(
@@ -107,7 +107,7 @@ def _marked(points: ArrayLike, shape: tuple[int, ...]) -> Array:
     return np.clip(np.rint(marks).astype(int), 0, np.array(shape) - 1)
 
 
-def _found(beads: Any) -> Array:
+def _detected_beads(beads: Any) -> Array:
     if math.prod(beads.shape) > _MAX_SEARCHED:
         raise ValueError(
             f"The bead image, of shape {beads.shape}, is too large to search. "
@@ -185,7 +185,7 @@ def _centred(beads: Any, mark: Array, reach: Array) -> tuple[Array, Array, float
     corner = np.maximum(mark - reach, 0)
     raw = np.asarray(beads[tuple(map(slice, corner, mark + reach + 1))])
     image, smooth, noise = _cleaned(raw)
-    peak = _climbed(smooth, mark - corner)
+    peak = _local_maximum(smooth, mark - corner)
     height = smooth[tuple(peak)]
     if not height > 2 * noise:
         raise ValueError(f"No bead stands out near {mark.tolist()}. Mark the middle of each bead.")
@@ -218,8 +218,8 @@ def _centred(beads: Any, mark: Array, reach: Array) -> tuple[Array, Array, float
     return bead, seen, float(weighted.sum()), noise
 
 
-def _climbed(smooth: Array, start: Array) -> Array:
-    """The peak reached from `start` by going to the brightest pixel nearby, again and again."""
+def _local_maximum(smooth: Array, start: Array) -> Array:
+    """The peak reached from `start` by hill climbing."""
     radius = 4
     while True:
         corner = np.maximum(start - radius, 0)
@@ -254,7 +254,7 @@ def without_noise(psf: Array, noise: Array, seen: Array) -> Array:
 
 
 def resampled(image: Array, centre: Array, steps: Array, shape: tuple[int, ...]) -> Array:
-    """The light in pixels of side `steps` round `centre`: none is lost and none aliased."""
+    """Flux-conserving resampling to pixels of side `steps` round `centre`."""
     for axis, (middle, step, n) in enumerate(zip(centre, steps, shape, strict=True)):
         old = image.shape[axis]
         running_sum = make_interp_spline(

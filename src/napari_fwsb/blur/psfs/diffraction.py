@@ -1,7 +1,10 @@
-"""The scalar model of Gibson and Lanni (1992).
+"""The Gibson-Lanni scalar diffraction model of a microscope's PSF.
+
+Gibson and Lanni, "Experimental test of an analytical model of aberration in an oil-immersion
+objective lens used in three-dimensional light microscopy", J. Opt. Soc. Am. A 9, 154 (1992).
 
 With the coverslip and immersion medium that the objective was designed for, a point at `depth`
-in the sample, seen at radius r with the stage advanced by z, has the amplitude
+in the sample, detected at radius r with the stage advanced by z, has the amplitude
 
     ∫ J₀(k r s) exp(i k [depth √(n_s² − s²) − z √(n_i² − s²)]) s ds,    s from 0 to NA,
 
@@ -71,7 +74,7 @@ class Optics:
         reach = np.array([height, radius, radius])[-len(voxel) :]
         lengths = 2 * np.ceil(reach / voxel) + 1
         if self.depth:
-            # Deep in a mismatched sample, the faint skirt would fill gigabytes.
+            # Deep in a mismatched sample, the faint tails would fill gigabytes.
             lengths = np.minimum(lengths, np.maximum(replace(self, depth=0).size(voxel), 255))
         return list(lengths)
 
@@ -82,7 +85,7 @@ class Optics:
             return near
         near, far = near - self.axial, far + self.axial
         for _ in range(3):
-            count = _affordable(41 + 8 * (far - near) / self.axial)
+            count = _checked_count(41 + 8 * (far - near) / self.axial)
             z, gap = np.linspace(near, far, count, retstep=True)
             best = float(z[np.argmax(self.profiles(1, z)[0])])
             near, far = best - gap, best + gap
@@ -93,29 +96,29 @@ class Optics:
         if self.excitation is None:
             return self.intensity(self.emission, count, z)
         radius = self.pinhole * self.airy
-        rings, weights = _gauss(8 + math.ceil(4 * self.pinhole), 0, 1)
+        rings, weights = _gauss_legendre(8 + math.ceil(4 * self.pinhole), 0, 1)
         turns = np.pi * (np.arange(2 * len(rings)) + 0.5) / (2 * len(rings))
         disc = np.outer(radius * rings, np.exp(1j * turns)).ravel() / self.step
-        _affordable(count * disc.size)
+        _checked_count(count * disc.size)
         through_pinhole = _mean_at(
             np.abs(np.arange(count)[:, None] + disc), np.repeat(rings * weights, len(turns))
         )
         emitted = self.intensity(self.emission, through_pinhole.shape[1], z)
-        lit, seen = self.intensity(self.excitation, count, z), through_pinhole @ emitted
+        excited, detected = self.intensity(self.excitation, count, z), through_pinhole @ emitted
         if not self.pitch:
-            return lit * seen
-        # The other pinholes count as an even, partly open screen outside this one's own cell.
+            return excited * detected
+        # The other pinholes count as a uniform, partly open screen outside this one's own cell.
         # Each of them lights the point, and each lets some of its light through.
         cell = 2 * radius * self.pitch * math.sqrt(math.sqrt(3) / (2 * math.pi))
-        return seen * (lit + self._from_neighbours(self.excitation, cell, count, z))
+        return detected * (excited + self._from_neighbours(self.excitation, cell, count, z))
 
     def _from_neighbours(self, wavelength: float, cell: float, count: int, z: Array) -> Array:
         """The light at each radius and z from spots that lie one to a `cell`, beyond the first."""
         inner = max(1, math.ceil(cell / self.step))
         turns = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
-        rings, weights = _gauss(24, 0, 1)
+        rings, weights = _gauss_legendre(24, 0, 1)
         disc = np.outer(inner * rings, turns).ravel()
-        _affordable(count * disc.size)
+        _checked_count(count * disc.size)
         over_cell = _mean_at(
             np.abs(np.arange(count)[:, None] + disc), np.repeat(rings * weights, len(turns))
         )
@@ -132,18 +135,18 @@ class Optics:
         k, radii = 2 * np.pi / wavelength, self.step * np.arange(count)
 
         def path(s: Array, z: Array) -> Array:
-            # Past the critical angle the first root is imaginary, and the wave dies away.
+            # Past the critical angle the first root is imaginary, and the wave is evanescent.
             in_sample = self.depth * np.sqrt(self.sample**2 - s**2 + 0j)
             return in_sample[:, None] - np.outer(np.sqrt(self.immersion**2 - s**2), z)
 
         ends = path(np.linspace(0, self.na, 64), np.array([z.min(), z.max()])).real
         phase = k * (np.abs(np.diff(ends, axis=0)).sum(axis=0).max() + self.na * radii[-1])
         nodes = 48 + math.ceil(0.75 * phase)
-        _affordable(max(nodes**2, nodes * len(z), count * len(z), nodes * count * len(z) / 500))
+        _checked_count(max(nodes**2, nodes * len(z), count * len(z), nodes * count * len(z) / 500))
         # The integrand has a kink at the critical angle, so each side gets its own rule.
-        s, weights = _gauss(nodes, 0, min(self.na, self.sample))
+        s, weights = _gauss_legendre(nodes, 0, min(self.na, self.sample))
         if self.na > self.sample:
-            s, weights = np.hstack([(s, weights), _gauss(nodes, self.sample, self.na)])
+            s, weights = np.hstack([(s, weights), _gauss_legendre(nodes, self.sample, self.na)])
         pupil = (s * weights)[:, None] * np.exp(1j * k * path(s, z))
         parts = np.array_split(radii, 1 + count * nodes // 2**21)
         waves = (j0(k * np.outer(part, s)) @ pupil.view(np.float64) for part in parts)
@@ -154,16 +157,18 @@ def voxels(optics: Optics, voxel: Array, shape: Shape) -> Array:
     """The mean of the PSF over each voxel, so that coarse voxels miss none of its detail."""
     z, z_weights = np.zeros((1, 1)), np.ones(1)
     if len(shape) == 3:
-        within, z_weights = _gauss(2 + math.ceil(4 * voxel[0] / optics.axial), -0.5, 0.5)
+        within, z_weights = _gauss_legendre(2 + math.ceil(4 * voxel[0] / optics.axial), -0.5, 0.5)
         z = (offsets(shape[0])[:, None] + within) * voxel[0]
 
     # One quadrant is enough, since the PSF is symmetric about the optical axis.
-    rules = [_gauss(2 + math.ceil(3 * side / optics.airy), -0.5, 0.5) for side in voxel[-2:]]
+    rules = [
+        _gauss_legendre(2 + math.ceil(3 * side / optics.airy), -0.5, 0.5) for side in voxel[-2:]
+    ]
     y, x = (
         (np.arange(n // 2 + 1)[:, None] + within) * side / optics.step
         for n, side, (within, _) in zip(shape[-2:], voxel[-2:], rules, strict=True)
     )
-    _affordable(4 * y.size * x.size)
+    _checked_count(4 * y.size * x.size)
     weights = np.outer(rules[0][1], rules[1][1]).ravel()
     radii = np.hypot(y[:, None, :, None], x[None, :, None, :]).reshape(-1, weights.size)
     over_pixel = _mean_at(radii, weights)
@@ -187,7 +192,7 @@ def _mean_at(positions: Array, weights: Array) -> Any:
     return csr_array((values.ravel(), columns.ravel(), starts), (len(columns), columns.max() + 1))
 
 
-def _gauss(count: int, low: float, high: float) -> tuple[Array, Array]:
+def _gauss_legendre(count: int, low: float, high: float) -> tuple[Array, Array]:
     """Nodes and weights of Gauss-Legendre quadrature."""
     from scipy.special import roots_legendre
 
@@ -195,7 +200,7 @@ def _gauss(count: int, low: float, high: float) -> tuple[Array, Array]:
     return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
 
 
-def _affordable(samples: float) -> int:
+def _checked_count(samples: float) -> int:
     if samples > MAX_SAMPLES:
         raise ValueError(
             "The PSF spans too many wavelengths to compute. Check that spacing and depth are in "

@@ -137,7 +137,7 @@ def size_through_stack(
     """The `size` of a widefield PSF that carries each plane's haze to all others of a z-stack.
 
     It is as wide as the cone of light, but at most as wide as the image, and 129 pixels. Light from
-    over 128 planes away is all but even, and is left out.
+    over 128 planes away is almost uniform, and is left out.
     """
     voxel = per_axis(spacing, 3, "spacing")
     # Even a thin stack needs the axial lobes, and a narrow one the first rings.

@@ -1,4 +1,4 @@
-"""Telling from a z-stack itself that it is not widefield."""
+"""Detecting optical sectioning, from the power in the missing cone of a widefield microscope."""
 
 import math
 from collections.abc import Sequence

@@ -1,8 +1,10 @@
-"""How well a PSF explains an image's power spectrum.
+"""The Whittle likelihood of a PSF, given an image's power spectrum.
 
-A scene's power falls as some power of the frequency, perhaps faster in one direction. The blur
-multiplies it by its gain, and noise adds a floor. Whittle's likelihood of that model, at the best
-scene and floor, needs no deblurring. It compares PSFs in a few milliseconds each.
+The scene's spectrum is modelled as an anisotropic power law. The blur multiplies it by the squared
+transfer function, and noise adds a floor. Maximising over scene and floor needs no deconvolution,
+so a PSF is scored in a few milliseconds.
+
+Whittle, "Estimation and information in stationary time series", Ark. Mat. 2, 423 (1953).
 """
 
 import numpy as np
@@ -11,12 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...compute.arrays import Array
 
 MOST_WINDOWS = 48
-#: The least exponent of the scene's fall, that of thin lines. Photos have about 2.
+#: The least exponent of the power law, that of thin lines. Photos have about 2.
 FLATTEST = 1.0
 
 
 class Spectrum:
-    """The mean power in windows of `side` pixels, from 2-D `images`. NaN spoils a window.
+    """The mean periodogram of windows of `side` pixels, from 2-D `images`. NaN spoils a window.
 
     For speed, only about `most` frequencies may be kept, mainly the low ones.
     """
@@ -57,8 +59,8 @@ class Spectrum:
         self.used &= np.random.default_rng(0).random(kept.shape) < kept
         self._whole = power
         self.power = power[self.used] / power[self.used].mean() + 1e-14
-        turn, radius = np.angle(place[self.used]), self.radius[self.used]
-        waves = [wave(k * turn) for k in (2, 4) for wave in (np.cos, np.sin)]
+        angle, radius = np.angle(place[self.used]), self.radius[self.used]
+        waves = [wave(k * angle) for k in (2, 4) for wave in (np.cos, np.sin)]
         self._scene = np.stack([np.ones_like(radius), -np.log(radius / 0.1), *waves], axis=1)
         # Each octave counts about alike, although the highest has most of the frequencies.
         self._weights = 1 / (radius * kept[self.used])
@@ -85,7 +87,7 @@ class Spectrum:
         return gain[:, 1:-1][self.used]
 
     def misfit(self, gain: Array, colour: Array | float = 1.0) -> tuple[float, Array]:
-        """The least mean deviance under this `gain`, and there the signal against the noise.
+        """The least mean deviance under this `gain`, and the signal-to-noise ratio of that fit.
 
         `colour` is the shape of the noise's spectrum.
         """
@@ -93,20 +95,20 @@ class Spectrum:
         floor = np.quantile(power / colour, 0.2)
         low = scene[:, 1] >= np.quantile(scene[:, 1], 0.98)
         level = np.mean(power[low]) / np.mean(gain[low] * np.exp(2 * scene[low, 1]) + 1e-12)
-        numbers = np.array([np.log(level), 2.0, 0, 0, 0, 0, np.log(floor)])
+        parameters = np.array([np.log(level), 2.0, 0, 0, 0, 0, np.log(floor)])
         for _ in range(9):
-            signal, noise = gain * np.exp(scene @ numbers[:-1]), colour * np.exp(numbers[-1])
+            signal, noise = gain * np.exp(scene @ parameters[:-1]), colour * np.exp(parameters[-1])
             model = signal + noise
-            slopes = np.column_stack([scene * (signal / model)[:, None], noise / model])
-            weighted = slopes.T * weights
+            jacobian = np.column_stack([scene * (signal / model)[:, None], noise / model])
+            weighted = jacobian.T * weights
             # Fisher scoring, with steps short enough for a poor start.
-            curvature = weighted @ slopes + 1e-5 * np.eye(7)
-            pull = weighted @ np.minimum(power / model - 1, 30)
-            step = np.linalg.solve(curvature, pull)
-            if numbers[1] <= FLATTEST and step[1] < 0:
-                curvature[1, 1] = 1e9
-                step = np.linalg.solve(curvature, pull)
-            numbers += step / max(1.0, np.abs(step).max() / 1.5)
-            numbers[1] = np.clip(numbers[1], FLATTEST, 4)
+            information = weighted @ jacobian + 1e-5 * np.eye(7)
+            score = weighted @ np.minimum(power / model - 1, 30)
+            step = np.linalg.solve(information, score)
+            if parameters[1] <= FLATTEST and step[1] < 0:
+                information[1, 1] = 1e9
+                step = np.linalg.solve(information, score)
+            parameters += step / max(1.0, np.abs(step).max() / 1.5)
+            parameters[1] = np.clip(parameters[1], FLATTEST, 4)
         ratio = power / model
         return float(weights @ (ratio - 1 - np.log(ratio))), signal / noise

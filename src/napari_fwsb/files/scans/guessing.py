@@ -8,14 +8,14 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape
 from ...mri.excerpts import middle as middle
-from ...mri.excerpts import tamed
+from ...mri.excerpts import normalised
 
 SHORTEST_SIDE = 8
 
 
 def energy(array: Array) -> Array:
     """|array|² relative to its peak, with zero for values that are not finite."""
-    size = np.abs(tamed(array))
+    size = np.abs(normalised(array))
     return size * size
 
 
@@ -81,7 +81,7 @@ def faint_axis(data: Any, axes: Sequence[int], along: Sequence[Array]) -> int | 
 
 def is_kspace(data: Array, axes: Sequence[int]) -> bool:
     """Whether `data` are more concentrated than their Fourier transform, as no image is."""
-    data = tamed(data)
+    data = normalised(data)
     return bool(np.abs(data).sum() < np.abs(np.fft.fftn(data, axes=axes, norm="ortho")).sum())
 
 

@@ -1,4 +1,4 @@
-"""The fully sampled centre of Cartesian k-space, and its patches."""
+"""The autocalibration (ACS) region of Cartesian k-space, and its calibration matrix."""
 
 import math
 from typing import Any
@@ -50,7 +50,7 @@ def require(box: tuple[slice, ...], grid: Shape) -> None:
             "The coil maps need a fully sampled calibration region at the centre of k-space, at "
             f"least {NARROWEST} samples wide along each axis. This scan has "
             f"{'×'.join(map(str, extent(box)))}. Include the central lines, or pass maps=. "
-            "Frames that take turns at the lines need their time_axis=."
+            "Frames with interleaved lines need their time_axis=."
         )
 
 
@@ -64,7 +64,7 @@ def kernel_shape(size: Shape, coils: int) -> Shape:
 
 
 def patches(block: Array, kernel: Shape) -> Array:
-    """One row per fully measured patch of `block`, (coils, *size), ordered (coil, *kernel)."""
+    """The calibration matrix of `block` (coils, *size): a row (coil, *kernel) per full patch."""
     axes = tuple(range(1, block.ndim))
     whole = sliding_window_view(block.any(axis=0), kernel).all(axis=tuple(-a for a in axes))
     rows = np.moveaxis(sliding_window_view(block, kernel, axes), 0, len(kernel))[whole]

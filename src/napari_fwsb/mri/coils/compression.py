@@ -1,4 +1,7 @@
-"""Coil compression: a few virtual coils that hold nearly all the signal of a large array."""
+"""Coil compression by principal component analysis, to a few virtual coils.
+
+Huang et al., Magn. Reson. Imaging 26, 133 (2008).
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""ESPIRiT coil maps (Uecker et al., Magn. Reson. Med. 71, 2014), found on a coarse grid.
+"""ESPIRiT coil sensitivity maps, estimated on a coarse grid.
+
+Uecker et al., "ESPIRiT: an eigenvalue approach to autocalibrating parallel MRI", Magn. Reson. Med.
+71, 990 (2014).
 
 Patches of k-space span a small subspace. Projecting every patch onto it acts on the coil images
 as one matrix per pixel, and the maps are that matrix's eigenvectors of eigenvalue 1.
@@ -9,14 +12,21 @@ import math
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ..operators.coarse import along_axes, blurred, interpolated, orthonormalise, positions, unit
+from ..operators.coarse import (
+    along_axes,
+    interpolated,
+    low_resolution,
+    orthonormalise,
+    positions,
+    unit,
+)
 from .calibration import gram, kernel_shape, noise_bulk, patches
 
 #: Singular values below this part of the largest are not signal.
 THRESHOLD = 0.02
 #: A map is zero where its eigenvalue is lower than this, since nothing lies there.
 CROP = 0.8
-#: But no pixel is dropped that has this part of the blurred image's peak.
+#: But no pixel is dropped that has this part of the low-resolution image's peak.
 VISIBLE = 0.05
 #: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds OVERLAP.
 FOLDED, OVERLAP = 0.004, 0.98
@@ -28,15 +38,15 @@ POWER_STEPS = 6
 def espirit(kspace: Array, box: tuple[slice, ...], most_sets: int = 2) -> Array:
     """Maps (sets, coils, *shape) from the fully sampled `box` of `kspace` (coils, *shape).
 
-    The first set takes up the image's smooth phase. Any one coil's phase would have vortices where
-    that coil sees nothing, and TV would turn them into dark spots.
+    The first set absorbs the image's smooth phase. A reference coil's phase has singularities where
+    that coil has no signal, and TV would turn them into dark spots.
     """
     block, shape = kspace[(slice(None), *box)], kspace.shape[1:]
     scaled = (block / np.abs(block).max()).astype(np.complex64)
     kernel = kernel_shape(block.shape[1:], len(block))
     grid = tuple(min(n, GRID[len(shape)]) for n in shape)
     matrices = _pixel_matrices(_signal_space(patches(scaled, kernel)), kernel, grid)
-    images = blurred(
+    images = low_resolution(
         scaled, [n // 2 - part.start for n, part in zip(shape, box, strict=True)], grid
     )
     maps, values = _eigenvectors(matrices, images, most_sets)

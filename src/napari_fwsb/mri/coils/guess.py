@@ -1,4 +1,4 @@
-"""Telling coils from slices in an array whose axes have no names.
+"""Detecting the coil axis of an array whose axes have no names, by a local low-rank test.
 
 Coils see one object through smooth maps that differ. So their images are proportional to each
 other in any small tile, but not as a whole. Slices differ in their details, tile by tile as much
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array
-from ..excerpts import middle, tamed
+from ..excerpts import middle, normalised
 from ..roles import Roles
 from ..scan import Scan
 from ..trajectories.units import cycles_per_pixel
@@ -26,13 +26,13 @@ THRESHOLD = 0.46
 # Streaks disturb the tiles, and a non-Cartesian scan with one coil is rare.
 GRIDDED_THRESHOLD = 0.6
 #: Up to this far above a threshold, the images may still be those of coils.
-DOUBTFUL = 0.15
+MARGIN = 0.15
 #: Magnitudes that vary less than this are those of echoes, and less than that if they also decay.
 ALIKE, ALIKE_IF_DECAYING = 0.004, 0.03
 
 
-class Signs(NamedTuple):
-    disagreement: float
+class Features(NamedTuple):
+    rank_excess: float
     echoes: bool = False
     #: Whether each image can be made without the others.
     complete: bool = False
@@ -45,7 +45,7 @@ class Guess(NamedTuple):
 
 def on_grid(data: Any, axes: Sequence[int]) -> Guess:
     """The coil axis of Cartesian data, if any."""
-    return _best(data, axes, CENTRE, _cartesian_signs, THRESHOLD)
+    return _best(data, axes, CENTRE, _cartesian_features, THRESHOLD)
 
 
 def off_grid(data: Any, axes: Sequence[int], k: Array) -> Guess:
@@ -53,12 +53,12 @@ def off_grid(data: Any, axes: Sequence[int], k: Array) -> Guess:
     k = k.reshape(-1, k.shape[-1])
     near = (np.abs(k) < GRIDDED_CENTRE / 2).all(axis=1)
 
-    def signs(block: Array) -> Signs:
+    def features(block: Array) -> Features:
         if near.sum() < 64:
-            return Signs(0.0)
-        return _signs(_plane(_gridded(block.reshape(len(block), -1)[:, near], k[near])))
+            return Features(0.0)
+        return _features(_plane(_gridded(block.reshape(len(block), -1)[:, near], k[near])))
 
-    return _best(data, axes, max(data.shape), signs, GRIDDED_THRESHOLD)
+    return _best(data, axes, max(data.shape), features, GRIDDED_THRESHOLD)
 
 
 def along(scan: Scan, trajectory: Any, shape: Any) -> Scan:
@@ -75,60 +75,72 @@ def along(scan: Scan, trajectory: Any, shape: Any) -> Scan:
 
 
 def _best(
-    data: Any, axes: Sequence[int], width: int, look: Callable[[Array], Signs], threshold: float
+    data: Any,
+    axes: Sequence[int],
+    width: int,
+    measure: Callable[[Array], Features],
+    threshold: float,
 ) -> Guess:
-    signs = {}
+    features = {}
     for axis, n in enumerate(data.shape):
         if axis not in axes and 1 < n <= MOST_COILS:
             widths = [width if a in axes else 1 for a in range(len(data.shape))]
             widths[axis] = n
             block = np.moveaxis(np.asarray(data[tuple(map(middle, data.shape, widths))]), axis, 0)
-            signs[axis] = look(tamed(block.reshape(n, *(min(width, data.shape[a]) for a in axes))))
+            features[axis] = measure(
+                normalised(block.reshape(n, *(min(width, data.shape[a]) for a in axes)))
+            )
 
     def rank(axis: int) -> tuple[bool, bool, float]:
-        return signs[axis].disagreement >= threshold, signs[axis].echoes, signs[axis].disagreement
+        return (
+            features[axis].rank_excess >= threshold,
+            features[axis].echoes,
+            features[axis].rank_excess,
+        )
 
-    if not signs:
+    if not features:
         return Guess(None)
-    axis = min(signs, key=rank)
-    if signs[axis].disagreement > threshold + DOUBTFUL:
+    axis = min(features, key=rank)
+    if features[axis].rank_excess > threshold + MARGIN:
         return Guess(None)
-    best, count = signs[axis], data.shape[axis]
+    best, count = features[axis], data.shape[axis]
     start = f"The file does not say what axis {axis} is, and its {count} images"
-    if best.disagreement >= threshold or (best.echoes and best.complete):
+    if best.rank_excess >= threshold or (best.echoes and best.complete):
         return Guess(None, (f"{start} were kept apart. If they are coils, pass coil_axis={axis}.",))
-    if best.echoes or best.disagreement > 0.9 * threshold:
+    if best.echoes or best.rank_excess > 0.9 * threshold:
         remedy = "give the scan a coil_axis of None, in the widget or with dataclasses.replace"
         return Guess(axis, (f"{start} were merged as coils. If they are not coils, {remedy}.",))
     return Guess(axis)
 
 
-def _cartesian_signs(block: Array) -> Signs:
+def _cartesian_features(block: Array) -> Features:
     measured = np.asarray(block.any(axis=0))
     live = block[block.reshape(len(block), -1).any(axis=1)]
     if len(live) < 2 or ((live != 0) == measured).mean() < 0.9:
-        return Signs(np.inf)  # Coils all measure the same samples.
+        return Features(np.inf)  # Coils all measure the same samples.
     centre = live[:, *_full_centre(measured)]
     if min(centre.shape[-2:]) >= SMALLEST_CENTRE:
-        return _signs(_plane(centre))._replace(complete=bool(measured.mean() > 0.9))
-    # With no centre to test, evenly skipped lines tell: only coils can unfold those.
+        return _features(_plane(centre))._replace(complete=bool(measured.mean() > 0.9))
+    # With no centre to test, regular undersampling suggests coils: only they can unfold it.
     for axis in range(measured.ndim):
         lines = np.flatnonzero(
             np.moveaxis(measured, axis, 0).reshape(measured.shape[axis], -1).any(1)
         )
         gaps = np.unique(np.diff(lines))
         if len(gaps) == 1 and gaps[0] > 1:
-            return Signs(0.9 * THRESHOLD)
-    return Signs(THRESHOLD)
+            return Features(0.9 * THRESHOLD)
+    return Features(THRESHOLD)
 
 
-def _signs(block: Array) -> Signs:
+def _features(block: Array) -> Features:
     sizes = np.abs(np.fft.ifft2(block)).reshape(len(block), -1)
     powers = (sizes**2).sum(axis=1)
     sizes /= np.sqrt(powers + 1e-30)[:, None]
-    variety = 1 - np.linalg.eigvalsh(sizes @ sizes.T)[-1] / len(block)
+    variation = 1 - np.linalg.eigvalsh(sizes @ sizes.T)[-1] / len(block)
     decaying = len(block) > 2 and (powers[1:] < 0.98 * powers[:-1]).all()
-    return Signs(disagreement(block), bool(variety < (ALIKE_IF_DECAYING if decaying else ALIKE)))
+    return Features(
+        rank_excess(block), bool(variation < (ALIKE_IF_DECAYING if decaying else ALIKE))
+    )
 
 
 def _full_centre(measured: Array) -> tuple[slice, ...]:
@@ -164,14 +176,14 @@ def _plane(block: Array) -> Array:
     return slices[:, (np.abs(slices) ** 2).sum(axis=(0, 2, 3)).argmax()]
 
 
-def disagreement(block: Array) -> float:
-    """How far (n, y, x) of k-space is from rank 1 in its images' tiles, over the same as a whole.
+def rank_excess(block: Array) -> float:
+    """How far the images of k-space (n, y, x) are from rank 1 in tiles, relative to as a whole.
 
     Near 0 for coils, and about 1 for slices.
     """
     n, height, width = block.shape
     radius = np.hypot(*np.ix_(*((np.arange(m) - m // 2) / m for m in (height, width))))
-    # Only edges tell: at low resolution, any slice is a smooth multiple of its neighbour.
+    # Only edges discriminate: at low resolution, any slice is a smooth multiple of its neighbour.
     images = np.fft.ifft2(block * radius * np.exp(-6 * radius**2), (2 * height, 2 * width))
     tall, wide = max(3, 2 * height // TILES), max(3, 2 * width // TILES)
     rows, columns = 2 * height // tall, 2 * width // wide

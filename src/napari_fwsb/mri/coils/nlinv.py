@@ -1,7 +1,8 @@
-"""Coil maps from the centre of a trajectory, which is often undersampled itself.
+"""NLINV: coil sensitivity maps of a non-Cartesian scan, by regularised nonlinear inversion.
 
-Gridding would alias the coil images. So one image and smooth maps are fitted together on a coarse
-grid, by regularised Gauss-Newton steps (Uecker et al., Magn. Reson. Med. 60, 2008).
+The centre of a trajectory is often undersampled, and gridding would alias the coil images. So the
+image and smooth maps are estimated jointly on a coarse grid, by the iteratively regularised
+Gauss-Newton method. Uecker et al., Magn. Reson. Med. 60, 674 (2008).
 """
 
 import math
@@ -10,11 +11,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from ...compute.arrays import Array, Shape, squared_norm
+from ...compute.arrays import Array, Shape, inner, squared_norm
 from ..operators.coarse import along_axes, orthonormalise, positions, power, unit
 from ..operators.convolution import filtered
 from ..operators.nufft import Trajectory
-from ..operators.sense import inner
 
 #: Pixels along each axis of the coarse grid, by the number of axes.
 GRID = {2: 64, 3: 24}
@@ -23,13 +23,13 @@ WIDEST = 1.5
 #: The unknown is widened until it misses less than this part of the coarse image's energy.
 #: Pixels below FAINT of the peak may be noise or streaks, and do not count.
 MISSED, FAINT = 2e-3, 0.08
-#: A map's wave of j cycles across the coarse grid costs (1 + (j/SMOOTH)²)⁴ times its amplitude.
+#: A Sobolev penalty: a map's cosine of j cycles costs (1 + (j/SMOOTH)²)⁴ times its amplitude.
 SMOOTH, WAVES = 8.0, 24
 #: The width, in coarse pixels, over which the image's phase is smoothed.
 PHASE_BLUR = 1.5
 NEWTON_STEPS, CG_STEPS = 9, 12
-#: For data of norm NORM the regularisation starts at 1, and each step multiplies it by FALL.
-NORM, FALL = 100.0, 0.4
+#: For data of norm NORM the regularisation starts at 1, and each step multiplies it by DECAY.
+NORM, DECAY = 100.0, 0.4
 
 
 def central(k: Array, measured: Array, shape: Shape) -> Trajectory:
@@ -47,7 +47,7 @@ def central(k: Array, measured: Array, shape: Shape) -> Trajectory:
 
 
 def nlinv(coarse: Trajectory, data: Array, k: Array, shape: Shape) -> Array:
-    """Maps (1, coils, *grid) that take up the image's smooth phase, from each coil's samples.
+    """Maps (1, coils, *grid) that absorb the image's smooth phase, from each coil's samples.
 
     The grid is `shape`, widened along axes where the object reaches past it.
     """
@@ -59,7 +59,7 @@ def nlinv(coarse: Trajectory, data: Array, k: Array, shape: Shape) -> Array:
         profile = energy.sum(axis=tuple(a for a in range(energy.ndim) if a != axis))
         size = _wide_enough(profile, shape[axis], cover)
         places = positions(size) * size / cover
-        waves.append(_waves(n, places))
+        waves.append(_cosines(n, places))
         smoothing.append(np.exp(-0.5 * (n * (places[:, None] - positions(n)) / PHASE_BLUR) ** 2))
     maps = along_axes(waves, coefficients.astype(data.dtype))
     maps *= unit(along_axes(smoothing, image))
@@ -100,38 +100,38 @@ def _fit(coarse: Trajectory, data: Array) -> tuple[Array, Array]:
     def split(x: Array) -> tuple[Array, Array]:
         return x[:pixels].reshape(coarse.shape), along_axes(waves, x[pixels:].reshape(sizes))
 
-    def pull(images: Array) -> Array:
-        """The adjoint of the derivative of image × maps."""
+    def jacobian_adjoint(images: Array) -> Array:
+        """For the model image × maps."""
         of_maps = along_axes(transposed, images * image.conj())
         return np.concatenate([(maps.conj() * images).sum(axis=0).ravel(), of_maps.ravel()])
 
     def normal(x: Array) -> Array:
         d_image, d_maps = split(x)
-        return pull(filtered(maps * d_image + d_maps * image, coarse.gains)) + alpha * x
+        return jacobian_adjoint(filtered(maps * d_image + d_maps * image, coarse.gains)) + alpha * x
 
     x = np.zeros(pixels + math.prod(sizes), np.complex64)
     x[:pixels] = 1
     for step in range(NEWTON_STEPS):
-        alpha, (image, maps) = FALL**step, split(x)
-        gradient = pull(back - filtered(maps * image, coarse.gains))
+        alpha, (image, maps) = DECAY**step, split(x)
+        gradient = jacobian_adjoint(back - filtered(maps * image, coarse.gains))
         # While the maps are zero, the penalty alone would take the image to zero too.
-        x = x + _solve(normal, gradient - alpha * x if step else gradient)
+        x = x + _conjugate_gradients(normal, gradient - alpha * x if step else gradient)
     return split(x)[0], x[pixels:].reshape(sizes)
 
 
 def _basis(grid: Shape) -> list[Array]:
-    return [_waves(n, positions(n)) for n in grid]
+    return [_cosines(n, positions(n)) for n in grid]
 
 
-def _waves(n: int, places: Array) -> Array:
+def _cosines(n: int, places: Array) -> Array:
     """Cosines across a coarse axis of `n` pixels, as columns, scaled down with their frequency."""
     cycles = np.arange(min(n, WAVES)) / 2
     size = np.sqrt((1 + (cycles > 0)) / n) / (1 + (cycles / SMOOTH) ** 2) ** 4
     return (size * np.cos(2 * np.pi * np.outer(places + 0.5, cycles))).astype(np.complex64)
 
 
-def _solve(normal: Callable[[Array], Array], residual: Array) -> Array:
-    """Conjugate gradients, until the residual has fallen tenfold."""
+def _conjugate_gradients(normal: Callable[[Array], Array], residual: Array) -> Array:
+    """Solve normal(x) = `residual`, until the residual has fallen tenfold."""
     x, direction, size = np.zeros_like(residual), residual.copy(), squared_norm(residual)
     enough = 1e-2 * size
     for _ in range(CG_STEPS):

@@ -1,1 +1,1 @@
-"""Finding and undoing the faults with which raw scans arrive. `examination` is the way in."""
+"""Detecting and correcting acquisition faults in raw scans. Start at `examination.py`."""

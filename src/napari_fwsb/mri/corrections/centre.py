@@ -1,4 +1,4 @@
-"""Where Cartesian k-space has its echo, and where the field of view has its object."""
+"""Detecting an off-centre k-space peak, and an object shifted by half the field of view."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from ..operators.fourier import resized, to_image, to_kspace
 from ..plausibility import SHORTEST
 
 #: The phase of coils and tissue moves the echo by fewer cycles per field of view than this.
-USUAL = 5
+MAX_NATURAL_OFFSET = 5
 #: The width of the echo in samples, and the number of spikes that cannot pass for it.
 ECHO, SPIKES = 5, 8
-#: The most samples from which the object's outline is drawn, along an axis and across it.
+#: The most samples from which the object's profile is computed, along an axis and across it.
 ALONG, ACROSS = 64, 16
 
 
@@ -21,10 +21,10 @@ def echo_offset(data: Array, shape: Shape, maps: Array | None) -> Array | None:
     """
     grid = np.array(data.shape[1:])
     energy = (np.abs(data) ** 2).sum(axis=0)
-    least = np.where(grid < 2 * SHORTEST, grid, USUAL * grid / shape)
+    least = np.where(grid < 2 * SHORTEST, grid, MAX_NATURAL_OFFSET * grid / shape)
     offset = _offset(energy, least)
     if maps is not None and offset is not None and offset.any():
-        # Maps that were drawn from these data may hold the phase ramp already.
+        # Maps that were estimated from these data may hold the phase ramp already.
         axes = range(-len(grid), 0)
         image = (resized(maps[0], data.shape[1:]).conj() * to_image(data, axes)).sum(axis=0)
         left = _offset(np.abs(to_kspace(image, axes)) ** 2, least)
@@ -48,8 +48,8 @@ def _offset(energy: Array, least: Array) -> Array | None:
     if smooth.max() < 4 * np.median(values):
         return None
     # A grating has a peak on each side of DC, and so has k-space with a hole in the middle.
-    rivals = (middle, (2 * middle - at) % grid)
-    if any(smooth.max() < 3 * smooth[tuple(rival)] for rival in rivals):
+    others = (middle, (2 * middle - at) % grid)
+    if any(smooth.max() < 3 * smooth[tuple(other)] for other in others):
         return np.zeros_like(grid)
     near = tuple(slice(max(0, q - ECHO + 1), q + ECHO) for q in at)
     centre = np.array(ndimage.center_of_mass(energy[near])) + [part.start for part in near]

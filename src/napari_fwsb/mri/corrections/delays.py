@@ -1,7 +1,8 @@
-"""Gradient delays of a radial scan, from the points where its spokes cross.
+"""Self-calibrated gradient delay estimation for radial scans, from the intersections of spokes.
 
-A delay moves a spoke by S times its step, with one symmetric matrix S for the scan. Two spokes hold
-the same value where they truly cross, so S is the matrix under which they agree best.
+A delay moves a spoke by S times its step, with one symmetric matrix S for the scan. Two spokes have
+the same value at their true intersection. This is the model of RING: Rosenzweig, Holme and Uecker,
+Magn. Reson. Med. 81, 1898 (2019). Here S minimises the mismatch at all intersections at once.
 """
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from ...compute.arrays import Array
 from ..trajectories.spokes import Spokes
 
-#: In samples: the largest delay looked for, and the least worth mending.
-LONGEST, LEAST = 4, 0.05
+#: In samples: the largest delay looked for, and the least worth correcting.
+MAX_DELAY, MIN_DELAY = 4, 0.05
 #: Spokes are interpolated this many samples to each side of DC, at so many points per sample.
 REACH, FINE = 12, 16
 FEWEST_SPOKES, MOST_SPOKES, MOST_COILS, PAIRS = 5, 64, 8, 400
@@ -22,17 +23,17 @@ def gradient_delays(data: Array, k: Array) -> Array | None:
     if spokes is None:
         return None
     lines = spokes.lines(data)
-    used = spokes.central(lines.shape[-1], 2 * LONGEST)
+    used = spokes.central(lines.shape[-1], 2 * MAX_DELAY)
     # Interpolation needs every sample near DC, and zeros were not measured.
-    near = np.rint(spokes.middle[used, None]).astype(int) + np.arange(-LONGEST, LONGEST + 1)
+    near = np.rint(spokes.middle[used, None]).astype(int) + np.arange(-MAX_DELAY, MAX_DELAY + 1)
     used = used[lines[:, used[:, None], near].any(axis=0).all(axis=-1)]
     if len(used) > MOST_SPOKES:
         # A regular choice could pick one direction out of a regular pattern.
         used = np.random.default_rng(0).choice(used, MOST_SPOKES, replace=False)
     if len(used) < FEWEST_SPOKES:
         return None
-    crossings = _Crossings(lines[:, used], spokes, used)
-    return crossings.best() if len(crossings.pairs[0]) >= FEWEST_SPOKES else None
+    intersections = _Intersections(lines[:, used], spokes, used)
+    return intersections.best() if len(intersections.pairs[0]) >= FEWEST_SPOKES else None
 
 
 def delayed(k: Array, delays: Array, axis: int) -> Array:
@@ -41,7 +42,7 @@ def delayed(k: Array, delays: Array, axis: int) -> Array:
     return k + step @ delays
 
 
-class _Crossings:
+class _Intersections:
     """Pairs of spokes at wide angles to each other."""
 
     def __init__(self, lines: Array, spokes: Spokes, used: Array) -> None:
@@ -61,47 +62,50 @@ class _Crossings:
             self.basis[:, :2, :2] = [[[1, 0], [0, 1]], [[1, 0], [0, -1]], [[0, 1], [1, 0]]]
 
     def best(self) -> Array:
-        starts = np.outer(np.arange(-LONGEST, LONGEST + 0.1, 0.25), np.eye(len(self.basis))[0])
+        starts = np.outer(np.arange(-MAX_DELAY, MAX_DELAY + 0.1, 0.25), np.eye(len(self.basis))[0])
         costs = np.array([self.cost(start) for start in starts])
         before = costs[len(costs) // 2]
-        # Coils may agree by chance at some other crossing, so each dip is followed down.
-        dips = np.flatnonzero((costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
-        dips = dips[costs[dips] <= 3 * costs.min()]
-        fits = [self.refined(starts[dip]) for dip in dips[np.argsort(costs[dips])[:3]]]
+        # Coils may agree by chance at some other intersection, so each local minimum is refined.
+        minima = np.flatnonzero((costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1)))
+        minima = minima[costs[minima] <= 3 * costs.min()]
+        fits = [self.refined(starts[start]) for start in minima[np.argsort(costs[minima])[:3]]]
         found = min(fits, key=self.cost)
         delays, after = np.tensordot(found, self.basis, 1), self.cost(found)
         # Few values can be fitted better by chance.
         gain = max(0.3, 10 / (self.table.shape[0] * self.table.shape[2]))
-        sure = after < min((1 - gain) * before, 0.3) and before > 1e-5
-        return delays * (sure and LEAST < np.linalg.norm(delays, 2) < 1.5 * LONGEST)
+        significant = after < min((1 - gain) * before, 0.3) and before > 1e-5
+        plausible = MIN_DELAY < np.linalg.norm(delays, 2) < 1.5 * MAX_DELAY
+        return delays if significant and plausible else np.zeros_like(delays)
 
-    def cost(self, parts: Array) -> float:
+    def cost(self, coefficients: Array) -> float:
         """0 if the spokes agree, and about 1 if they are unrelated."""
-        return float((self.misfit(parts) ** 2).sum())
+        return float((self.misfit(coefficients) ** 2).sum())
 
-    def misfit(self, parts: Array) -> Array:
+    def misfit(self, coefficients: Array) -> Array:
         first, second = self.pairs
-        nearest = self.nearest + self.step @ np.tensordot(parts, self.basis, 1)
+        nearest = self.nearest + self.step @ np.tensordot(coefficients, self.basis, 1)
         places = np.einsum("pij,pj->ip", self.solver, nearest[second] - nearest[first])
         places = np.clip((places + REACH) * FINE, 0, self.table.shape[1] - 1.001)
         below = places.astype(int)
         part = (places - below)[..., None]
         values = (1 - part) * self.table[self.pairs, below]
         values += part * self.table[self.pairs, below + 1]
-        # Without the scale, crossings far out would agree merely because they are weak.
+        # Without the scale, intersections far out would agree merely because they are weak.
         scale = np.sqrt((np.abs(values) ** 2).sum()) or 1.0
         return ((values[0] - values[1]) / scale).ravel().view(float)
 
-    def refined(self, parts: Array) -> Array:
+    def refined(self, coefficients: Array) -> Array:
         """By Gauss-Newton steps of at most half a sample."""
         for _ in range(10):
-            here = self.misfit(parts)
-            slopes = np.array([self.misfit(parts + h) - here for h in np.eye(len(parts)) / 100])
-            step = np.linalg.lstsq(slopes @ slopes.T, slopes @ here, rcond=1e-4)[0] / 100
-            parts = parts - step / max(1.0, 2 * np.linalg.norm(step))
+            here = self.misfit(coefficients)
+            jacobian = np.array(
+                [self.misfit(coefficients + h) - here for h in np.eye(len(coefficients)) / 100]
+            )
+            step = np.linalg.lstsq(jacobian @ jacobian.T, jacobian @ here, rcond=1e-4)[0] / 100
+            coefficients = coefficients - step / max(1.0, 2 * np.linalg.norm(step))
             if np.linalg.norm(step) < 0.003:
                 break
-        return parts
+        return coefficients
 
 
 def _interpolated(lines: Array, middle: Array) -> Array:

@@ -1,4 +1,4 @@
-"""One look at a scan before it is solved, which settles each fault once for all its slices."""
+"""Checks a scan on a few sampled slices, and applies each correction to all its slices."""
 
 import math
 from collections.abc import Callable
@@ -17,42 +17,46 @@ from ..noise.level import contradiction
 from ..trajectories.spokes import Spokes
 from . import centre, delays, weights
 
-#: The slices that are asked, as parts of the stack. Only a fault or a blank needs the later ones.
-WITNESSES = (0.5, 0.25, 0.75, 0.0, 0.999)
+#: Positions in the stack, from 0 to 1. Later ones are read only after a fault or a blank slice.
+SAMPLED_SLICES = (0.5, 0.25, 0.75, 0.0, 0.999)
 
 
 def examined(
     scan: Acquisition, stated_noise: float | None
 ) -> tuple[Acquisition, float | None, list[Note]]:
-    """The scan mended, its file's noise unless the data contradict that, and what was found.
+    """The corrected scan, its file's noise unless the data contradict that, and what was found.
 
     A scan without faults comes back as it is.
     """
-    look = _Look(scan)
+    corrector = _Corrector(scan)
     with one_blas_thread():
         if scan.trajectory is None:
-            look.on_grid()
+            corrector.correct_cartesian()
         else:
-            look.unweight()
-            look.mend_delays()
-        return look.scan, stated_noise and look.checked_noise(stated_noise), look.notes
+            corrector.remove_density_weights()
+            corrector.correct_delays()
+        return (
+            corrector.scan,
+            stated_noise and corrector.checked_noise(stated_noise),
+            corrector.notes,
+        )
 
 
-class _Look:
+class _Corrector:
     def __init__(self, scan: Acquisition) -> None:
         self.notes: list[Note] = []
         count = math.prod(scan.stack)
-        numbers = dict.fromkeys(int(part * count) for part in WITNESSES)
+        numbers = dict.fromkeys(int(part * count) for part in SAMPLED_SLICES)
         self.indices = [tuple(map(int, np.unravel_index(n, scan.stack))) for n in numbers]
-        self._adopt(scan)
+        self._set_scan(scan)
 
-    def _adopt(self, scan: Acquisition) -> None:
+    def _set_scan(self, scan: Acquisition) -> None:
         self.scan = scan
         # A lazy slice is read once, and a large one does not pile up.
         self._read = lru_cache(1)(partial(_scaled_samples, scan))
 
-    def _agreed(self, find: Callable[[Array, Index], Array | None]) -> Array | None:
-        """The median of what the slices say, or None if the first that can tell finds no fault."""
+    def _median(self, find: Callable[[Array, Index], Array | None]) -> Array | None:
+        """The median over the sampled slices, or None if the first usable one has no fault."""
         found: list[Array] = []
         for index in self.indices:
             if (one := find(self._read(index)[0], index)) is not None:
@@ -62,32 +66,35 @@ class _Look:
         median = np.quantile(found, 0.5, axis=0, method="nearest") if found else np.zeros(())
         return median if median.any() else None
 
-    def _say(self, words: str, wrong: bool = False) -> None:
-        self.notes.append(Note.of(words, wrong))
+    def _note(self, text: str, wrong: bool = False) -> None:
+        self.notes.append(Note.of(text, wrong))
 
-    def on_grid(self) -> None:
+    def correct_cartesian(self) -> None:
         scan, first = self.scan, self.indices[0]
         data = self._read(first)[0]
         if plausibility.are_readouts(data):
             if scan.mask is None:
-                raise ValueError(f"{plausibility.NO_TRAJECTORY} {plausibility.GRID_AFTER_ALL}")
-            self._say(plausibility.NO_TRAJECTORY, wrong=True)
+                raise ValueError(f"{plausibility.NO_TRAJECTORY} {plausibility.IF_CARTESIAN}")
+            self._note(plausibility.NO_TRAJECTORY, wrong=True)
             return
-        doubts = plausibility.check(data, scan.grid)
-        offset = self._agreed(
+        warnings = plausibility.check(data, scan.grid)
+        offset = self._median(
             lambda data, index: centre.echo_offset(data, scan.shape, scan.maps_of(index))
         )
         if offset is not None:
             moved = np.roll(data, -offset, range(1, data.ndim))
             # What looks like an image wherever its peak is put has no echo.
             if not plausibility.check(moved, scan.grid, corner=False):
-                doubts = []
+                warnings = []
                 self._centre(tuple(offset.tolist()), data, moved)
-        self.notes += doubts
-        if not doubts and (cut := self._agreed(lambda data, _: centre.cut_axes(data))) is not None:
+        self.notes += warnings
+        if (
+            not warnings
+            and (cut := self._median(lambda data, _: centre.cut_axes(data))) is not None
+        ):
             pixels = np.add(scan.shift or 0.0, cut * scan.grid / 2) % scan.grid
             shift = tuple((pixels / scan.shape).round(3).tolist())
-            self._say(
+            self._note(
                 "The object seems cut in two at the edges of the field of view, as when the "
                 f"samples' signs alternate. To put it in the middle, use shift={shift}.",
                 wrong=True,
@@ -102,45 +109,45 @@ class _Look:
                 for one in (data, moved)
             )
             if before and not after:
-                self._say(
+                self._note(
                     f"{found} The calibration lines miss it, so the coil maps and the image may be "
                     "wrong. Sample the lines around it, or pass maps=.",
                     wrong=True,
                 )
                 return
-        self._adopt(replace(scan, offset=offset))
-        self._say(f"{found} It was found from the signal, and moved to the middle.", wrong=True)
+        self._set_scan(replace(scan, offset=offset))
+        self._note(f"{found} It was found from the signal, and moved to the middle.", wrong=True)
 
     def _spoke_axis(self) -> int | None:
         """The axis of the whole trajectory along which spokes run."""
         spokes = Spokes.of(self.scan.trajectory_of(self.indices[0]))
         return None if spokes is None else len(self.scan.stack) + spokes.axis
 
-    def unweight(self) -> None:
+    def remove_density_weights(self) -> None:
         scan = self.scan
-        power = self._agreed(lambda data, at: weights.weights_power(data, scan.trajectory_of(at)))
+        power = self._median(lambda data, at: weights.weights_power(data, scan.trajectory_of(at)))
         if power is None or scan.trajectory is None:
             return
         found = "These samples seem to carry density weights already"
         remedy = "Pass the raw samples, which are weighted here."
         if power == weights.UNKNOWN or (axis := self._spoke_axis()) is None:
-            self._say(f"{found}. If so, the image shows mostly edges. {remedy}", wrong=True)
+            self._note(f"{found}. If so, the image shows mostly edges. {remedy}", wrong=True)
             return
         factor = weights.unweighting(scan.trajectory, float(power), axis)
         kept, factor = factor > 0, factor.astype(np.finfo(scan.precision).dtype)
         mask, acquired = (None if one is None else one & kept for one in (scan.mask, scan.acquired))
         data = scan.data * np.expand_dims(factor, len(scan.stack))
-        self._adopt(replace(scan, data=data, mask=mask, acquired=acquired))
+        self._set_scan(replace(scan, data=data, mask=mask, acquired=acquired))
         form = "|k|" if power == 1 else f"|k| to the power of {power:g}"
-        self._say(f"{found}, so they were divided by {form}. {remedy}", wrong=True)
+        self._note(f"{found}, so they were divided by {form}. {remedy}", wrong=True)
 
-    def mend_delays(self) -> None:
+    def correct_delays(self) -> None:
         scan = self.scan
-        found = self._agreed(lambda data, at: delays.gradient_delays(data, scan.trajectory_of(at)))
+        found = self._median(lambda data, at: delays.gradient_delays(data, scan.trajectory_of(at)))
         if found is None or scan.trajectory is None or (axis := self._spoke_axis()) is None:
             return
-        self._adopt(replace(scan, trajectory=delays.delayed(scan.trajectory, found, axis)))
-        self._say(
+        self._set_scan(replace(scan, trajectory=delays.delayed(scan.trajectory, found, axis)))
+        self._note(
             f"The spokes show gradient delays of {found[0, 0]:.2f} and {found[1, 1]:.2f} samples "
             "along the first two image axes. The trajectory was corrected for them."
         )
@@ -153,9 +160,9 @@ class _Look:
             level = stated / self._read(index)[1]
             return np.array(contradiction(data, k, level)) if data.any() else None
 
-        if (ratio := self._agreed(contradiction_in)) is None:
+        if (ratio := self._median(contradiction_in)) is None:
             return stated
-        self._say(
+        self._note(
             f"The data hold {ratio:.2g} times the noise of the file's noise scan, so the noise "
             "was estimated from the data."
         )

@@ -1,4 +1,4 @@
-"""Samples on a trajectory that were already multiplied by density weights."""
+"""Detecting and removing density compensation that was already applied to the samples."""
 
 import math
 
@@ -10,15 +10,15 @@ from ..trajectories.spokes import Spokes
 
 #: Stands for weights whose form is not known.
 UNKNOWN = -1.0
-#: Samples on each side of DC from which the weights' power is told.
+#: The weights' exponent is estimated from this many samples on each side of DC.
 REACH = 16
 
 
 def weights_power(data: Array, k: Array) -> Array | None:
     """p, if `data` (coils, *samples) carry the weights |k|ᵖ; 0 for raw samples; or UNKNOWN.
 
-    Weights make the noise rise towards the edge, leave a hollow where the peak should be, and
-    spill a spoke's projection beyond the object.
+    Weights make the noise rise towards the edge, leave a dip where the peak should be, and
+    spread a spoke's projection beyond the object.
     """
     radius = np.linalg.norm(k, axis=-1)
     power = (np.abs(data) ** 2).mean(axis=0)
@@ -29,16 +29,16 @@ def weights_power(data: Array, k: Array) -> Array | None:
     floor = min(filter(None, floors), key=lambda one: one.outer.min(), default=None)
     rise = floor.rise if floor else 1.0
     rising = floor is not None and rise > max(1.2, 1 + 2 / math.sqrt(floor.count))
-    hollow, fall = _profile(power, radius)
+    dip, fall = _profile(power, radius)
     spokes = Spokes.of(k)
-    likeliest, spill = _best_power(data, spokes) if spokes else (UNKNOWN, 1.0)
-    # Even noise speaks against weights: a hollow may be that of a coil whose phase winds round.
+    likeliest, leakage = _best_power(data, spokes) if spokes else (UNKNOWN, 1.0)
+    # A flat noise floor rules out weights: a dip may come from a coil's phase singularity.
     falling = rise < 0.85
     # A spiral speeds up as it goes out, so its signal may rise in the quiet bands.
-    if (rising and spokes) or spill < 0.05 or (hollow and falling):
+    if (rising and spokes) or leakage < 0.05 or (dip and falling):
         return np.array(likeliest)
     # Without oversampling, spokes may show no more than that they fall too little for an object.
-    return np.array(UNKNOWN if hollow or (falling and fall < 100 and spill < 0.65) else 0.0)
+    return np.array(UNKNOWN if dip or (falling and fall < 100 and leakage < 0.65) else 0.0)
 
 
 def unweighting(k: Array, power: float, axis: int) -> Array:
@@ -53,7 +53,7 @@ def unweighting(k: Array, power: float, axis: int) -> Array:
 
 
 def _profile(power: Array, radius: Array) -> tuple[bool, float]:
-    """Whether DC is a hollow, and the peak's power over the rim's."""
+    """Whether DC is a dip, and the peak's power over the rim's."""
     # A weight of zero leaves a zero at DC. Other zeros were not measured.
     counted = (power > 0) | (radius < 1e-6)
     power, radius = power[counted], radius[counted]
@@ -81,7 +81,7 @@ def _best_power(data: Array, spokes: Spokes) -> tuple[float, float]:
         return UNKNOWN, 1.0
     ends = abs(np.fft.fftfreq(2 * REACH)) > 0.33
 
-    def spill(power: float) -> float:
+    def leakage(power: float) -> float:
         projections = np.fft.fft(near / np.maximum(distance, 0.25) ** power)
         # The sample at DC that is left out adds a constant to a projection.
         level = projections[..., ends] * np.exp(
@@ -90,5 +90,5 @@ def _best_power(data: Array, spokes: Spokes) -> tuple[float, float]:
         return float(level.var(axis=-1).mean() / (np.abs(projections) ** 2).mean())
 
     usual = 2.0 if spokes.step[:, 2:].any() else 1.0
-    none, root, whole = (spill(part * usual) + 1e-30 for part in (0, 0.5, 1))
+    none, root, whole = (leakage(part * usual) + 1e-30 for part in (0, 0.5, 1))
     return (usual / 2, root / none) if root < 0.5 * whole else (usual, whole / none)

@@ -1,1 +1,1 @@
-"""Scans over time, whose frames are solved together."""
+"""Dynamic scans, whose frames are reconstructed jointly."""

@@ -24,7 +24,10 @@ def along_axes(matrices: list[Array], array: Array) -> Array:
 
 
 def interpolated(array: Array, shape: Shape) -> Array:
-    """The last axes of a periodic `array` at the size `shape`, by Keys' cubic convolution."""
+    """The last axes of a periodic `array` at the size `shape`, by cubic convolution.
+
+    Keys, IEEE Trans. Acoust. Speech Signal Process. 29, 1153 (1981).
+    """
     matrices = []
     for old, new in zip(array.shape[-len(shape) :], shape, strict=True):
         offset = positions(new)[:, None] - positions(old)
@@ -34,8 +37,8 @@ def interpolated(array: Array, shape: Shape) -> Array:
     return along_axes(matrices, array)
 
 
-def blurred(block: Array, dc: list[int], grid: Shape) -> Array:
-    """Coil images on `grid` from a tapered `block` (coils, *size) of k-space with DC at `dc`."""
+def low_resolution(block: Array, dc: list[int], grid: Shape) -> Array:
+    """Coil images on `grid` from k-space `block` (coils, *size), Hann-tapered about `dc`."""
     waves = []
     for points, n, zero in zip(grid, block.shape[1:], dc, strict=True):
         k = np.arange(n) - zero

@@ -121,7 +121,10 @@ def _passes(shape: Shape, gains: Array, sets: int) -> list[list[tuple[Any, ...]]
     order += [(axes[-1], FORWARD | FILTER | INVERSE), *((a, INVERSE) for a in axes[-2::-1])]
     threads, passes = threads_for(math.prod(stored) * width), []
     for number, (axis, tasks) in enumerate(order):
-        tasks |= EXPAND * (number == 0) | COMBINE * (number == len(order) - 1)
+        if number == 0:
+            tasks |= EXPAND
+        if number == len(order) - 1:
+            tasks |= COMBINE
         others, length = [a for a in range(3) if a != axis], gains.shape[axis]
         planes, rows = (stored[a] if a > axis else shape[a] for a in others)
         strides = [tuple(of[a] for a in (*others, axis)) for of in (in_work, in_image)]

@@ -1,4 +1,8 @@
-"""Sampling along a trajectory: finufft, density weights and the Toeplitz kernel."""
+"""The non-uniform FFT (NUFFT), with density compensation and Toeplitz embedding of ΦᵀΦ.
+
+The transform is FINUFFT's: Barnett, Magland and af Klinteberg, SIAM J. Sci. Comput. 41, C479
+(2019). For the embedding, see Fessler et al., IEEE Trans. Signal Process. 53, 3393 (2005).
+"""
 
 import math
 from functools import cached_property
@@ -45,34 +49,36 @@ class Trajectory:
 
     @cached_property
     def weights(self) -> Array:
-        """w: one over the number of samples per cell of k-space, and at most 1.
+        """The density compensation w: one over the samples per cell of k-space, and at most 1.
 
         1/wᵢ = Σⱼ |⟨φᵢ, φⱼ⟩|² over the rows φ of the unweighted transform. The sum is a convolution
         with the transform of the field of view's autocorrelation.
         """
-        half, turn = self._half(tuple(2 * n for n in self.shape))
+        half, phase = self._half(tuple(2 * n for n in self.shape))
         *across, along = (1 - abs(np.arange(-n, n, dtype="f") / n) for n in self.shape)
         # The half that is left out adds the complex conjugate.
         along = np.r_[1, 2 * along[self.shape[-1] + 1 :]].astype("f")
         dtype = self._precise(np.complex64)
-        there, back = (self._plan(kind, half, dtype, SMALL_GRID[4]) for kind in (1, 2))
-        psf = there.execute(turn.astype(dtype)) * math.prod(np.ix_(*across, along))
-        crowd = (back.execute(psf) * turn.conj()).real
+        adjoint_plan, forward_plan = (
+            self._plan(kind, half, dtype, SMALL_GRID[4]) for kind in (1, 2)
+        )
+        psf = adjoint_plan.execute(phase.astype(dtype)) * math.prod(np.ix_(*across, along))
+        density = (forward_plan.execute(psf) * phase.conj()).real
         weights = np.zeros(self.measured.shape, self.real)
-        weights[self.measured] = 1 / np.maximum(crowd / math.prod(self.shape), 1)
+        weights[self.measured] = 1 / np.maximum(density / math.prod(self.shape), 1)
         return weights
 
     @cached_property
     def gains(self) -> Array:
-        """The point spread function's transform, on a grid where it does not wrap round.
+        """The Toeplitz kernel: the point spread function's transform, on a doubled grid.
 
         Single precision is as accurate as the non-uniform transform, and several times as fast.
         """
         grid = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in self.shape)
-        half, turn = self._half(grid)
+        half, phase = self._half(grid)
         # In double precision, since errors here would make ΦᵀΦ indefinite.
         plan = self._plan(1, half, np.complex128, ACCURACY[8])
-        psf = plan.execute(self.weights[self.measured] * turn).astype(np.complex64)
+        psf = plan.execute(self.weights[self.measured] * phase).astype(np.complex64)
         psf = np.roll(psf, [-(n // 2) for n in half[:-1]] + [0], range(psf.ndim))
         return fft.hfftn(psf, grid, workers=threads_for(psf.size)) / math.prod(self.shape)
 
@@ -85,7 +91,7 @@ class Trajectory:
 
     @cached_property
     def largest_eigenvalue(self) -> float:
-        """Without coil maps, by power steps. Maps of unit norm can only lower it."""
+        """Without coil maps, by power iteration. Maps of unit norm can only lower it."""
         q, size = np.random.default_rng(0).standard_normal(self.shape, np.float32), 1.0
         # The weights put nearly all eigenvalues between 0 and 1, so a shift by ½ damps them best.
         shifted = self.gains - 0.5

@@ -1,4 +1,7 @@
-"""SENSE: each coil sees the image through its map, and samples the k-space of what it sees."""
+"""The SENSE encoding operator: multiply by each coil's sensitivity map, and sample k-space.
+
+Pruessmann et al., "SENSE: sensitivity encoding for fast MRI", Magn. Reson. Med. 42, 952 (1999).
+"""
 
 from functools import cached_property
 from typing import Any, Protocol
@@ -6,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import fft
 
-from ...compute.arrays import Array, Shape, aligned, flat, squared_norm
+from ...compute.arrays import Array, Shape, aligned, inner, squared_norm
 from ...engine.operators import Operator
 from ...engine.steps import ForwardStep
 from .coarse import power
@@ -58,7 +61,7 @@ class Sense(Operator):
         self.sampling, self.maps, self.dtype, self.gain = sampling, maps, np.dtype(dtype), gain
         self._stacked: Shape = (len(maps), *maps.shape[2:])
         self.shape = self._stacked[len(maps) == 1 :]
-        self._known: tuple[Array, Array] | None = None
+        self._cached_adjoint: tuple[Array, Array] | None = None
 
     @cached_property
     def largest_eigenvalue(self) -> float:
@@ -81,8 +84,8 @@ class Sense(Operator):
         return self.sampling.forward(images)
 
     def adjoint(self, data: Array) -> Array:
-        if self._known is not None and data is self._known[0]:
-            return self._known[1].copy()
+        if self._cached_adjoint is not None and data is self._cached_adjoint[0]:
+            return self._cached_adjoint[1].copy()
         u = np.zeros(self._stacked, self.maps.dtype)
         for maps, image in zip(self.maps.swapaxes(0, 1), self.sampling.adjoint(data), strict=True):
             u += maps.conj() * image
@@ -91,7 +94,7 @@ class Sense(Operator):
     def remember(self, data: Array, adjoint: Array) -> None:
         """Keep the adjoint of `data`, which become read-only. A run asks for it several times."""
         data.flags.writeable = False
-        self._known = data, adjoint
+        self._cached_adjoint = data, adjoint
 
     def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
         # ½‖Φu − z‖² from ΦᵀΦu alone would be a small difference of large sums, and its rounding
@@ -119,11 +122,3 @@ class Sense(Operator):
 
     def _unknown(self, u: Array) -> Array:
         return np.ascontiguousarray(u if self.dtype.kind == "c" else u.real).reshape(self.shape)
-
-
-def inner(a: Array, b: Array) -> float:
-    """Re aᴴb of contiguous arrays, summed in double precision without a copy."""
-    a, b = flat(a), flat(b)
-    whole = a.size // 1024 * 1024
-    rows = np.vecdot(a[:whole].reshape(-1, 1024), b[:whole].reshape(-1, 1024))
-    return float(rows.sum(dtype=np.float64)) + float(a[whole:] @ b[whole:])

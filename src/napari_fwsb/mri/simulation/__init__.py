@@ -1,1 +1,1 @@
-"""Made-up scans: sampling patterns, the phantom and its k-space."""
+"""Simulated scans: sampling patterns, phantoms and their k-space."""

@@ -1,11 +1,11 @@
-"""Keeping a part of a Cartesian scan, and the image of the whole to judge the result by."""
+"""Retrospective undersampling of a Cartesian scan, and its fully sampled reference image."""
 
 from typing import Any
 
 import numpy as np
 
 from ...compute.arrays import Array, checked, is_lazy
-from ..operators.fourier import to_image
+from ..operators.fourier import centre, to_image
 from ..scan import Scan
 from ..scan_axes import coil_axis, image_axes, measured, samples, stack_axes, time_axis
 
@@ -48,8 +48,6 @@ def full_image(scan: Scan, shift: Any = None) -> Array:
     sides = scan.data.shape
     stack, grid = ([sides[q] for q in axes] for axes in (stack_axes(scan), image_axes(scan)))
     shape = tuple(map(min, scan.shape or grid, grid))
-    starts = (n // 2 - m // 2 for n, m in zip(grid, shape, strict=True))
-    crop = tuple(slice(start, start + m) for start, m in zip(starts, shape, strict=True))
     ramp: Any = 1
     if shift is not None:
         k = np.ix_(*((np.arange(n) - n // 2) / n for n in grid))
@@ -58,6 +56,6 @@ def full_image(scan: Scan, shift: Any = None) -> Array:
     energy = np.zeros((*stack, *shape), np.float64)
     for index in np.ndindex(*stack):
         for coil in samples(scan, index):
-            image = to_image(coil * ramp, tuple(range(len(grid))))[crop]
+            image = to_image(coil * ramp, tuple(range(len(grid))))[centre(grid, shape)]
             energy[index] += np.square(np.abs(image), dtype=np.float64)
     return np.sqrt(energy).astype(np.float32)

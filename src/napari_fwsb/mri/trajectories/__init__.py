@@ -1,1 +1,1 @@
-"""Paths through k-space: spokes, and the units that trajectories come in."""
+"""k-space trajectories: radial spokes, and unit conversion."""

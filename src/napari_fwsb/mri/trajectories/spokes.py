@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compute.arrays import Array
 
-#: Half a turn over the golden ratio, in degrees.
+#: The golden angle in degrees. Winkelmann et al., IEEE Trans. Med. Imaging 26, 68 (2007).
 GOLDEN = 360 / (1 + math.sqrt(5))
 #: Lines of fewer samples are not taken for spokes.
 SHORTEST = 16

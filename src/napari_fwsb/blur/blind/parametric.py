@@ -1,4 +1,4 @@
-"""Blurs of a few numbers, fitted to the power spectrum: a disc, a streak and a Gaussian."""
+"""Parametric PSFs, fitted to the power spectrum: defocus, linear motion and a Gaussian."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -11,11 +11,11 @@ from scipy.ndimage import minimum_filter
 from ...compute.arrays import Array
 from ..psfs.psf import disc_psf, gaussian_psf, motion_psf, offsets
 from ..psfs.spectrum import Spectrum
-from .evidence import Evidence
-from .shake import SOFTNESS
+from .kernel import SOFTNESS
+from .scores import Scorer
 
 Numbers = tuple[float, ...]
-_MAKERS: dict[str, Callable[..., Array]] = {
+_PSF_FUNCTIONS: dict[str, Callable[..., Array]] = {
     "disc": disc_psf,
     "motion": motion_psf,
     "gaussian": lambda *widths: gaussian_psf(widths if len(widths) > 1 else widths[0]),
@@ -32,8 +32,8 @@ class Blur:
     kernel: Array | None = None
     #: Whether it explains the image only poorly.
     doubtful: bool = False
-    #: Multiplies the smoothing, since an inexact PSF makes ripples.
-    wariness: float = 1.0
+    #: Multiplies the regularisation, since an inexact PSF causes ringing.
+    smoothing_factor: float = 1.0
 
     @classmethod
     def none(cls, ndim: int = 2) -> "Blur":
@@ -41,7 +41,7 @@ class Blur:
 
     @cached_property
     def psf(self) -> Array:
-        return _MAKERS[self.kind](*self.numbers) if self.kernel is None else self.kernel
+        return _PSF_FUNCTIONS[self.kind](*self.numbers) if self.kernel is None else self.kernel
 
     def __str__(self) -> str:
         if self.kind == "shake":
@@ -66,17 +66,17 @@ def moments(psf: Array) -> tuple[float, float, float]:
 
 
 def fitted(
-    kind: str, evidence: Evidence, most: int, guide: Array | None
+    kind: str, scorer: Scorer, max_size: int, guide: Array | None
 ) -> Generator[None, None, tuple[Blur, float]]:
     """The likeliest blur of this `kind`, and its deviance. A free kernel can `guide` the start."""
 
     def misfit(numbers: Sequence[float]) -> float:
         extent = {"disc": 2, "motion": 1, "gaussian": 4}[kind] * numbers[0]
-        psf = Blur(kind, tuple(numbers)).psf if extent <= most else None
-        return np.inf if psf is None else evidence.spectral(psf)
+        psf = Blur(kind, tuple(numbers)).psf if extent <= max_size else None
+        return np.inf if psf is None else scorer.spectral(psf)
 
     scores = {}
-    for start in _starts(kind, evidence, most, guide):
+    for start in _starts(kind, scorer, max_size, guide):
         scores[start] = misfit(start)
         yield
     best = min(scores, key=scores.__getitem__)
@@ -88,7 +88,7 @@ def fitted(
             for axis, stride in enumerate((step, turn)[: len(best)]):
                 for sign in (1, -1):
                     near = tuple(
-                        round(n + sign * stride * (q == axis), 6) for q, n in enumerate(best)
+                        round(n + sign * stride if q == axis else n, 6) for q, n in enumerate(best)
                     )
                     if near not in scores:
                         scores[near] = misfit(near) if near[0] > 0.2 else np.inf
@@ -107,37 +107,37 @@ def fitted(
     return Blur(kind, tuple(round(n, 2) for n in best)), deviance
 
 
-def _starts(kind: str, evidence: Evidence, most: int, guide: Array | None) -> list[Numbers]:
+def _starts(kind: str, scorer: Scorer, max_size: int, guide: Array | None) -> list[Numbers]:
     long, short, angle = (1.0, 1.0, 0.0) if guide is None else moments(guide)
     if kind == "gaussian":
-        return [(float(width),) for width in np.geomspace(0.5, max(0.6, most / 5), 9)]
+        return [(float(width),) for width in np.geomspace(0.5, max(0.6, max_size / 5), 9)]
     starts: list[Numbers] = [(max(2.0, math.sqrt(12) * long), angle)]
     if kind == "disc":
         starts = [(radius,) for radius in (1.2, 1.6, 2.0, 2.5, max(1.0, long + short))]
-    for scale, spectrum in evidence.spectra.items():
-        dips = (_rings if kind == "disc" else _dips)(
-            spectrum, min(most // scale, spectrum.side // 2)
+    for scale, spectrum in scorer.spectra.items():
+        dips = (_disc_candidates if kind == "disc" else _motion_candidates)(
+            spectrum, min(max_size // scale, spectrum.side // 2)
         )
         starts += [(float(scale * size), *map(float, rest)) for size, *rest in dips]
     return starts
 
 
-def _dips(spectrum: Spectrum, most: int) -> list[Numbers]:
-    """A streak's evenly spaced zeros make a dip in the cepstrum, at its length and angle."""
+def _motion_candidates(spectrum: Spectrum, max_size: int) -> list[Numbers]:
+    """Cepstral analysis: linear motion gives a negative peak at its length and angle."""
     cepstrum, y, x = _cepstrum(spectrum)
     distance = np.hypot(y, x)
-    dips = (cepstrum == minimum_filter(cepstrum, 3)) & (distance > 2.5) & (distance <= most)
+    dips = (cepstrum == minimum_filter(cepstrum, 3)) & (distance > 2.5) & (distance <= max_size)
     dips &= (x > 0) | ((x == 0) & (y > 0))
     deepest = np.argsort((cepstrum * distance**0.5)[dips])[:4]
     return [(distance[dips][i], np.degrees(np.arctan2(-y, x))[dips][i]) for i in deepest]
 
 
-def _rings(spectrum: Spectrum, most: int) -> list[Numbers]:
-    """A disc's make a ring at twice its radius."""
+def _disc_candidates(spectrum: Spectrum, max_size: int) -> list[Numbers]:
+    """Cepstral analysis: a defocus disc gives a negative ring at twice its radius."""
     cepstrum, y, x = _cepstrum(spectrum)
     ring = np.rint(2 * np.hypot(y, x)).astype(int).ravel()
     profile = np.bincount(ring, cepstrum.ravel()) / np.maximum(np.bincount(ring), 1)
-    profile = (np.convolve(profile, [1, 2, 1], "same") * np.arange(len(profile)))[: 2 * most]
+    profile = (np.convolve(profile, [1, 2, 1], "same") * np.arange(len(profile)))[: 2 * max_size]
     rings = [n for n in np.argsort(profile) if n > 8 and profile[n] == profile[n - 2 : n + 3].min()]
     return [(n / 4 + more,) for n in rings[:3] for more in (0, 0.3)]
 

@@ -1,4 +1,4 @@
-"""The most telling parts of a few planes, at any scale."""
+"""An image pyramid, from which the patches with the strongest edges are cut at any scale."""
 
 import math
 
@@ -7,41 +7,41 @@ import numpy as np
 from ...compute.arrays import Array, Shape
 from ..camera import outliers
 
-#: A scale is seen in up to MOST_PARTS parts, with about this many pixels in all.
+#: Each scale gives up to MOST_PARTS patches, with about this many pixels in all.
 BUDGET, MOST_PARTS = 150_000, 4
-#: Parts are chosen on a picture of at most this many pixels.
+#: Patches are chosen on a thumbnail of at most this many pixels.
 THUMBNAIL = 250_000
 
 
-class Views:
-    """`planes` have one shape, and NaN where they hide the scene. Parts span about 0 to 1."""
+class Pyramid:
+    """`planes` have one shape, and NaN at unusable pixels. Patches span about 0 to 1."""
 
     def __init__(self, planes: list[Array]) -> None:
         self.shape: Shape = planes[0].shape
-        thin = np.concatenate([one.flat[:: one.size // 50_000 | 1] for one in planes])
-        thin = thin[np.isfinite(thin)]
-        low, high = np.quantile(thin, [0.005, 0.995]) if thin.size else (0.0, 0.0)
+        sample = np.concatenate([one.flat[:: one.size // 50_000 | 1] for one in planes])
+        sample = sample[np.isfinite(sample)]
+        low, high = np.quantile(sample, [0.005, 0.995]) if sample.size else (0.0, 0.0)
         #: 0 for an image that shows nothing.
-        self.span = float(high - low or (np.ptp(thin) if thin.size else 0))
+        self.span = float(high - low or (np.ptp(sample) if sample.size else 0))
         stack = np.empty((len(planes), *self.shape), np.float32)
         for plane, scaled in zip(planes, stack, strict=True):
             np.divide(plane - low, self.span or 1, out=scaled, casting="unsafe")
-        self._halvings = [stack]
-        while min(self._halvings[-1].shape[1:]) >= 32:
-            self._halvings.append(_halved(self._halvings[-1]))
-        small = [one for one in self._halvings if one[0].size <= THUMBNAIL] or self._halvings[-1:]
+        self._levels = [stack]
+        while min(self._levels[-1].shape[1:]) >= 32:
+            self._levels.append(_halved(self._levels[-1]))
+        small = [one for one in self._levels if one[0].size <= THUMBNAIL] or self._levels[-1:]
         steps = np.nan_to_num(np.gradient(small[0], axis=(1, 2)))
         self._products = np.stack([steps[0] ** 2, steps[1] ** 2, steps[0] * steps[1]])
 
     def parts(self, scale: float, reach: int, smooth: bool = True) -> Array:
-        """A stack of parts, `scale` times smaller, that suit a kernel `reach` pixels wide there.
+        """A stack of patches, `scale` times smaller, that suit a kernel `reach` pixels wide there.
 
         Unless `smooth`, pixels are only averaged, so that white noise stays white.
         """
         from scipy.ndimage import affine_transform, gaussian_filter
 
-        halvings = min(int(math.log2(scale) + 1e-6), len(self._halvings) - 1)
-        base, rest = self._halvings[halvings], scale / 2**halvings
+        level = min(int(math.log2(scale) + 1e-6), len(self._levels) - 1)
+        base, rest = self._levels[level], scale / 2**level
         pixels = base[0].size / rest**2
         # A small kernel needs fewer pixels, and the coarse scales are run several times.
         budget = BUDGET / 2 if smooth and scale > 3 else BUDGET
@@ -52,7 +52,7 @@ class Views:
             shape = tuple(min(n, int(side * rest)) for n in shape)
         parts = np.stack([base[where] for where in self._places(base.shape[1:], shape, count)])
         # Averages alone would let fine detail alias into false edges.
-        width = 0.4 * smooth * math.sqrt(max(rest**2 - 1 + 0.5 * (halvings > 0), 0))
+        width = 0.4 * smooth * math.sqrt(max(rest**2 - 1 + 0.5 * (level > 0), 0))
         parts = gaussian_filter(parts, (0, width, width), mode="nearest", truncate=2.5)
         if rest < 1.01:
             return parts
@@ -69,17 +69,17 @@ class Views:
         size = np.maximum(np.divide(shape, ratio), 1).astype(int)
         yy, xx, xy = uniform_filter(self._products, (1, 1, *size), mode="constant")
         # The structure tensor's smaller eigenvalue.
-        telling = yy + xx - np.hypot(yy - xx, 2 * xy)
+        strength = yy + xx - np.hypot(yy - xx, 2 * xy)
         places: list[tuple[int, slice, slice]] = []
-        while len(places) < count and (not places or telling.max() > 0):
-            plane, *centre = np.unravel_index(telling.argmax(), telling.shape)
+        while len(places) < count and (not places or strength.max() > 0):
+            plane, *centre = np.unravel_index(strength.argmax(), strength.shape)
             y, x = np.clip(centre * ratio - np.divide(shape, 2), 0, np.subtract(whole, shape))
             places.append(
                 (int(plane), slice(int(y), int(y) + shape[0]), slice(int(x), int(x) + shape[1]))
             )
-            reach = size if shape != whole else telling.shape[1:]
+            reach = size if shape != whole else strength.shape[1:]
             near = (slice(max(0, c - n), c + n) for c, n in zip(centre, reach, strict=True))
-            telling[plane, *near] = -1
+            strength[plane, *near] = -1
         return places
 
 
@@ -88,17 +88,17 @@ def usable(colours: list[Array]) -> Array:
     from scipy.ndimage import maximum_filter
 
     grey = np.zeros(colours[0].shape, np.result_type(colours[0], np.float32))
-    full = np.zeros(grey.shape, bool)
+    saturated = np.zeros(grey.shape, bool)
     for colour in colours:
         grey += colour
     grey[np.isinf(grey)] = np.nan
     for colour in colours:
-        thin = np.nan_to_num(colour[::3, ::3] if colour.size > 1e6 else colour, posinf=0)
-        if outliers.saturated(thin.astype(grey.dtype), None) is not None:
-            full |= colour >= thin.max()
+        sample = np.nan_to_num(colour[::3, ::3] if colour.size > 1e6 else colour, posinf=0)
+        if outliers.saturated(sample.astype(grey.dtype), None) is not None:
+            saturated |= colour >= sample.max()
     # Paper or a drawing may be at the maximum all over, and still be linear.
-    if 0 < full.mean() < 0.1:
-        grey[maximum_filter(full, 5)] = np.nan
+    if 0 < saturated.mean() < 0.1:
+        grey[maximum_filter(saturated, 5)] = np.nan
     if (border := outliers.zero_border(grey, True)) is not None:
         grey[maximum_filter(border, 3)] = np.nan
     return grey
