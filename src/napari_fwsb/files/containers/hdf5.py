@@ -22,6 +22,10 @@ DEPTH = 4
 _ONE_READER = threading.RLock()
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    return start.startswith(SIGNATURE)
+
+
 @contextmanager
 def open_file(path: Path) -> Iterator[Any]:
     """The open file, for this thread alone. Do not yield to a caller while it is open."""

@@ -30,6 +30,10 @@ DAMAGED = "it is truncated or damaged ({}). Copy or save it again."
 Source = Callable[[int | None], memoryview]
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    return start.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and bool(version(start)))
+
+
 def version(start: bytes) -> str | None:
     """The version that the first 128 bytes of a file show, or None if it is not MATLAB's."""
     if start.startswith(b"MATLAB 7.3"):

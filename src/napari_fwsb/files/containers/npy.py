@@ -16,6 +16,19 @@ SIGNATURE = b"\x93NUMPY"
 ZIP_SIGNATURE = b"PK\x03\x04"
 
 
+def is_array(path: Path, start: bytes) -> bool:
+    return start.startswith(SIGNATURE)
+
+
+def is_archive(path: Path, start: bytes) -> bool:
+    return start.startswith(ZIP_SIGNATURE) and path.suffix.lower() in (".npz", ".npy")
+
+
+def is_complex(path: Path) -> bool:
+    with path.open("rb") as file:
+        return header(file)[2].kind == "c"
+
+
 def header(file: IO[bytes]) -> tuple[Shape, Literal["C", "F"], np.dtype[Any]]:
     """Shape, layout and type of the array in an open .npy file, which is left at its data."""
     try:

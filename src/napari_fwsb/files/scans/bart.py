@@ -102,6 +102,22 @@ def is_image(path: Path) -> bool:
     return header.is_file() and IMAGE in sections(header)
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    if path.suffix.lower() in (".cfl", ".hdr"):
+        return True
+    return not path.is_file() and any(part.is_file() for part in pair(path))
+
+
+def shows_kspace(path: Path) -> bool:
+    if path.suffix.lower() in (".cfl", ".hdr") and is_image(path):
+        return False
+    if path.suffix.lower() == ".cfl":
+        return path.is_file()
+    # Analyze and ENVI images have .hdr files too.
+    header, samples = pair(path)
+    return samples.is_file() or "dimensions" in sections(header)
+
+
 def samples(path: Path) -> Any:
     """The array with all of BART's dimensions, lazy if it is large."""
     return as_data(_stored(path, len(LABELS)).opened(), (0, 1, 2))

@@ -1,9 +1,10 @@
-"""Which reader a file goes to."""
+"""The table of scan formats, and `read_kspace`, which finds a file's reader in it."""
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,82 @@ from ..containers.errors import DAMAGE, naming
 from ..containers.stored import Stored
 from . import bart, fastmri, foreign, variables
 from .bruker import reading as bruker
-from .bruker.folder import scan_folder, scans_in
 from .ismrmrd import dataset
 from .siemens import reading as siemens
-from .siemens import twix
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
+# What is left of k-space in a file that no longer opens: ISMRMRD's and fastMRI's names, and the
+# complex types of NumPy, h5py and MATLAB 7.3.
+TRACES = re.compile(
+    rb"ismrmrd|kspace|number_of_samples|descr': '[<>]c|real\0.{0,120}imag\0|r\0{7}.{52}i\0{7}",
+    re.DOTALL,
+)
+
+
+class Format(NamedTuple):
+    #: For the message that lists what can be read; empty to leave it out.
+    name: str
+    #: Takes the path and its first 128 bytes, which are none unless it is a file.
+    recognises: Callable[[Path, bytes], bool]
+    #: Takes the path and `read_kspace`'s `variable`. It raises a ValueError with a remedy.
+    read: Callable[[Path, str | None], Scan]
+    #: For a format that may hold other data: whether a file's headers show k-space.
+    shows_kspace: Callable[[Path], bool] | None = None
+
+
+def _read_arrays(path: Path, variable: str | None) -> Scan:
+    return variables.read(path, arrays_in(path) or {}, variable)
+
+
+def _read_hdf5(path: Path, variable: str | None) -> Scan:
+    if groups := dataset.tables(path):
+        return dataset.read(path, groups, variable)
+    arrays = hdf5.variables(path)
+    complex_array = any(map(variables.could_be_kspace, arrays.values()))
+    if not complex_array and (advice := foreign.archive_advice(path)):
+        raise ValueError(advice)
+    if variable in (None, "kspace") and fastmri.recognised(path, arrays):
+        return fastmri.read(path, arrays)
+    return variables.read(path, arrays, variable)
+
+
+def _has_complex_array(path: Path) -> bool:
+    return any(map(variables.could_be_kspace, (arrays_in(path) or {}).values()))
+
+
+def _hdf5_shows_kspace(path: Path) -> bool:
+    return bool(foreign.archive_advice(path) or dataset.tables(path)) or _has_complex_array(path)
+
+
+def _matlab_shows_kspace(path: Path) -> bool:
+    return any(variables.could_be_kspace(item) for _, item in matlab.variables(path))
+
+
+def _named_hdf5(path: Path, start: bytes) -> bool:
+    """HDF5 may start with a block of the user's own bytes."""
+    return bool(start) and path.suffix.lower() in HDF5_SUFFIXES
+
+
+#: The first format that recognises a file reads it.
+FORMATS = [
+    Format("Bruker", bruker.recognises, bruker.read),
+    Format("BART", bart.recognises, bart.read, bart.shows_kspace),
+    Format("NumPy", npy.is_array, _read_arrays, npy.is_complex),
+    Format("", npy.is_archive, _read_arrays, _has_complex_array),
+    Format("ISMRMRD, fastMRI", hdf5.recognises, _read_hdf5, _hdf5_shows_kspace),
+    Format("MATLAB", matlab.recognises, _read_arrays, _matlab_shows_kspace),
+    Format("Siemens", siemens.recognises, siemens.read),
+    Format("", foreign.recognises, foreign.refuse),
+    Format("", _named_hdf5, _read_hdf5, _hdf5_shows_kspace),
+]
+#: The formats that are containers of arrays, with the function that lists those.
+_ARRAYS: dict[Callable[[Path, bytes], bool], Callable[[Path], dict[str, Stored]]] = {
+    npy.is_array: npy.array,
+    npy.is_archive: npy.archive,
+    hdf5.recognises: hdf5.variables,
+    matlab.recognises: lambda path: dict(matlab.variables(path)),
+    _named_hdf5: hdf5.variables,
+}
 
 
 def read_kspace(
@@ -72,19 +143,8 @@ def read_kspace(
 def _read(file: Path, variable: str | None) -> Scan:
     # Damaged samples may be any bit pattern, signalling NaNs among them.
     with naming(file), np.errstate(all="ignore"):
-        kind = _kind(file)
-        if kind == "bart":
-            return bart.read(file, variable)
-        if kind == "bruker":
-            return bruker.read(file, variable)
-        if kind == "foreign":
-            raise ValueError(foreign.advice(file))
-        if kind == "siemens":
-            return siemens.read(file, variable)
-        if kind == "hdf5":
-            return _read_hdf5(file, variable)
-        if (arrays := arrays_in(file)) is not None:
-            return variables.read(file, arrays, variable)
+        if found := _format_of(file):
+            return found.read(file, variable)
         if not file.stat().st_size:
             raise ValueError("it is empty. Copy or export it again.")
         if file.suffix.lower() == ".dat":
@@ -92,9 +152,10 @@ def _read(file: Path, variable: str | None) -> Scan:
                 "it is not Siemens raw data, the only kind of .dat file that can be read. "
                 "Convert it to ISMRMRD, or save its samples as a complex .npy or .mat array."
             )
+        *names, last = sorted(one.name for one in FORMATS if one.name)
         raise ValueError(
-            "it is damaged, or is not a BART, ISMRMRD, fastMRI, MATLAB, NumPy, Siemens or Bruker "
-            "file. Convert other raw data to ISMRMRD first."
+            f"it is damaged, or is not a {', '.join(names)} or {last} file. "
+            "Convert other raw data to ISMRMRD first."
         )
 
 
@@ -105,97 +166,33 @@ def looks_like_kspace(path: str | os.PathLike[str]) -> bool:
     """
     try:
         file = Path(path).expanduser().absolute()
-        if file.suffix.lower() in (".cfl", ".hdr") and bart.is_image(file):
-            return False
-        if file.suffix.lower() in (".cfl", ".mrd", ".ismrmrd"):
+        if file.suffix.lower() in (".mrd", ".ismrmrd"):
             return file.is_file()
-        kind = _kind(file)
-        if kind == "bart":
-            # Analyze and ENVI images have .hdr files too.
-            header, samples = bart.pair(file)
-            return samples.is_file() or "dimensions" in bart.sections(header)
-        if kind in ("siemens", "bruker", "foreign"):
-            return True
-        if kind == "hdf5" and foreign.archive_advice(file):
-            return True
-        return kind is not None and _shows_kspace(file, kind)
+        if (found := _format_of(file)) is None:
+            return False
+        try:
+            return found.shows_kspace is None or found.shows_kspace(file)
+        except (ValueError, *DAMAGE):
+            with file.open("rb") as stream:
+                return bool(TRACES.search(stream.read(2**20)))
     except (ValueError, MemoryError, *DAMAGE):
         return False
 
 
 def arrays_in(path: Path) -> dict[str, Stored] | None:
     """The numeric arrays of a MATLAB, NumPy or HDF5 file; None for any other."""
-    kind = _kind(path)
-    if kind == "matlab":
-        return dict(matlab.variables(path))
-    readers: dict[str | None, Any] = {"npy": npy.array, "npz": npy.archive, "hdf5": hdf5.variables}
-    return readers[kind](path) if kind in readers else None
+    found = _format_of(path)
+    return _ARRAYS[found.recognises](path) if found and found.recognises in _ARRAYS else None
 
 
-def _kind(path: Path) -> str | None:
-    """The format, by content where it has a signature."""
-    suffix = path.suffix.lower()
-    if suffix in (".cfl", ".hdr"):
-        return "bart"
-    if scan_folder(path) or scans_in(path):
-        return "bruker"
-    if not path.is_file():
-        if any(part.is_file() for part in bart.pair(path)):
-            return "bart"
-        if path.is_dir():
-            raise ValueError("it is a folder, and not that of a Bruker scan. Name a file in it.")
-        raise ValueError(f"there is no file at {path}. Check the path.")
-    with path.open("rb") as file:
-        start = file.read(128)
-    if start.startswith(npy.SIGNATURE):
-        return "npy"
-    if start.startswith(npy.ZIP_SIGNATURE) and suffix in (".npz", ".npy"):
-        return "npz"
-    if start.startswith(hdf5.SIGNATURE):
-        return "hdf5"
-    if start.startswith(b"MATLAB") or (suffix == ".mat" and matlab.version(start)):
-        return "matlab"
-    if twix.measurements(path):
-        return "siemens"
-    if foreign.advice(path):
-        return "foreign"
-    # HDF5 may start with a block of the user's own bytes.
-    return "hdf5" if suffix in HDF5_SUFFIXES and start else None
-
-
-def _read_hdf5(path: Path, variable: str | None) -> Scan:
-    groups = dataset.tables(path)
-    if groups:
-        return dataset.read(path, groups, variable)
-    arrays = hdf5.variables(path)
-    if not any(map(variables.could_be_kspace, arrays.values())) and (
-        advice := foreign.archive_advice(path)
-    ):
-        raise ValueError(advice)
-    if variable in (None, "kspace") and fastmri.recognised(path, arrays):
-        return fastmri.read(path, arrays)
-    return variables.read(path, arrays, variable)
-
-
-def _shows_kspace(path: Path, kind: str) -> bool:
-    try:
-        if kind == "npy":
-            with path.open("rb") as file:
-                return npy.header(file)[2].kind == "c"
-        if kind == "matlab":
-            return any(variables.could_be_kspace(item) for _, item in matlab.variables(path))
-        if kind == "hdf5" and dataset.tables(path):
-            return True
-        arrays = npy.archive(path) if kind == "npz" else hdf5.variables(path)
-        return any(map(variables.could_be_kspace, arrays.values()))
-    except (ValueError, *DAMAGE):
+def _format_of(path: Path) -> Format | None:
+    start = b""
+    if path.is_file():
         with path.open("rb") as file:
-            return bool(TRACES.search(file.read(2**20)))
-
-
-# What is left of k-space in a file that no longer opens: ISMRMRD's and fastMRI's names, and the
-# complex types of NumPy, h5py and MATLAB 7.3.
-TRACES = re.compile(
-    rb"ismrmrd|kspace|number_of_samples|descr': '[<>]c|real\0.{0,120}imag\0|r\0{7}.{52}i\0{7}",
-    re.DOTALL,
-)
+            start = file.read(128)
+    found = next((one for one in FORMATS if one.recognises(path, start)), None)
+    if found or path.is_file():
+        return found
+    if path.is_dir():
+        raise ValueError("it is a folder, and not that of a Bruker scan. Name a file in it.")
+    raise ValueError(f"there is no file at {path}. Check the path.")

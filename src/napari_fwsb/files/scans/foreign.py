@@ -1,7 +1,8 @@
-"""Raw data that are sound, but that only a converter can make readable here."""
+"""Raw formats that are recognised, but need a converter: GE, Philips and MRD 2."""
 
 import re
 from pathlib import Path
+from typing import NoReturn
 
 GE = "Convert it to ISMRMRD with ge_to_ismrmrd, which needs GE's Orchestra SDK."
 MRD = (
@@ -17,6 +18,14 @@ PHILIPS = {
     ".data": (".list",),
     ".list": (".data",),
 }
+
+
+def recognises(path: Path, start: bytes) -> bool:
+    return path.is_file() and advice(path) is not None
+
+
+def refuse(path: Path, variable: str | None) -> NoReturn:
+    raise ValueError(advice(path))
 
 
 def advice(path: Path) -> str | None:

@@ -43,6 +43,10 @@ class Part:
         return array.swapaxes(-1, -2) if self.transposed else array
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    return bool(scan_folder(path) or scans_in(path))
+
+
 def read(path: Path, variable: str | None) -> Scan:
     """`variable` numbers a scan of a study, or from 1 a slice package of a scan."""
     folder = scan_folder(path)

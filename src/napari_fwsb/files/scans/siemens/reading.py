@@ -22,6 +22,10 @@ from .twix import Lines, Measurement, Protocol, flagged
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
 
 
+def recognises(path: Path, start: bytes) -> bool:
+    return bool(start and twix.measurements(path))
+
+
 def read(path: Path, variable: str | None) -> Scan:
     """The last measurement, or the one that `variable` names or numbers from 1."""
     listed = twix.measurements(path)
