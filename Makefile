@@ -6,7 +6,7 @@ ON_DISPLAY := sh scripts/on_display.sh
 PYTEST = QT_API=$(1) PYTEST_QT_API=$(1) $(ON_DISPLAY) $(BIN)/python -m pytest -n 2 --dist loadfile
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help setup demo test lint lowest bench paper
+.PHONY: help setup demo test lint lowest bench survey paper
 
 help:
 	@echo "make demo    watch a blurred image sharpen in napari"
@@ -14,6 +14,7 @@ help:
 	@echo "make lint    run the static checks alone"
 	@echo "make lowest  run the tests with the lowest versions that pyproject.toml allows"
 	@echo "make bench   install the peers and run the benchmarks"
+	@echo "make survey  show where the defaults fail, on hundreds of problems; ARGS='--seed 1'"
 	@echo "make paper   reproduce the paper's table and figures"
 	@echo "make setup   only install, into .venv; each of the above does so as needed"
 
@@ -50,6 +51,10 @@ lowest:
 bench:
 	@$(SET_UP) bench
 	$(ON_DISPLAY) $(BIN)/python -m benchmarks $(ARGS)
+
+survey:
+	@$(SET_UP) survey
+	$(BIN)/python -m benchmarks.survey $(ARGS)
 
 paper:
 	@$(SET_UP) paper

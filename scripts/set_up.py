@@ -35,7 +35,7 @@ QT_LIBRARIES = [
     "libxcb-xinerama0",
     "libxkbcommon-x11-0",
 ]
-PEERS = {"test": ["bart", "ismrmrd-tools", "git"], "bench": ["bart"]}
+PEERS = {"test": ["bart", "ismrmrd-tools", "git"], "bench": ["bart"], "survey": ["bart"]}
 NEW_ENOUGH = "import sys; sys.exit(sys.version_info < (3, 11))"
 
 
@@ -129,16 +129,16 @@ def install(group: str | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    targets = ["demo", "test", "lint", "bench", "paper"]
+    targets = ["demo", "test", "lint", "bench", "survey", "paper"]
     parser.add_argument("target", nargs="?", default="demo", choices=targets)
     target = parser.parse_args().target
-    if target not in ("lint", "paper"):
+    if target not in ("lint", "survey", "paper"):
         display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         libraries = QT_LIBRARIES if display else [*QT_LIBRARIES, "xauth", "xvfb"]
         install_debian_packages(libraries, "for napari's window")
     install_debian_packages(PEERS.get(target, []), "to check against (optional)", singly=True)
     install(None)
-    if target != "demo":
+    if target not in ("demo", "survey"):
         install("test")
     if target == "bench":
         install("bench")
