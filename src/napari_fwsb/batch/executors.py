@@ -7,7 +7,7 @@ from typing import Any
 
 from .work import Outcome, Task, failure, work
 
-#: Seconds between looks at the cluster, and the most to wait for its scheduler.
+#: Seconds between polls of the cluster, and the most to wait for its scheduler.
 TICK, TIMEOUT = 0.05, 10
 
 
@@ -25,7 +25,7 @@ class LocalExecutor:
         self.running[work(task)] = task
 
     def advance(self) -> list[tuple[Task, Outcome]]:
-        """Go on for a moment, and return what has ended."""
+        """Take one step, and return the tasks that have finished."""
         [(steps, task)] = self.running.items()
         try:
             self.fraction, doing = next(steps)

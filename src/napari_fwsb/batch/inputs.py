@@ -1,4 +1,4 @@
-"""Which files are inputs, and what they are called."""
+"""Finding the inputs among files and folders, and detecting changes to them."""
 
 import os
 import re
@@ -11,10 +11,10 @@ from ..files.scans import bart
 from ..files.scans.bruker.folder import scan_folder, scans_in
 from ..files.scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
 
-#: A file with such a name is an input even if it is damaged, so that its user hears of it.
+#: A file with such a name is an input even if it is damaged, so that its error is reported.
 SCANS = (".cfl", ".mat", ".npy", ".npz", *HDF5_SUFFIXES)
 #: How the names begin of what a run writes beside its results.
-OURS = ("fwsb-results.", "fwsb-held.")
+OUTPUT_PREFIXES = ("fwsb-results.", "fwsb-held.")
 SETTINGS_ARRAY = re.compile(r"\.array\d+\.tif$")
 
 
@@ -36,7 +36,7 @@ def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Pat
         except OSError as error:
             raise ValueError(f"Cannot list {path}: {error.strerror}.") from error
         for one in inside:
-            if not one.name.startswith((".", *OURS)) and not _is_header(one):
+            if not one.name.startswith((".", *OUTPUT_PREFIXES)) and not _is_header(one):
                 wanted = _is_input(one, task) and not SETTINGS_ARRAY.search(one.name)
                 (inputs if wanted else others).append(one)
     once = {os.path.realpath(path): path for path in reversed(inputs)}

@@ -1,4 +1,4 @@
-"""What an output folder remembers of its results, and the table that shows it."""
+"""An output folder's record of its results, and the CSV table that shows it."""
 
 import json
 import os
@@ -91,8 +91,8 @@ class Record:
             words = re.sub(r"[^\w-]+", "_", scenes[scene]).strip("_")[:60]
             base += f"_{scene + 1}_{words}".rstrip("_")
         claimed = {name.casefold() for name in self.entries}
-        twin = f"{base}{ending}".casefold() in claimed
-        second = f"{base}_{source.suffix.lstrip('.') if twin else PARTICIPLES[task]}"
+        collides = f"{base}{ending}".casefold() in claimed
+        second = f"{base}_{source.suffix.lstrip('.') if collides else PARTICIPLES[task]}"
         for name in chain((base, second), (f"{second}_{n}" for n in count(2))):
             name = name.lstrip(".") + ending
             there = any(map(os.path.lexists, parts(self.folder / name)))

@@ -1,4 +1,4 @@
-"""The run over many files."""
+"""Runs one set of settings over many files, and resumes an earlier run."""
 
 import os
 from collections import Counter
@@ -27,14 +27,14 @@ class Report:
     status: str
     output: str
     #: The error, or the warnings.
-    words: str
+    message: str
 
 
 class FolderRun:
     """Applies `settings` to files, and to the files in folders, and writes the results to `out`.
 
     Making one is quick. `steps` does the work, and any thread may read the attributes meanwhile.
-    A fault of the whole run is a ValueError. A file's fault is one of the `reports`.
+    An error of the whole run is a ValueError. A file's error is one of the `reports`.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ class FolderRun:
             "done": counts["done"],
             "skipped as finished before": counts["skipped"],
             "failed": counts["failed"],
-            "with warnings": sum(bool(r.words) for r in self.reports) - counts["failed"],
+            "with warnings": sum(bool(r.message) for r in self.reports) - counts["failed"],
             "left": self.total - len(self.reports),
         }
         return ", ".join(f"{n} {what}" for what, n in numbers.items() if n) or "Nothing done"
@@ -98,7 +98,9 @@ class FolderRun:
         record = self._record = Record(self.out)
         inputs = self._inputs()
         self.total = len(inputs)
-        with closing(DaskExecutor(self._scheduler) if self._scheduler else LocalExecutor()) as crew:
+        with closing(
+            DaskExecutor(self._scheduler) if self._scheduler else LocalExecutor()
+        ) as executor:
             try:
                 self.out.mkdir(parents=True, exist_ok=True)
             except OSError as error:
@@ -110,13 +112,13 @@ class FolderRun:
             try:
                 for source in inputs:
                     for task in self._tasks(source):
-                        crew.start(task)
-                        while len(crew.running) >= (1 if task.leads else crew.size):
-                            self._advance(crew)
+                        executor.start(task)
+                        while len(executor.running) >= (1 if task.leads else executor.size):
+                            self._advance(executor)
                             yield
                     yield
-                while crew.running:
-                    self._advance(crew)
+                while executor.running:
+                    self._advance(executor)
                     yield
             finally:
                 record.save()
@@ -179,16 +181,16 @@ class FolderRun:
 
     def _scenes(self, source: Path) -> list[str]:
         if self._asked.task != "reconstruct":
-            # The file's task meets the same fault, and reports it.
+            # The file's task meets the same error, and reports it.
             with suppress(Exception):
                 return list(read_image(source, lazy=True).scenes)
         return []
 
-    def _advance(self, crew: LocalExecutor) -> None:
-        for task, outcome in crew.advance():
+    def _advance(self, executor: LocalExecutor) -> None:
+        for task, outcome in executor.advance():
             self._finish(task, outcome)
-        self.message = crew.message
-        self.fraction = (len(self.reports) + crew.fraction) / self.total
+        self.message = executor.message
+        self.fraction = (len(self.reports) + executor.fraction) / self.total
 
     def _finish(self, task: Task, outcome: Outcome) -> None:
         record = self._record
@@ -214,8 +216,8 @@ class FolderRun:
         self._report(entry, entry.status)
 
     def _report(self, entry: Entry, status: str) -> None:
-        words = entry.cells.get("error") or entry.cells.get("warnings", "")
-        self.reports.append(Report(entry.name, status, entry.output, words))
+        message = entry.cells.get("error") or entry.cells.get("warnings", "")
+        self.reports.append(Report(entry.name, status, entry.output, message))
         self.fraction = len(self.reports) / self.total
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..batch.run import FolderRun, Report
 
 ABOUT = {
-    "deblur": "Undo the blur of images. Without flags, it comes from their optics or is found.",
+    "deblur": "Deconvolve images. Without flags, the PSF comes from their optics or is estimated.",
     "denoise": "Remove the noise of images.",
     "reconstruct": "Reconstruct MRI scans from k-space.",
 }
@@ -86,7 +86,7 @@ def _command(task: str) -> Callable[..., None]:
             typer.echo(f"Stopped.{state} The same command does the rest.", err=True)
             raise typer.Exit(STOPPED) from None
         if names := [path.name for path in run.ignored]:
-            more = f" and {len(names) - 5} more" * (len(names) > 5)
+            more = f" and {len(names) - 5} more" if len(names) > 5 else ""
             typer.echo(f"Not taken as input: {', '.join(names[:5])}{more}")
         typer.echo(f"{run.summary}. The table is {run.table}")
         raise typer.Exit(SOME_FAILED if run.failed else 0)
@@ -102,14 +102,14 @@ def _follow(run: "FolderRun") -> None:
     """Take the steps, with a line for each file, and a bar if there is a terminal."""
     from tqdm import tqdm
 
-    told, form = 0, "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
+    printed, form = 0, "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
     bar = tqdm(total=1, bar_format=form, disable=None, leave=False, miniters=0)
     with bar, closing(run.steps()) as steps:
         for _ in steps:
-            for report in run.reports[told:]:
-                told += 1
+            for report in run.reports[printed:]:
+                printed += 1
                 stream = sys.stderr if report.status == "failed" else sys.stdout
-                bar.write(f"[{told}/{run.total}] {_line(report)}", stream)
+                bar.write(f"[{printed}/{run.total}] {_line(report)}", stream)
                 stream.flush()
             bar.set_description_str(run.message, refresh=False)
             bar.update(max(0, run.fraction - bar.n))
@@ -117,7 +117,8 @@ def _follow(run: "FolderRun") -> None:
 
 def _line(report: "Report") -> str:
     if report.status == "failed":
-        return f"{report.name} failed. {report.words}"
+        return f"{report.name} failed. {report.message}"
     if report.status == "skipped":
         return f"{report.name} skipped: {report.output} is up to date"
-    return f"{report.name} -> {report.output}" + f"\n  Warning: {report.words}" * bool(report.words)
+    line = f"{report.name} -> {report.output}"
+    return f"{line}\n  Warning: {report.message}" if report.message else line

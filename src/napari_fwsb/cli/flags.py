@@ -37,7 +37,9 @@ class Flag:
         )
 
 
-PSF = Flag("psf", "An image of the PSF, or 'auto' for the file's optics or a search.", "file")
+PSF = Flag(
+    "psf", "An image of the PSF, or 'auto' for the file's optics or a blind estimate.", "file"
+)
 #: The flags of each PSF function, which have the names of its keywords.
 BLURS = {
     "gaussian_psf": [Flag("sigma", "A Gaussian's width in pixels: one, or 'z y x'.", "several")],
@@ -101,7 +103,7 @@ def _option_flag(name: str) -> Flag:
         return Flag(name, words, "switch")
     if spec.least is None and not spec.choices:
         return Flag(name, words, "list", "NUMBERS")
-    shown = "|".join([*spec.choices, *["NUMBER"] * (spec.least is not None)])
+    shown = "|".join(spec.choices if spec.least is None else [*spec.choices, "NUMBER"])
     return Flag(name, words, "several" if name in PER_CHANNEL else "one", shown)
 
 

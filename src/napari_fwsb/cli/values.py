@@ -54,7 +54,9 @@ def _psf(base: Settings, given: dict[str, Any]) -> Any:
         for function, flags in BLURS.items()
         if (keywords := {flag.name: given.pop(flag.name) for flag in flags if flag.name in given})
     }
-    names = [next(iter(keywords)) for keywords in kinds.values()] + ["psf"] * ("psf" in given)
+    names = [next(iter(keywords)) for keywords in kinds.values()]
+    if "psf" in given:
+        names.append("psf")
     if len(names) > 1:
         both = " and ".join("--" + name.replace("_", "-") for name in names)
         raise ValueError(f"{both} describe different blurs. Give one kind.")

@@ -1,4 +1,4 @@
-"""What a user says of a scan where its file is silent or wrong.
+"""A user's overrides for a scan whose file lacks metadata or has wrong ones.
 
 It is a dict of plain values, so that layers, scripts and settings files can all hold it:
 
@@ -34,16 +34,16 @@ from .scans.companions import with_trajectory
 TRAJECTORY = ("trajectory_file", "trajectory_variable", "spoke_angle", "first_angle")
 ROLES = ("coil_axis", "axes", "time_axis")
 KEYS = ("split", *TRAJECTORY, *ROLES, "shape")
-ABOUT_PATH = r"trajectory|\bspokes\b"
+ABOUT_TRAJECTORY = r"trajectory|\bspokes\b"
 
 
 def read_as(scan: Scan, given: Mapping[str, Any]) -> Scan:
-    """`scan` as `given` describes it, without the doubts that this settles."""
+    """`scan` as `given` describes it, without the warnings that this resolves."""
     check(given)
     if "split" in given:
         scan = split_readouts(scan, *parsed(given["split"]))
     if "trajectory_file" in given:
-        scan = _settled(scan, ABOUT_PATH)
+        scan = _without_warnings(scan, ABOUT_TRAJECTORY)
         scan = with_trajectory(scan, given["trajectory_file"], given.get("trajectory_variable"))
     if given.keys() & {"coil_axis", "axes"}:
         coils = given.get("coil_axis", scan.coil_axis)
@@ -61,7 +61,10 @@ def check(given: Any) -> None:
         raise ValueError(f"read_as={given!r} is not allowed. Give a dict of {', '.join(KEYS)}.")
     if {"spoke_angle", "trajectory_file"} <= given.keys():
         raise ValueError("spoke_angle and trajectory_file both give the trajectory. Leave one out.")
-    for name, needed in (("first_angle", "spoke_angle"), TRAJECTORY[1::-1]):
+    for name, needed in (
+        ("first_angle", "spoke_angle"),
+        ("trajectory_variable", "trajectory_file"),
+    ):
         if name in given and needed not in given:
             raise ValueError(f"{name} has no effect without {needed}. Give both, or neither.")
     if "spoke_angle" in given:
@@ -87,7 +90,7 @@ def parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     return given, rest
 
 
-def _settled(scan: Scan, about: str) -> Scan:
+def _without_warnings(scan: Scan, about: str) -> Scan:
     return replace(scan, doubts=tuple(one for one in scan.doubts if not re.search(about, one)))
 
 
@@ -107,7 +110,7 @@ def _with_roles(scan: Scan, coils: Any, axes: Any) -> Scan:
     if changes or coils != coil_axis(scan):
         changes["axis_labels"] = None
     scan = replace(scan, coil_axis=coils, axes=axes, guessed=False, **changes)
-    return _settled(scan, ABOUT_AXES)
+    return _without_warnings(scan, ABOUT_AXES)
 
 
 def _with_time(scan: Scan, axis: Any) -> Scan:
@@ -132,7 +135,7 @@ def _on_spokes(scan: Scan, angle: Any, first: Any) -> Scan:
     points = radial_trajectory(size.shape[1 - along], size.shape[along], angle, first=first)
     on_grid = scan.trajectory is None
     return replace(
-        _settled(scan, ABOUT_PATH),
+        _without_warnings(scan, ABOUT_TRAJECTORY),
         axes=axes,
         trajectory=points if along else points.swapaxes(0, 1),
         shape=((scan.shape or size.shape)[along],) * 2 if on_grid else scan.shape,

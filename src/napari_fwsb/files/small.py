@@ -1,4 +1,4 @@
-"""Small files, such as tables, which are written whole or not at all."""
+"""Atomic writes of small files, such as tables."""
 
 import csv
 import io

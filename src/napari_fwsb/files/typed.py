@@ -1,4 +1,4 @@
-"""Text as people type it and as editors save it: numbers, and TOML."""
+"""Lenient parsing of typed numbers and of TOML files."""
 
 import codecs
 import re
@@ -38,7 +38,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = file.read(LARGEST_FILE + 1)
     if len(content) > LARGEST_FILE or "\0" in (text := _decoded(content)):
         raise ValueError("it is no TOML file. Choose one that a widget saved.")
-    lines = [_mended(line) for line in text.rstrip("\x1a").splitlines()]
+    lines = [_normalised(line) for line in text.rstrip("\x1a").splitlines()]
     try:
         return tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:
@@ -61,7 +61,7 @@ def _decoded(content: bytes) -> str:
         return content.decode("cp1252", "replace")
 
 
-def _mended(line: str) -> str:
+def _normalised(line: str) -> str:
     """`line` without a word processor's spaces and quotes, and with a decimal comma in quotes."""
     if '"' not in line:
         line = re.sub("[“”„]", '"', line).replace("\xa0", " ").replace("−", "-")

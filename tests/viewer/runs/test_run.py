@@ -165,17 +165,17 @@ def test_by_products_can_be_asked_for_afterwards(model, blurred, truth):
 
 
 def test_iterations_are_kept_evenly_within_the_budget(model, blurred, psf, monkeypatch):
-    monkeypatch.setattr(worker, "FILM_BUDGET", 10 * blurred.nbytes)
+    monkeypatch.setattr(worker, "HISTORY_BYTES", 10 * blurred.nbytes)
     options = {"lam": 1e-3, "tol": 0}
     source = model.add_image(blurred)
     run = fwsb.deblur_layer(model, source, psf, show="iterations", max_iter=100, **options)
     run.wait()
-    film = run.extras["iterations"]
-    numbers = film.metadata["iterations"]
-    assert 5 <= len(film.data) == len(numbers) <= 10
+    history = run.extras["iterations"]
+    numbers = history.metadata["iterations"]
+    assert 5 <= len(history.data) == len(numbers) <= 10
     assert (numbers[0], numbers[-1], len(set(np.diff(numbers[:-1])))) == (1, 100, 1)
     third = fwsb.deblur(blurred, psf, max_iter=numbers[2], **options).image
-    np.testing.assert_allclose(film.data[2], third, atol=1e-6)
+    np.testing.assert_allclose(history.data[2], third, atol=1e-6)
 
 
 def test_each_channel_keeps_its_own_lam_when_the_strength_changes(model, blurred, psf):

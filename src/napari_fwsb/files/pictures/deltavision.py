@@ -9,7 +9,7 @@ import numpy as np
 
 from .channels import Channel
 from .failures import library
-from .series import Cut, Series, number
+from .series import BlockReader, Series, number
 
 #: Where in the header softWoRx lists the steps that made the file.
 _TITLES = slice(224, 1024)
@@ -46,6 +46,6 @@ def series_of(path: Path) -> list[Series]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Cut]:
+def _opened(path: Path) -> Iterator[BlockReader]:
     with library("mrc").DVFile(path) as file:
         yield lambda key: np.array(file.data[key])

@@ -110,7 +110,7 @@ def _chosen(names: list[str], scene: Any) -> str:
     if isinstance(index, int | np.integer) and 0 <= index < len(names):
         return names[index]
     listed = ", ".join(f"{q}: {name!r}" for q, name in enumerate(names[:30]))
-    more = f", and {len(names) - 30} more" * (len(names) > 30)
+    more = f", and {len(names) - 30} more" if len(names) > 30 else ""
     raise Refused(f"it has no scene {scene!r}. Choose one of {listed}{more}.")
 
 

@@ -1,4 +1,4 @@
-"""What a file leaves unsaid: which axes it has, and whether its resolution is a real one."""
+"""Guesses for missing metadata: the names of axes, and whether a resolution is a real one."""
 
 from collections.abc import Sequence
 
@@ -24,10 +24,10 @@ def completed(labels: Sequence[str], shape: Shape) -> tuple[list[str], list[str]
         found[q] = next((one for one in ("czt" if short else "ztc") if one not in found), "")
     found = [label or f"axis {q} at" for q, label in enumerate(found)]
     guessed = ", ".join(f"{shape[q]} along {found[q]}" for q in unnamed if len(found[q]) == 1)
-    return found, [f"The file does not name its axes: {guessed} is a guess."] * bool(guessed)
+    return found, [f"The file does not name its axes: {guessed} is a guess."] if guessed else []
 
 
-def unless_for_print(step: float | None) -> float | None:
+def unless_dpi_default(step: float | None) -> float | None:
     """A pixel's size in µm, or None for a screen's or printer's, which programs write unasked."""
     if not step:
         return None

@@ -13,7 +13,7 @@ import numpy as np
 from .channels import Channel
 from .failures import library
 from .pixels import by_planes
-from .series import Cut, Series, number
+from .series import BlockReader, Series, number
 from .units import factor
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "S": "rgb"}
@@ -142,7 +142,7 @@ def _scanned(setting: Element, main: Element, lens: Channel) -> Iterator[Channel
 
 
 @contextmanager
-def _opened(path: Path, index: int) -> Iterator[Cut]:
+def _opened(path: Path, index: int) -> Iterator[BlockReader]:
     with library("liffile").LifFile(path) as file:
         image = file.images[index]
         if "S" not in image.dims:

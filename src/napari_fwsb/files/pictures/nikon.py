@@ -11,7 +11,7 @@ import numpy as np
 from .channels import Channel
 from .failures import library
 from .pixels import by_planes
-from .series import Cut, Series, number
+from .series import BlockReader, Series, number
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "S": "rgb", "P": "position"}
 _LABELS |= {"U": "step"}
@@ -52,7 +52,9 @@ def _spacing(channels: list[Any], loops: list[Any]) -> dict[str, float | None]:
 
 def _channel(channel: Any) -> Channel:
     scope, light = channel.microscope, channel.channel
-    flags = [*scope.modalityFlags, *["widefield"] * ("camera" in scope.modalityFlags)]
+    flags = list(scope.modalityFlags)
+    if "camera" in flags:
+        flags.append("widefield")
     return Channel(
         name=light.name,
         method=" ".join(flags),
@@ -66,7 +68,7 @@ def _channel(channel: Any) -> Channel:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Cut]:
+def _opened(path: Path) -> Iterator[BlockReader]:
     with library("nd2").ND2File(path) as file:
         shape = tuple(file.sizes.values())
         leading = sum(axis not in "CYXS" for axis in file.sizes)

@@ -15,7 +15,7 @@ from ..saving import ome_zarr as ours
 from .channels import Channel
 from .guesses import completed
 from .ome_xml import images_of
-from .series import LABELS, Cut, Series, number
+from .series import LABELS, BlockReader, Series, number
 from .units import factor
 
 _TYPES = {"time": "t", "channel": "c"}
@@ -93,7 +93,9 @@ def _placed(series: Series, steps: Any, units: Any, origin: Any) -> Series:
     for label, step, unit, place in axes:
         size = factor(label, unit or ("µm" if scaled else "")) if label != "c" else None
         spacing[label], places[label] = number(step, size), number(place, size or 1)
-    notes = [*series.notes, *["The file's scale has no unit: µm is a guess."] * scaled]
+    notes = list(series.notes)
+    if scaled:
+        notes.append("The file's scale has no unit: µm is a guess.")
     return replace(series, spacing=spacing, origin=places, notes=notes)
 
 
@@ -126,7 +128,7 @@ def _ours(path: Path) -> Series:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Cut]:
+def _opened(path: Path) -> Iterator[BlockReader]:
     import zarr
 
     array: Any = zarr.open_array(path, mode="r")
@@ -134,6 +136,6 @@ def _opened(path: Path) -> Iterator[Cut]:
 
 
 @contextmanager
-def _opened_ours(path: Path) -> Iterator[Cut]:
+def _opened_ours(path: Path) -> Iterator[BlockReader]:
     image = ours.read(path).image
     yield lambda key: image[key].compute(scheduler="synchronous")

@@ -10,23 +10,23 @@ import numpy as np
 
 from ...compute.arrays import Array
 from .failures import Refused
-from .guesses import unless_for_print
-from .series import Cut, Series, number
+from .guesses import unless_dpi_default
+from .series import BlockReader, Series, number
 
 _ORIENTATION = 0x112
 #: By EXIF's orientation: whether to transpose, and then the direction of rows and of columns.
-_TURNS = {2: (0, 1, -1), 3: (0, -1, -1), 4: (0, -1, 1), 5: (1, 1, 1), 6: (1, 1, -1)}
-_TURNS |= {7: (1, -1, -1), 8: (1, -1, 1)}
+_ORIENTATIONS = {2: (0, 1, -1), 3: (0, -1, -1), 4: (0, -1, 1), 5: (1, 1, 1), 6: (1, 1, -1)}
+_ORIENTATIONS |= {7: (1, -1, -1), 8: (1, -1, 1)}
 
 
 def series_of(path: Path) -> list[Series]:
     with _open(path) as photo:
         packing = _packing(photo)
         dpi = photo.info.get("dpi", (0, 0))
-        steps = [unless_for_print(number(25400 / float(one))) if one else None for one in dpi]
+        steps = [unless_dpi_default(number(25400 / float(one))) if one else None for one in dpi]
         mode, sides = _mode(photo, packing), [*zip(photo.size, steps, strict=True)][::-1]
-        (height, y), (width, x) = sides[:: -1 if _turn(photo)[0] else 1]
-    notes = ["The grey image's transparency is left out."] * packing.startswith("LA")
+        (height, y), (width, x) = sides[:: -1 if _orientation(photo)[0] else 1]
+    notes = ["The grey image's transparency is left out."] if packing.startswith("LA") else []
     shape, dtype = (height, width, len(mode)), np.uint16 if ";16" in packing else np.uint8
     opener = partial(_opened, path)
     return [Series("", ("y", "x", "rgb"), shape, dtype, opener, {"y": y, "x": x}, notes=notes)]
@@ -53,12 +53,12 @@ def _mode(photo: Any, packing: str) -> str:
     return "RGBA" if clear else "RGB"
 
 
-def _turn(photo: Any) -> tuple[int, int, int]:
-    return _TURNS.get(photo.getexif().get(_ORIENTATION), (0, 1, 1))
+def _orientation(photo: Any) -> tuple[int, int, int]:
+    return _ORIENTATIONS.get(photo.getexif().get(_ORIENTATION), (0, 1, 1))
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Cut]:
+def _opened(path: Path) -> Iterator[BlockReader]:
     with _open(path) as photo:
         packing = _packing(photo)
         if packing == "LA;16B":
@@ -69,7 +69,7 @@ def _opened(path: Path) -> Iterator[Cut]:
         else:
             plain = photo if packing == "I;16B" else photo.convert(_mode(photo, packing))
             pixels = np.atleast_3d(plain)
-        transposed, rows, columns = _turn(photo)
+        transposed, rows, columns = _orientation(photo)
     yield (pixels.swapaxes(0, 1) if transposed else pixels)[::rows, ::columns].__getitem__
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape
 from .failures import reading
-from .series import Cut, Opener, Series
+from .series import BlockReader, Opener, Series
 
 
 class Pixels:
@@ -23,7 +23,7 @@ class Pixels:
     def __init__(self, path: Path, open: Opener, shape: Shape, dtype: Any) -> None:
         self.path, self.open, self.shape, self.ndim = path, open, shape, len(shape)
         self.dtype = np.dtype(dtype).newbyteorder("=")
-        self._cut: Cut | None = None
+        self._read_block: BlockReader | None = None
         self._lock, self._files = threading.Lock(), ExitStack()
         self.close = weakref.finalize(self, self._files.close)
 
@@ -37,8 +37,10 @@ class Pixels:
             return np.empty([len(one) for one in ranges if isinstance(one, range)], self.dtype)
         ends = [(one, one) if isinstance(one, int) else sorted((one[0], one[-1])) for one in ranges]
         with self._lock, reading(self.path):
-            self._cut = self._cut or self._files.enter_context(self.open())
-            block = np.asarray(self._cut(tuple(slice(a, b + 1) for a, b in ends)), self.dtype)
+            self._read_block = self._read_block or self._files.enter_context(self.open())
+            block = np.asarray(
+                self._read_block(tuple(slice(a, b + 1) for a, b in ends)), self.dtype
+            )
         return block[tuple(0 if isinstance(r, int) else slice(None, None, r.step) for r in ranges)]
 
 
@@ -61,8 +63,8 @@ def pixels(path: Path, series: Series, index: tuple[Any, ...], lazy: bool) -> An
     return da.from_array(source, chunks, f"read-{uuid4().hex}", fancy=False, meta=meta)[index]
 
 
-def by_planes(read: Callable[[tuple[int, ...]], Array], shape: Shape, leading: int) -> Cut:
-    """A Cut from a function that reads all at one index along the `leading` axes."""
+def by_planes(read: Callable[[tuple[int, ...]], Array], shape: Shape, leading: int) -> BlockReader:
+    """A BlockReader from a function that reads all at one index along the `leading` axes."""
 
     def cut(key: tuple[slice, ...]) -> Array:
         ranges = [range(part.start, part.stop) for part in key[:leading]]

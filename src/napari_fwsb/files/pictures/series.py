@@ -10,8 +10,8 @@ from ...compute.arrays import Array, Shape
 from .channels import Channel
 
 #: Reads the block that one slice per axis selects.
-Cut = Callable[[tuple[slice, ...]], Array]
-Opener = Callable[[], AbstractContextManager[Cut]]
+BlockReader = Callable[[tuple[slice, ...]], Array]
+Opener = Callable[[], AbstractContextManager[BlockReader]]
 
 #: The axes that a Picture can have. Each index along any other is a scene of its own.
 LABELS = ("t", "c", "z", "y", "x", "rgb")

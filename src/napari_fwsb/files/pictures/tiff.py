@@ -17,10 +17,10 @@ import numpy as np
 from ...stacks.axis_roles import may_be_colour
 from .channels import Channel
 from .failures import damaged
-from .guesses import completed, unless_for_print
+from .guesses import completed, unless_dpi_default
 from .ome_xml import Described, images_of
 from .pixels import by_planes
-from .series import CHUNK_SIDE, HUGE_PLANE, Cut, Series, number
+from .series import CHUNK_SIDE, HUGE_PLANE, BlockReader, Series, number
 from .units import micrometres, seconds
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "E": "c", "I": "", "Q": ""}
@@ -29,14 +29,14 @@ _DAMAGE = r"invalid page offset|corrupt|failed to read|invalid offset|expected \
 
 
 def series_of(path: Path) -> list[Series]:
-    with _complaints() as complaints, _open(path) as file:
+    with _captured_log() as logged, _open(path) as file:
         stored, described, notes = file.series, [], []
         if file.is_ome:
             with suppress(ParseError):
                 described = images_of(file.ome_metadata or "")
             if len(described) != len(stored) or stored[0].kind != "ome":
                 described, notes = [], ["The file's OME description is faulty, and was ignored."]
-        if any("are zeroed" in one for one in complaints):
+        if any("are zeroed" in one for one in logged):
             notes.append("Some planes were not recorded, and are black.")
         return [
             _series(path, file, q, described[q] if described else _described(file, one), notes)
@@ -112,7 +112,7 @@ def _described(file: Any, stored: Any) -> Described:
             spacing[label] = number(step, micrometres(imagej.get(f"{label}unit", unit)))
         else:
             step = number(step, _TAG_UNITS.get(2 if unit else tags.valueof("ResolutionUnit", 2)))
-            spacing[label] = unless_for_print(step)
+            spacing[label] = unless_dpi_default(step)
     # ImageJ leaves out a spacing of 1, but so do programs that do not know it.
     spacing["z"] = number(imagej.get("spacing"), micrometres(imagej.get("zunit", unit)))
     spacing["t"] = number(imagej.get("finterval"), seconds(imagej.get("tunit", "s")))
@@ -139,8 +139,8 @@ def _is_whole(stored: Any) -> bool:
 
 
 @contextmanager
-def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
-    with _complaints():
+def _opened(path: Path, index: int, tiled: bool) -> Iterator[BlockReader]:
+    with _captured_log():
         file = _open(path)
         stored = file.series[index]
     with file:
@@ -158,7 +158,7 @@ def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
         else:
             leading = next(q for q in range(len(shape)) if math.prod(shape[:q]) == len(stored))
 
-            @_complaints()
+            @_captured_log()
             def page(at: tuple[int, ...]) -> Any:
                 one = stored[int(np.ravel_multi_index(at, shape[:leading])) if at else 0]
                 if one is None:
@@ -174,20 +174,20 @@ def _opened(path: Path, index: int, tiled: bool) -> Iterator[Cut]:
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
+def _captured_log() -> Iterator[list[str]]:
     """What tifffile logs on this thread. It fills in zeros past damage, which we refuse."""
-    heard: list[str] = []
+    messages: list[str] = []
     logger, thread = logging.getLogger("tifffile"), threading.get_ident()
 
     def keep(record: logging.LogRecord) -> bool:
         if record.thread == thread:
-            heard.append(record.getMessage())
+            messages.append(record.getMessage())
         return record.thread != thread
 
     logger.addFilter(keep)
     try:
-        yield heard
+        yield messages
     finally:
         logger.removeFilter(keep)
-    if serious := [one for one in heard if re.search(_DAMAGE, one)]:
+    if serious := [one for one in messages if re.search(_DAMAGE, one)]:
         raise damaged(re.sub(r"^<.*?> ", "", serious[0]))

@@ -15,7 +15,7 @@ from ...compute.arrays import Array
 from ..containers.limits import EMPTINESS
 from .channels import Channel
 from .failures import damaged, library
-from .series import CHUNK_SIDE, HUGE_PLANE, Cut, Series, number
+from .series import CHUNK_SIDE, HUGE_PLANE, BlockReader, Series, number
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "0": "rgb"}
 _LABELS |= {"H": "phase", "V": "view", "I": "illumination", "R": "rotation", "B": "block"}
@@ -154,7 +154,7 @@ def _channels(root: Element) -> list[Channel]:
 @contextmanager
 def _opened(
     path: Path, numbers: list[int], starts: Array, sizes: Array, dtype: Any
-) -> Iterator[Cut]:
+) -> Iterator[BlockReader]:
     with library("czifile").CziFile(str(path)) as file:
 
         def cut(key: tuple[slice, ...]) -> Array:

@@ -13,7 +13,7 @@ from ...stacks.pyramid import publish
 from ...stacks.store import is_empty
 from ..containers.errors import DAMAGE
 from .calibrated import Calibrated, CannotHold, bare, coloured, magnitude, recorded
-from .writing import draft_of, parts
+from .writing import parts, temporary_path
 
 #: The longest side of a chunk.
 CHUNK = 1024
@@ -25,17 +25,17 @@ def write(item: Calibrated, target: Path) -> None:
             "it exists and holds something else than an image that was saved in this way, so it "
             "is left alone. Choose a new name."
         )
-    draft, old = draft_of(target), draft_of(target)
-    draft.mkdir()
+    temporary, old = temporary_path(target), temporary_path(target)
+    temporary.mkdir()
     try:
-        _fill(coloured(item), draft, target.name)
+        _fill(coloured(item), temporary, target.name)
         if target.exists():
             target.rename(old)
-        draft.rename(target)
+        temporary.rename(target)
     finally:
         if old.exists() and not target.exists():
             old.rename(target)
-        for folder in (draft, old):
+        for folder in (temporary, old):
             shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -35,15 +35,15 @@ def write(item: Calibrated, target: Path) -> None:
 
     shape = plane(item)
     image = np.asarray(magnitude(item.image)).reshape(shape)
-    pixels = _whole_numbers(image, item.input_dtype, target.name)
+    pixels = _quantised(image, item.input_dtype, target.name)
     with replacing(target) as file:
         if len(shape) == 3 and pixels.itemsize == 2:
-            file.write(_deep_colour(pixels))
+            file.write(_colour_png_16_bit(pixels))
         else:
             file.write(iio.imwrite("<bytes>", pixels, extension=".png"))
 
 
-def _whole_numbers(image: Array, input_dtype: str | None, name: str) -> Array:
+def _quantised(image: Array, input_dtype: str | None, name: str) -> Array:
     """8 or 16 bits, as the input had. Where that is unknown, the values tell."""
     given = np.dtype(input_dtype or image.dtype)
     values = np.where(np.isfinite(image), image, 0).astype(np.float32)
@@ -66,7 +66,7 @@ def _whole_numbers(image: Array, input_dtype: str | None, name: str) -> Array:
     return np.rint(values).clip(0, white).astype(np.uint8 if white == 255 else np.uint16)
 
 
-def _deep_colour(pixels: Array) -> bytes:
+def _colour_png_16_bit(pixels: Array) -> bytes:
     """A PNG file with 16 bits per colour, which Pillow does not write."""
     height, width, colours = pixels.shape
     rows = np.ascontiguousarray(pixels, ">u2").reshape(height, -1).view(np.uint8)

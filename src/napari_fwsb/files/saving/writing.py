@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all, from an image that may not fit in memory."""
+"""Atomic file writes, from an image that may not fit in memory."""
 
 import itertools
 import os
@@ -17,22 +17,22 @@ from ...compute.cores import cores
 BATCH = 64 << 20
 
 
-def draft_of(target: Path) -> Path:
+def temporary_path(target: Path) -> Path:
     return target.with_name(f".{uuid.uuid4().hex}.part")
 
 
 @contextmanager
 def replacing(target: Path) -> Iterator[IO[bytes]]:
     """A new file beside `target`, which takes its place if the block ends without an error."""
-    draft = draft_of(target)
+    temporary = temporary_path(target)
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def parts(image: Any) -> Iterator[tuple[tuple[slice, ...], Array]]:

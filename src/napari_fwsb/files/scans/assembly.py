@@ -1,9 +1,9 @@
-"""A scan's array, put together image by image."""
+"""Assembles a scan's array from one task per image, lazily if it is large."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from ...compute.arrays import Array, Shape
 from ..containers import limits
 from ..containers.errors import naming
 from ..containers.stored import Region, by_slices
+
+T = TypeVar("T")
+
+
+def coil_entry(coils: int, entry: T) -> tuple[T, ...]:
+    """`entry` for the coil axis of a shape or of labels. A single coil gets no axis."""
+    return (entry,) if coils > 1 else ()
 
 
 def assembled(

@@ -1,4 +1,4 @@
-"""Giving a scan the trajectory that a second file holds."""
+"""Attaching a trajectory from a second file to a scan."""
 
 import os
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What the samples themselves say about axes that their file does not name."""
+"""Inferring the roles of unnamed axes from the energy profiles of the samples."""
 
 import itertools
 from collections.abc import Sequence

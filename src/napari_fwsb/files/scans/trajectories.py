@@ -45,7 +45,7 @@ def _coordinates(item: Stored) -> Array | None:
     flat = k.reshape(-1, k.shape[-1])[:, :2]
     low, high = flat.min(axis=0), flat.max(axis=0)
     reach = max(high.max(), -low.min())
-    # Samples of k-space huddle near zero, and neither they nor an image move in even steps.
+    # Samples of k-space cluster near zero, and neither they nor an image move in even steps.
     if (high - low).min() <= 0.8 * reach or np.median(np.hypot(*flat.T)) < 0.1 * reach:
         return None
     steps = np.linalg.norm(np.diff(k, axis=readout_axis(k)), axis=-1)
@@ -58,7 +58,7 @@ def is_trajectory(item: Stored) -> bool:
 
 
 def readout_axis(k: Array) -> int:
-    """The longest sample axis, unless it skips about and another moves in far smaller steps."""
+    """The sample axis with the smallest and most regular steps, among the long ones."""
     axes = sorted((a for a in range(k.ndim - 1) if k.shape[a] > 1), key=lambda a: -k.shape[a])
     long = [axis for axis in axes if k.shape[axis] >= 16] or axes or [0]
 
@@ -74,7 +74,9 @@ def _trajectories(shape: Shape, others: Mapping[str, Stored]) -> dict[str, Array
     """The arrays that are trajectories with a point for each sample of one coil."""
     found = {}
     for name, item in others.items():
-        parts = [item.shape[1:], item.shape[:-1]] + [item.shape] * (item.dtype.kind == "c")
+        parts = [item.shape[1:], item.shape[:-1]]
+        if item.dtype.kind == "c":
+            parts.append(item.shape)
         if not any(math.prod(part) > 1 and _sample_axes(part, shape) for part in parts):
             continue
         k = _coordinates(item)
@@ -104,7 +106,7 @@ def fitting(data: Any, others: Mapping[str, Stored]) -> dict[str, tuple[Array, t
     found = {}
     for name, points in _trajectories(data.shape, others).items():
         axes = _sample_axes(points.shape[:-1], data.shape)
-        k = _folded(points, data, axes) if points.ndim - 1 < len(axes) else points
+        k = _reshaped(points, data, axes) if points.ndim - 1 < len(axes) else points
         if k is not None:
             found[name] = k, axes
     return found
@@ -139,7 +141,7 @@ def along(data: Any, points: Array) -> Trajectory | None:
         ways = [np.moveaxis(points.real, axis, -1) for axis in ends]
     for k in ways:
         if axes := _sample_axes(k.shape[:-1], data.shape):
-            laid = _folded(k, data, axes) if k.ndim - 1 < len(axes) else k
+            laid = _reshaped(k, data, axes) if k.ndim - 1 < len(axes) else k
             if laid is not None:
                 return _converted(laid, axes)
     return None
@@ -164,7 +166,7 @@ def _is_grid(k: Array) -> bool:
     return all(np.ptp(step, axis=0).max() < 1e-3 * np.abs(step).max() for step in steps)
 
 
-def _folded(k: Array, data: Any, axes: tuple[int, ...]) -> Array | None:
+def _reshaped(k: Array, data: Any, axes: tuple[int, ...]) -> Array | None:
     """A row of points in the data's shape: by rows or columns, as puts the energy at the centre."""
     region = tuple(guessing.middle(n, n if a in axes else 1) for a, n in enumerate(data.shape))
     energy = guessing.energy(np.asarray(data[region])).reshape([data.shape[axis] for axis in axes])

@@ -72,8 +72,8 @@ def read(path: Path, arrays: Mapping[str, Stored], variable: str | None) -> Scan
     if 0 in item.shape or not item.shape:
         raise ValueError(f"{name!r} is empty or a single number. Save the whole k-space.")
     data = item.opened()
-    path_taken = trajectories.trajectory(data, arrays, name)
-    scan = _cartesian(data, arrays) if path_taken is None else non_cartesian(data, path_taken)
+    trajectory = trajectories.trajectory(data, arrays, name)
+    scan = _cartesian(data, arrays) if trajectory is None else non_cartesian(data, trajectory)
     assert scan.axes is not None
     whole = {*scan.axes} | ({scan.coil_axis} if scan.coil_axis is not None else set())
     return replace(
@@ -169,8 +169,7 @@ def _is_no_helper(name: str, arrays: Mapping[str, Stored]) -> bool:
 
 
 def _is_named_kspace(name: str, arrays: Mapping[str, Stored]) -> bool:
-    named = [other for other in arrays if KSPACE_NAME.search(other)]
-    return name in named
+    return bool(KSPACE_NAME.search(name))
 
 
 def _is_a_scan(name: str, arrays: Mapping[str, Stored]) -> bool:

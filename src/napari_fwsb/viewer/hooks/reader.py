@@ -43,9 +43,9 @@ def read(path: str | Sequence[str]) -> list[Any]:
     for file in map(Path.absolute, files.values()):
         if _is_scan(file):
             what = "several scans" if file.is_dir() else "several arrays that could be k-space"
-            layers += _asking(_scan, file, what)
+            layers += _with_choice(_scan, file, what)
         elif opens(file):
-            layers += _asking(_image, file, "several images")
+            layers += _with_choice(_image, file, "several images")
         else:
             layers += _scenes(file)
     # napari's way of saying "read, but nothing to add".
@@ -57,11 +57,13 @@ def _is_scan(file: Path) -> bool:
     return looks_like_kspace(file) or file.suffix.lower() == ".dat"
 
 
-def _asking(layers: Callable[[Path, str | None], list[Any]], file: Path, what: str) -> list[Any]:
+def _with_choice(
+    layers: Callable[[Path, str | None], list[Any]], file: Path, what: str
+) -> list[Any]:
     try:
         return layers(file, None)
     except SeveralVariables as several:
-        if not _attended():
+        if not _is_interactive():
             # Nobody is there to answer, and the error lists the candidates.
             raise
         variable = ask_for_array(file, what, several)
@@ -84,7 +86,7 @@ def _image(file: Path, variable: str | None) -> list[Any]:
 def _scenes(file: Path) -> list[Any]:
     """The scene that the user picks, or all. With nobody to ask, it is the first."""
     names, chosen = read_image(file, lazy=True).scenes, [0]
-    if len(names) > 1 and _attended():
+    if len(names) > 1 and _is_interactive():
         answer = ask(file, f"{len(names)} scenes", [*names, ALL_SCENES])
         chosen = [n for n, name in enumerate(names) if answer in (name, ALL_SCENES)]
     layers = []
@@ -99,7 +101,7 @@ def _scenes(file: Path) -> list[Any]:
     return layers
 
 
-def _attended() -> bool:
+def _is_interactive() -> bool:
     from qtpy.QtWidgets import QApplication, QWidget
 
     windows: list[Any] = QApplication.topLevelWidgets() if QApplication.instance() else []

@@ -103,15 +103,18 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
             pose = pose.stretched(q, ratio, image.shape[q] // 2)
     if not rgb and labels[-1] == "rgb":
         labels[-1] = "c"
+    if rgb:
+        labels, spacing = [*labels, "rgb"], [*spacing, None]
+        units, origin = (*units, None), np.append(origin, 0.0)
     return replace(
         item,
         image=image,
         orientation=pose,
         axes=item.axes or space or None,
-        axis_labels=(*labels, *["rgb"] * rgb),
-        spacing=(*spacing, *[None] * rgb),
-        units=(*units, *[None] * rgb),
-        origin=(*origin.tolist(), *[0.0] * rgb),
+        axis_labels=tuple(labels),
+        spacing=tuple(spacing),
+        units=tuple(units),
+        origin=tuple(origin.tolist()),
     )
 
 

@@ -63,17 +63,20 @@ def calibrate(
 
 def geometry(layer: Any, corner: Sequence[int]) -> dict[str, Any]:
     """What `layer` says for `Job.geometry`, for a result that starts at its pixel `corner`."""
-    colour, names = int(layer.rgb), axis_names(layer)
+    names = axis_names(layer)
     place = Placement.of(layer).shifted(corner)
     units = [symbol(unit) for unit in layer.units]
     found: dict[str, Any] = {}
     if any(units) or (place.scale != 1).any():
-        found["spacing"] = (*np.abs(place.scale).tolist(), *[1.0] * colour)
-        found["units"] = (*units, *[None] * colour)
+        found["spacing"] = tuple(np.abs(place.scale).tolist())
+        found["units"] = tuple(units)
     if place.translate.any():
-        found["origin"] = (*place.translate.tolist(), *[0.0] * colour)
+        found["origin"] = tuple(place.translate.tolist())
     if not all(name.isdigit() for name in names):
-        found["axis_labels"] = (*names, *["rgb"] * colour)
+        found["axis_labels"] = tuple(names)
+    if layer.rgb:
+        colour = {"spacing": 1.0, "units": None, "origin": 0.0, "axis_labels": "rgb"}
+        return {name: (*values, colour[name]) for name, values in found.items()}
     return found
 
 

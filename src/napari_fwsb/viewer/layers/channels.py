@@ -30,8 +30,8 @@ def channels_of(viewer: Any, layer: Any) -> dict[Any, Description]:
             theirs = describe(other)
             if theirs.channel and theirs.picture.data.shape == known.picture.data.shape:
                 # A file may be open twice. Each time, its channels arrived in a row.
-                astray = abs(n - place - (theirs.channel[0] - known.channel[0]))
-                others.append((astray, theirs.channel[0], other, theirs))
+                distance = abs(n - place - (theirs.channel[0] - known.channel[0]))
+                others.append((distance, theirs.channel[0], other, theirs))
     for _, channel, other, theirs in sorted(others, key=lambda one: one[:2]):
         found.setdefault(channel, (other, theirs))
     return dict(found[channel] for channel in sorted(found)) if len(found) > 1 else {}

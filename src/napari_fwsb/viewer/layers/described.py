@@ -1,4 +1,4 @@
-"""What is known about a layer: first what it says itself, then what the file behind it says."""
+"""A layer's metadata: its own, completed from the file that it was opened from."""
 
 import math
 import warnings
@@ -57,7 +57,7 @@ class Description:
 
 
 def describe(layer: Any) -> Description:
-    data, (filed, channel) = pixels(layer), _filed(layer) or (None, None)
+    data, (filed, channel) = pixels(layer), _from_file(layer) or (None, None)
     colour = data.ndim - layer.ndim
     labels = [ALIASES.get(name.lower(), "") for name in axis_names(layer)] + ["rgb"] * colour
     sizes, in_lengths = steps(layer) + [None] * colour, micrometres(layer)[-1] is not None
@@ -89,7 +89,7 @@ def path_of(layer: Any) -> Path | None:
     return None
 
 
-def _filed(layer: Any) -> Fitted | None:
+def _from_file(layer: Any) -> Fitted | None:
     layer = plain(layer)
     path, ours = path_of(layer), layer.metadata.get(FILE, {})
     if path is None or MADE in layer.metadata or path.suffix.lower() in PHOTOS:
@@ -128,7 +128,7 @@ def _fitted(picture: Picture, layer: Any, channel: int | None) -> Fitted | None:
         if shape != tuple(options[0].data.shape):
             return None
         if channel is None:
-            channel = _which(options, data.reshape(shape), layer.name)
+            channel = _matching_channel(options, data.reshape(shape), layer.name)
         # The axes and the voxel size hold for any channel.
         unknown = replace(options[0], optics=(), channel_names=(), unmodelled=())
         picture = unknown if channel is None else options[channel]
@@ -167,7 +167,7 @@ def _channel(picture: Picture, channel: int) -> Picture:
     )
 
 
-def _which(channels: list[Picture], data: Any, name: str) -> int | None:
+def _matching_channel(channels: list[Picture], data: Any, name: str) -> int | None:
     """The channel that has the pixels of `data` in its middle plane, or else has its name."""
     found = range(len(channels))
     if math.prod(data.shape[-2:]) * len(channels) <= LARGEST_PLANE:

@@ -58,7 +58,9 @@ def description(scan: Scan, mask: Any = None) -> str:
     size = " × ".join(map(str, scan.shape or [sides[axis] for axis in image_axes(scan)]))
     coils, time = coil_axis(scan), time_axis(scan)
     count = math.prod(sides[axis] for axis in stack_axes(scan) if axis != time)
-    counts = [f"{count} images"] * (count > 1) + ([] if time is None else [f"{sides[time]} frames"])
+    counts = [f"{count} images"] if count > 1 else []
+    if time is not None:
+        counts.append(f"{sides[time]} frames")
     parts = [" of ".join([*counts, size])]
     parts.append("one coil" if coils is None else f"{sides[coils]} coils")
     if scan.trajectory is not None:
@@ -78,7 +80,7 @@ def percent(taken: Array) -> str:
 
 
 def magnitude(scan: Scan, data: Any) -> Any:
-    """The largest size over the coils of `data`, laid out like the layer."""
+    """The largest magnitude over the coils of `data`, laid out like the layer."""
     order = (*stack_axes(scan), *image_axes(scan))
     coils = coil_axis(scan)
     size = abs(data).transpose(order if coils is None else (*order, coils))
@@ -104,7 +106,7 @@ def layer_data(kspace: Any, origin: dict[str, Any] | None = None) -> tuple[Any, 
     keywords = {
         "name": scan.name,
         "rgb": False,
-        # napari's cache and the worker must not meet; see `reading.Uncached`.
+        # napari's cache and the worker must not meet; see `uncached.Uncached`.
         "cache": False,
         "contrast_limits": value_range(np.log10(middle + floor)),
         "metadata": {KEY: {"version": VERSION, "scan": scan, **(origin or {})}},

@@ -1,4 +1,4 @@
-"""Where an image's light is, and which value should be white."""
+"""Contrast limits that ignore hot pixels, and finding a plane with signal."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ BLACK = 0.1
 
 
 def peak(image: Array) -> float:
-    """The highest value that is no lone pixel."""
+    """The highest value that is not an isolated pixel."""
     rows = image if image.ndim > 1 else image[None]
     step = math.ceil((rows.size / MOST_PIXELS) ** (1 / rows.ndim))
     thin = (slice(None, None, step),) * (rows.ndim - 2)

@@ -1,4 +1,4 @@
-"""Hearing of the strokes on a mask."""
+"""Watching a Labels layer for paint strokes."""
 
 from collections.abc import Callable
 from typing import Any

@@ -101,11 +101,11 @@ def _pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str
         return {} if weights is None else {name: (weights, look, "direction")}
     if name == "error":
         truth = np.asarray(recipe.reference())
-        sizes = np.iscomplexobj(image) or np.iscomplexobj(truth)
-        return {name: _signed(np.abs(image) - np.abs(truth) if sizes else image - truth)}
+        is_complex = np.iscomplexobj(image) or np.iscomplexobj(truth)
+        return {name: _signed(np.abs(image) - np.abs(truth) if is_complex else image - truth)}
     if name == "iterations":
         last = len(worker.job.rows)
-        frames = {**(worker.film.frames if worker.film else {}), last: worker.picture}
+        frames = {**(worker.history.frames if worker.history else {}), last: worker.picture}
         look = {**look_of(layer), "metadata": {"iterations": list(frames)}}
         return {name: (np.stack(list(frames.values())), look, "iteration")} if frames else {}
     array = worker.job.extras.get(RECORDED[name])
@@ -114,14 +114,14 @@ def _pictures(name: str, recipe: Recipe, worker: Worker, layer: Any) -> dict[str
     if name == "residual":
         return {name: _signed(array)}
     if name == "zero-filled":
-        size = np.abs(array)
-        return {name: (size, {"contrast_limits": (0, value_range(size, 1e-3)[1])}, "")}
-    size = np.abs(array)
-    look = {"colormap": "viridis", "contrast_limits": (0, value_range(size)[1])}
+        magnitude = np.abs(array)
+        return {name: (magnitude, {"contrast_limits": (0, value_range(magnitude, 1e-3)[1])}, "")}
+    magnitude = np.abs(array)
+    look = {"colormap": "viridis", "contrast_limits": (0, value_range(magnitude)[1])}
     phase, cyclic, _ = _phase(array, "coil")
     return {
         "coil phases": (phase, {**cyclic, "visible": False}, "coil"),
-        "coil maps": (size, look, "coil"),
+        "coil maps": (magnitude, look, "coil"),
     }
 
 
@@ -131,9 +131,9 @@ def _phase(array: Array, label: str) -> Picture:
 
 
 def _signed(array: Array) -> Picture:
-    """Grey is zero; a complex array shows its size."""
-    size = np.abs(array)
-    high = value_range(size, 1e-3)[1]
+    """Grey is zero; a complex array shows its magnitude."""
+    magnitude = np.abs(array)
+    high = value_range(magnitude, 1e-3)[1]
     if np.iscomplexobj(array):
-        return size, {"contrast_limits": (0, high)}, ""
+        return magnitude, {"contrast_limits": (0, high)}, ""
     return array, {"contrast_limits": (-high, high)}, ""

@@ -34,7 +34,7 @@ def differences(recipe: Recipe, first: Recipe) -> list[str]:
 
 def free_name(stem: str, details: list[str], taken: Collection[str]) -> str:
     """`stem` with its `details`, and with the number of the repeat if that name is taken."""
-    tries = (details + [f"run {n}"] * (n > 1) for n in count(1))
+    tries = ([*details, f"run {n}"] if n > 1 else details for n in count(1))
     names = (f"{stem} ({', '.join(parts)})" if parts else stem for parts in tries)
     return next(name for name in names if name not in taken)
 
@@ -65,7 +65,7 @@ def _settings(recipe: Recipe) -> dict[tuple[str, str], str]:
     for name, value in script.settings(recipe, None).items():
         if isinstance(value, Call):
             # A mask's first argument is the image's shape.
-            numbers = value.args[name == "mask" :]
+            numbers = value.args[1:] if name == "mask" else value.args
             found[name, ""] = " ".join([value.function.split("_")[0], *map(brief, numbers)])
         elif name == "read_as":
             found |= {(key, ""): Path(brief(one)).name for key, one in value.items()}

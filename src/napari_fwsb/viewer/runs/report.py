@@ -38,7 +38,7 @@ def summary(run: Run) -> dict[str, Any]:
 
 
 def sentence(run: Run) -> str:
-    """How a run is getting on, for the line under its progress bar."""
+    """A run's status, for the line under its progress bar."""
     if not run.done:
         steps = f": iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
         return run.status.replace(": ", "\n", 1) + steps
@@ -46,8 +46,10 @@ def sentence(run: Run) -> str:
         return f"{run.status}."
     row = summary(run)
     figures = [f"{row['iterations']} iterations"]
-    figures += [f"λ = {number(row['lam'])}"] * (run.recipe.arguments.get("noise") != 0)
-    figures += [f"{row['psnr']:.1f} dB"] * (not math.isnan(row["psnr"]))
+    if run.recipe.arguments.get("noise") != 0:
+        figures.append(f"λ = {number(row['lam'])}")
+    if not math.isnan(row["psnr"]):
+        figures.append(f"{row['psnr']:.1f} dB")
     took = run.worker.ended - run.worker.began if run.worker else 0
     return f"{run.status} after {took:.1f} s\n{', '.join(figures)}"
 

@@ -19,7 +19,7 @@ from ...jobs.result import Result
 from ..recipes.recipe import Recipe
 
 #: Bytes of iterates kept for the "iterations" layer.
-FILM_BUDGET = 256 << 20
+HISTORY_BYTES = 256 << 20
 #: Seconds that the window gets for drawing before a solver's clock starts in a race.
 SETTLING = 0.5
 
@@ -36,7 +36,7 @@ def prepared(recipe: Recipe, checked: Job | None, notes: Collection[Note], racin
     return job
 
 
-class Film:
+class IterateHistory:
     """Evenly spaced iterates: whenever the budget is spent, every other one goes."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Film:
 
     def add(self, iteration: int, image: Array) -> None:
         # The result will be the last frame.
-        room = FILM_BUDGET // image.nbytes - 1
+        room = HISTORY_BYTES // image.nbytes - 1
         if room < 2:
             self._next = np.inf
             return
@@ -76,7 +76,7 @@ class Worker(threading.Thread):
         self.job: Job | None = None
         #: The job's notes from before its first iteration.
         self.early_notes: list[Note] = []
-        self.film = Film() if "iterations" in wanted else None
+        self.history = IterateHistory() if "iterations" in wanted else None
         #: The window sets these.
         self.stopping, self.preview_wanted, self.collected = False, True, False
         #: Valid once the thread has ended. A failed run may have a result too.
@@ -115,11 +115,11 @@ class Worker(threading.Thread):
                     return
                 if job.revision == previewed:
                     continue
-                film = self.film if self.film and self.film.due(len(job.rows)) else None
-                if (self.preview_wanted or film) and (image := job.preview()) is not None:
+                history = self.history if self.history and self.history.due(len(job.rows)) else None
+                if (self.preview_wanted or history) and (image := job.preview()) is not None:
                     image, previewed = self._shown(image), job.revision
-                    if film and isinstance(image, np.ndarray):
-                        film.add(len(job.rows), image)
+                    if history and isinstance(image, np.ndarray):
+                        history.add(len(job.rows), image)
                     if self.preview_wanted:
                         self.preview_wanted, self._preview = False, image
 

@@ -99,7 +99,7 @@ class DeblurWidget(SolverWidget):
         self._find_channels()
         known = self.rows.known
         complete = known and known.filed and known.voxel(self.rows.ticked)
-        chosen = self.psf.kind != BLIND and not self.rows.as_filed
+        chosen = self.psf.kind != BLIND and not self.rows.matches_file
         (self.details.collapse if complete and not chosen else self.details.expand)(animate=False)
 
     def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
@@ -113,7 +113,7 @@ class DeblurWidget(SolverWidget):
                 check_folder_name(options["out"])
             except ValueError as error:
                 raise ValueError(f"Write to: {error}") from error
-        searching = is_open_psf(options) and not self.rows.as_filed
+        searching = is_open_psf(options) and not self.rows.matches_file
         self._find_channels()
         options["region"], found = place, self._found == self.psf.blur()
         each = self.all_channels
@@ -218,10 +218,10 @@ class DeblurWidget(SolverWidget):
         if rows.known is not None:
             with suppress(ValueError):
                 typed = rows.typed()
-            if rows.shuns_optics or self._found == self.psf.blur():
+            if rows.ignores_optics or self._found == self.psf.blur():
                 blur = "blind"
             else:
-                blur = "auto" if rows.as_filed or self.psf.kind == BLIND else ""
+                blur = "auto" if rows.matches_file or self.psf.kind == BLIND else ""
             known, axes = rows.known, rows.ticked
             if rows.layer in (channels := self.all_channels.chosen):
                 known, axes = together(known, [*channels.values()]), tuple(q + 1 for q in axes)

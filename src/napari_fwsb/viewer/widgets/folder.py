@@ -28,15 +28,15 @@ class FolderPanel(QWidget):
     reads `running` and `report` on `changed`.
     """
 
-    #: A run has begun, got on or ended.
+    #: A run has begun, advanced or ended.
     changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
-        self.source, self.out = text("The files to do"), text("A folder 'results' inside it")
+        self.source, self.out = text("The files to process"), text("A folder 'results' inside it")
         self.hold = tick("the first file's settings")
         form = self.form = Form()
-        form.add("source", "Folder", self._browsable(self.source), "Each file in it is done.")
+        form.add("source", "Folder", self._browsable(self.source), "Each file is processed.")
         tip = "A second run skips the files that are finished with the same settings."
         form.add("out", "Results to", self._browsable(self.out), tip)
         tip = "All files get the same smoothing, and so stay comparable."
@@ -65,7 +65,7 @@ class FolderPanel(QWidget):
         from ...batch.run import FolderRun
 
         if self.running:
-            raise ValueError("A folder is being done. Wait for it, or press Stop.")
+            raise ValueError("A folder is being processed. Wait for it, or press Stop.")
         typed, out = (one.value.strip().strip('"') for one in (self.source, self.out))
         source = Path(typed).expanduser()
         if not typed or not source.is_dir():
@@ -91,8 +91,8 @@ class FolderPanel(QWidget):
         if self._worker is None:
             return 0.0, "", []
         worker, run = self._worker, self._worker.folder_run
-        faults = [worker.error] * bool(worker.error)
-        faults += [f"{one.name}: {one.words}" for one in run.failed[:MOST_NAMED]]
+        errors = [worker.error] if worker.error else []
+        errors += [f"{one.name}: {one.message}" for one in run.failed[:MOST_NAMED]]
         if self.running:
             doing = "Stopping" if worker.stopped.is_set() else run.message
             words = f"{len(run.reports)} of {run.total or '…'} finished\n{doing}"
@@ -100,7 +100,7 @@ class FolderPanel(QWidget):
             words = "Failed."
         else:
             words = f"{run.summary}.\nSee {run.table.name} in {run.out.name}."
-        return run.fraction, words, [Note.of(one, wrong=True) for one in faults]
+        return run.fraction, words, [Note.of(one, wrong=True) for one in errors]
 
     def _tick(self) -> None:
         if self._worker and not self._worker.is_alive():

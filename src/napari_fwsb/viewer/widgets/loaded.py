@@ -39,7 +39,7 @@ class LoadedOptions:
         self.native.setVisible(bool(self._options))
         self.changed.emit()
 
-    def under(self, options: dict[str, Any]) -> dict[str, Any]:
+    def merged_with(self, options: dict[str, Any]) -> dict[str, Any]:
         """The panel's `options` on top of these."""
         options = (self._options if self.used.value else {}) | options
         slider = self._panel.strength

@@ -101,7 +101,7 @@ class MriWidget(SolverWidget):
             options.pop("bounds", None)
         # The pattern for an image is only a simulation.
         if self._scan is not None:
-            mask = self.sampling.kept()
+            mask = self.sampling.chosen_mask()
             if isinstance(mask, Call):
                 options["mask"] = Made.of(mask.function, *mask.args, **mask.keywords)
             elif mask is not None:
@@ -177,8 +177,8 @@ class MriWidget(SolverWidget):
 
     def _mask(self) -> Any:
         """That of the rows, or else that of loaded settings."""
-        mask = self.sampling.kept()
-        return as_arguments(self.loaded.under({})).get("mask") if mask is None else mask
+        mask = self.sampling.chosen_mask()
+        return as_arguments(self.loaded.merged_with({})).get("mask") if mask is None else mask
 
     def _offers(self, name: str) -> bool:
         scan = self._scan

@@ -18,9 +18,9 @@ from .parts.numbers import numbers
 
 NAMES = {
     "auto": "Automatic",
-    "gaussian": "Even (least squares)",
+    "gaussian": "Gaussian (least squares)",
     "photons": "Photons (Poisson)",
-    "linear": "In proportion to the light",
+    "linear": "Linear",
     "srgb": "A photo's (sRGB)",
     "tv": "Flatten it (TV alone)",
     "natural": "Keep it",

@@ -75,10 +75,8 @@ def _report(runs: list[Run]) -> tuple[float, str, list[Note]]:
         for one in run.notes if run.error is None else ():
             if str(one) not in told:
                 notes.setdefault((str(one), one.wrong), []).append(str(n + 1))
-    whose = [
-        Note.of(
-            f"Channel {', '.join(numbers)}: " * (len(numbers) < len(runs)) + in_rows(words), wrong
-        )
-        for (words, wrong), numbers in sorted(notes.items(), key=lambda one: -len(one[1]))
-    ]
-    return sum(run.fraction for run in runs) / len(runs), report.sentence_of_all(runs), whose
+    labelled = []
+    for (words, wrong), numbers in sorted(notes.items(), key=lambda one: -len(one[1])):
+        prefix = f"Channel {', '.join(numbers)}: " if len(numbers) < len(runs) else ""
+        labelled.append(Note.of(prefix + in_rows(words), wrong))
+    return sum(run.fraction for run in runs) / len(runs), report.sentence_of_all(runs), labelled

@@ -196,7 +196,7 @@ class SolverWidget(QWidget):
 
     def _options(self) -> dict[str, Any]:
         preset = options_of(self.viewer, self.source.value)
-        return self.loaded.under(self.options.values(overriding=preset))
+        return self.loaded.merged_with(self.options.values(overriding=preset))
 
     def _settings(self) -> Settings:
         options = self._options()

@@ -96,8 +96,8 @@ class Encoding:
         measured[self.lines, self._columns(reverse)[0]] = True
         return measured.reshape(self.grid)
 
-    def kspace(self, repetition: int, turn: int, reverse: bool) -> Array:
-        """(coil, *grid) of the object that was measured in this `turn`."""
+    def kspace(self, repetition: int, position: int, reverse: bool) -> Array:
+        """(coil, *grid) of the object at this `position` in the acquisition order."""
         coils = len(self.gains)
         limits.check_fits((coils, *self.grid), 24)
         shape = (
@@ -107,7 +107,7 @@ class Encoding:
             self.train,
             self.block,
         )
-        words = np.memmap(self.path, self.word, "r", shape=shape)[repetition, :, turn]
+        words = np.memmap(self.path, self.word, "r", shape=shape)[repetition, :, position]
         words = np.array(words[..., : 2 * coils * self.samples], np.float32)
         readouts = words.view(np.complex64).reshape(len(self.lines), coils, self.samples)
         columns, kept = self._columns(reverse)

@@ -25,9 +25,9 @@ class Slices:
     def of(cls, given: Parameters, count: int) -> "Slices":
         """Directions are zero where the method has no geometry."""
         sizes = given.numbers("PVM_SPackArrNSlices", count).astype(int)
-        turns = given.numbers("PVM_SPackArrGradOrient", ())
-        if sizes.sum() != count or sizes.min() < 1 or turns.size != 9 * len(sizes):
-            sizes, turns = np.array([count]), np.zeros(9)
+        rotations = given.numbers("PVM_SPackArrGradOrient", ())
+        if sizes.sum() != count or sizes.min() < 1 or rotations.size != 9 * len(sizes):
+            sizes, rotations = np.array([count]), np.zeros(9)
         package = np.repeat(np.arange(len(sizes)), sizes)
 
         def each(name: str) -> Array:
@@ -38,7 +38,7 @@ class Slices:
         if len(stated := given.numbers("ACQ_slice_offset", ())) == count:
             depth = stated
         offsets = np.stack([each("ReadOffset"), each("Phase1Offset"), depth], axis=1)
-        return cls(package, turns.reshape(-1, 3, 3)[package] * TO_DICOM, offsets)
+        return cls(package, rotations.reshape(-1, 3, 3)[package] * TO_DICOM, offsets)
 
     def __getitem__(self, which: Array) -> "Slices":
         return replace(self, **{name: value[which] for name, value in vars(self).items()})

@@ -9,7 +9,7 @@ from ....compute.arrays import Array
 from ....mri.scan import Scan
 from ...containers import limits
 from ...containers.errors import naming
-from ..assembly import stacked
+from ..assembly import coil_entry, stacked
 from ..variables import several
 from .encoding import Encoding
 from .folder import Parameters, samples_file, scan_folder, scans_in
@@ -22,24 +22,24 @@ class Part:
 
     encoding: Encoding
     repetition: int
-    turn: int
+    position: int
     reverse: bool
     shift: tuple[float, ...]
     transposed: bool
 
     def data(self) -> Array:
         with naming(self.encoding.path):
-            kspace = self.encoding.kspace(self.repetition, self.turn, self.reverse)
+            kspace = self.encoding.kspace(self.repetition, self.position, self.reverse)
         for axis, shift in enumerate(self.shift, 1):
             steps = np.arange(kspace.shape[axis]) - kspace.shape[axis] // 2
             ramp = np.exp(-2j * np.pi * shift * steps).astype(np.complex64)
             kspace *= ramp.reshape(-1, *[1] * (kspace.ndim - axis - 1))
-        return self._turned(kspace)
+        return self._oriented(kspace)
 
     def mask(self) -> Array:
-        return self._turned(self.encoding.mask(self.reverse))
+        return self._oriented(self.encoding.mask(self.reverse))
 
-    def _turned(self, array: Array) -> Array:
+    def _oriented(self, array: Array) -> Array:
         return array.swapaxes(-1, -2) if self.transposed else array
 
 
@@ -60,10 +60,10 @@ def read(path: Path, variable: str | None) -> Scan:
     given = Parameters.read(folder / "acqp", folder / "method")
     encoding = Encoding.of(samples_file(path, folder), given)
     ndim, coils = len(encoding.grid), len(encoding.gains)
-    turns, doubts = _turns(given, encoding)
-    slices = Slices.of(given, turns.shape[1])
+    positions, doubts = _acquisition_order(given, encoding)
+    slices = Slices.of(given, positions.shape[1])
     chosen = _chosen(slices, variable)
-    turns, slices = turns[:, chosen], slices[chosen]
+    positions, slices = positions[:, chosen], slices[chosen]
 
     view = np.resize(given.numbers("PVM_Fov", 0), ndim)[::-1]
     spacing = view / encoding.matrix
@@ -75,17 +75,24 @@ def read(path: Path, variable: str | None) -> Scan:
     shifts = offsets / np.where(view > 0, spacing * encoding.grid, np.inf)[:-1]
     bipolar = given.text("EchoAcqMode") == "allEchoes"
     parts = [
-        Part(encoding, repetition, turn, bipolar and echo % 2 == 1, tuple(shifts[n]), transposed[n])
+        Part(
+            encoding,
+            repetition,
+            position,
+            bipolar and echo % 2 == 1,
+            tuple(shifts[n]),
+            transposed[n],
+        )
         for repetition in range(encoding.repetitions)
-        for (_, echo, n), turn in np.ndenumerate(turns.swapaxes(1, 2))
+        for (_, echo, n), position in np.ndenumerate(positions.swapaxes(1, 2))
     ]
     frame = "phase" if given.text("PVM_MovieOnOff") == "On" else "frame"
-    frames, count, echoes = turns.shape
+    frames, count, echoes = positions.shape
     sizes = {"repetition": encoding.repetitions, frame: frames, "echo": echoes, "slice": count}
     stack = {label: n for label, n in sizes.items() if n > 1}
     axis_of = {label: axis for axis, label in enumerate(stack)}
     grid, depth = [encoding.grid[axis] for axis in order], len(stack)
-    shape = (*stack.values(), *[coils][: coils > 1], *grid)
+    shape = (*stack.values(), *coil_entry(coils, coils), *grid)
     limits.check_holds(shape, 8, encoding.path.stat().st_size, limits.EMPTINESS)
 
     pose = slices.pose(ndim, float(given.numbers("PVM_SliceThick", 0)[0]), axis_of.get("slice"))
@@ -96,7 +103,7 @@ def read(path: Path, variable: str | None) -> Scan:
             "result has no orientation. Compare left and right with that image."
         )
     gap = float(np.median(np.diff(slices.offsets[:, 2]))) if count > 1 and slices.parallel else 0
-    mask_shape = (*stack.values(), *[1][: coils > 1], *grid)
+    mask_shape = (*stack.values(), *coil_entry(coils, 1), *grid)
     return Scan(
         stacked([part.data for part in parts], shape, depth, np.dtype(np.complex64)),
         mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
@@ -104,7 +111,7 @@ def read(path: Path, variable: str | None) -> Scan:
         axes=tuple(range(len(shape) - ndim, len(shape))),
         shape=tuple(encoding.matrix[axis] for axis in order),
         spacing=tuple(spacing[order].tolist()) if (view > 0).all() else None,
-        axis_labels=(*stack, *["coil"][: coils > 1], *"zyx"[-ndim:]),
+        axis_labels=(*stack, *coil_entry(coils, "coil"), *"zyx"[-ndim:]),
         stack_spacing={axis_of["slice"]: gap} if gap else {},
         name=folder.name,
         pose=pose,
@@ -113,8 +120,8 @@ def read(path: Path, variable: str | None) -> Scan:
     )
 
 
-def _turns(given: Parameters, encoding: Encoding) -> tuple[Array, list[str]]:
-    """When each (frame, slice, echo) was measured, and the doubts about that."""
+def _acquisition_order(given: Parameters, encoding: Encoding) -> tuple[Array, list[str]]:
+    """When each (frame, slice, echo) was measured, and any warnings about that."""
     slices, echoes = given.count("NSLICES"), given.count("ACQ_n_echo_images")
     order = given.numbers("ACQ_obj_order", np.arange(encoding.objects))
     if encoding.objects % (slices * echoes) or len(order) != encoding.objects:
@@ -122,16 +129,16 @@ def _turns(given: Parameters, encoding: Encoding) -> tuple[Array, list[str]]:
             f"its {encoding.objects} images do not fit its {slices} slices, {echoes} echoes and "
             "their order. Sort it with the method's own tools, and save the array as .npy or .mat."
         )
-    turns = np.argsort(order, kind="stable").reshape(-1, slices, echoes)
+    positions = np.argsort(order, kind="stable").reshape(-1, slices, echoes)
     doubts = []
-    if len(turns) > 1 and slices > 1:
+    if len(positions) > 1 and slices > 1:
         doubts.append(
-            f"The file does not say how its {slices} slices and {len(turns)} frames are nested. "
-            "Check that each slice stays the same from frame to frame."
+            f"The file does not say how its {slices} slices and {len(positions)} frames are "
+            "nested. Check that each slice stays the same from frame to frame."
         )
     if 2 * len(np.unique(encoding.lines)) <= len(encoding.lines):
         doubts.append("The method measures its lines several times over, and they were averaged.")
-    return turns, doubts
+    return positions, doubts
 
 
 def _chosen(slices: Slices, variable: str | None) -> Array:

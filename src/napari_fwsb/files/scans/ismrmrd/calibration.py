@@ -1,10 +1,11 @@
-"""The readouts from which each image's coil maps are found."""
+"""The autocalibration (ACS) readouts of each image, from which its coil maps are estimated."""
 
 import numpy as np
 
+from ....compute.arrays import Array
 from . import encoding, readouts
 from .counters import Stack
-from .readouts import Readouts, flagged
+from .readouts import AnyReadouts, Readouts, flagged
 
 #: Counters along which the coils and the contrast stay as they are.
 TIME = ("repetition", "phase")
@@ -20,7 +21,6 @@ def measured(
     space: int,
 ) -> list[Readouts]:
     """Each image's calibration lines. Those measured once per slice serve all its images."""
-    slices = len(stack.values.get("slice", [0]))
     found = stack.split(reference)
     for i, own in enumerate(found):
         if not len(own):
@@ -29,13 +29,24 @@ def measured(
         table, others = own.table, images[i].table
         shared = flagged(others, readouts.CALIBRATION_AND_IMAGE)
         if not encodings[space].separate_calibration and not shared.any():
-            # Not every writer flags the image's own lines inside the calibration region.
-            shared = ~np.isin(others["y"] + (others["z"] << 16), table["y"] + (table["z"] << 16))
-            for step in readouts.STEPS:
-                shared &= (table[step].min() <= others[step]) & (others[step] <= table[step].max())
+            shared = inside_region(others, table)
         if table["encoding"][0] == space:
             table = np.sort(np.concatenate([table, others[shared]]), order="row")
         found[i] = Readouts(own.path, own.dataset, table)
+    return shared_per_slice(stack, found)
+
+
+def inside_region(image: Array, reference: Array) -> Array:
+    """Which image readouts fill gaps in the calibration region. Not every writer flags them."""
+    inside = ~np.isin(image["y"] + (image["z"] << 16), reference["y"] + (reference["z"] << 16))
+    for step in "yz":
+        inside &= (reference[step].min() <= image[step]) & (image[step] <= reference[step].max())
+    return inside
+
+
+def shared_per_slice(stack: Stack, found: list[AnyReadouts]) -> list[AnyReadouts]:
+    """Give each image that has no calibration lines the latest ones of its slice, in place."""
+    slices = len(stack.values.get("slice", [0]))
     for first in range(slices):
         latest = next((own for own in found[first::slices] if len(own)), found[first])
         for i in range(first, len(found), slices):
@@ -44,9 +55,9 @@ def measured(
 
 
 def pooled(
-    stack: Stack, lines: Readouts, images: list[Readouts], centres: dict[str, int]
-) -> list[Readouts] | None:
-    """Each image's central lines from all its frames, if these take turns to measure them."""
+    stack: Stack, lines: AnyReadouts, images: list[AnyReadouts], centres: dict[str, int]
+) -> list[AnyReadouts] | None:
+    """Each image's central lines from all its frames, if the sampling is time-interleaved."""
     steps = np.max([np.abs(lines.table[name] - at) for name, at in centres.items()], axis=0)
 
     def is_full(own: Readouts) -> bool:

@@ -29,32 +29,34 @@ def with_scanners_centre(described: Encoding, lines: Readouts) -> Encoding:
     return described
 
 
-def turned(described: Encoding, lines: Readouts, reference: Readouts) -> tuple[Readouts, Readouts]:
-    """Both, with the centre of each reversed readout counted along the turned readout.
+def flipped(described: Encoding, lines: Readouts, reference: Readouts) -> tuple[Readouts, Readouts]:
+    """Both, with the centre of each reversed readout counted along the flipped readout.
 
     ISMRMRD counts it in stored order. Siemens' number is one higher, and other writers repeat that
-    of the forward readouts. Those readings are taken only if the echoes bear them out.
+    of the forward readouts. Those conventions are used only if the echo positions confirm them.
     """
     back = flagged(lines.table, REVERSED)
-    reading = 0
+    convention = 0
     if back.any() and not back.all():
         (early, ahead), (late, behind) = (_echo(described, lines[part]) for part in (~back, back))
         if early is not None and late is not None:
             found = behind["length"] - 1 - late - (early - ahead["centre"])
-            reading = int(np.argmin(np.abs(_readings(behind) - found) + np.array([0, 0.5, 0.5])))
+            convention = int(
+                np.argmin(np.abs(_conventions(behind) - found) + np.array([0, 0.5, 0.5]))
+            )
 
     def counted(own: Readouts) -> Readouts:
         table = own.table.copy()
         known = (
             flagged(table, REVERSED) & (table["centre"] > 0) & (table["centre"] < table["length"])
         )
-        table["centre"][known] = _readings(table[known])[reading]
+        table["centre"][known] = _conventions(table[known])[convention]
         return replace(own, table=table)
 
     return counted(lines), counted(reference)
 
 
-def _readings(table: Array) -> Array:
+def _conventions(table: Array) -> Array:
     mirrored = table["length"] - table["centre"]
     return np.array([mirrored - 1, mirrored, table["centre"]])
 

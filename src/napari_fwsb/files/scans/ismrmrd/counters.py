@@ -10,7 +10,7 @@ from ....compute.arrays import Array, Shape
 from ...containers import limits
 from . import positions
 from .encoding import Encoding
-from .readouts import COUNTERS, SPARE, Readouts
+from .readouts import COUNTERS, SPARE, AnyReadouts, Readouts
 
 #: After a dataset's name, it gives each unlabelled repeat of a line an image of its own.
 APART = "repeats"
@@ -29,7 +29,7 @@ class Stack:
     def axis(self, counter: str) -> int | None:
         return list(self.values).index(counter) if counter in self.values else None
 
-    def split(self, lines: Readouts) -> list[Readouts]:
+    def split(self, lines: AnyReadouts) -> list[AnyReadouts]:
         """The readouts of each image, in C order. Unknown counter values count as the first."""
         image = np.zeros(len(lines), np.int64)
         for counter, values in self.values.items():
@@ -61,7 +61,7 @@ def sorted_into_images(
     order = np.argsort(line, kind="stable")
     table["repeat"][order] = np.arange(len(line)) - np.searchsorted(line[order], line[order])
     lines = replace(lines, table=table)
-    stack = _stack(lines, [*named, *["repeat"] * apart])
+    stack = _stack(lines, [*named, "repeat"] if apart else named)
     return lines, stack, 0 if apart else int(np.count_nonzero(table["repeat"]))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....mri.scan import Scan
 from ...containers import hdf5, limits
-from ..assembly import assembled, stacked
+from ..assembly import assembled, coil_entry, stacked
 from ..variables import several
 from . import calibration, centres, counters, encoding, positions, readouts
 from .placement import Grid, Spokes
@@ -34,7 +34,7 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         header = hdf5.datasets(file[group], 0).get("xml")
         encodings = [] if header is None else encoding.parse(hdf5.text(header))
     every = readouts.read_table(path, f"{group}/data")
-    lines, reference, space = _sorted_out(every, encodings, space)
+    lines, reference, space = _image_and_reference(every, encodings, space)
     described, doubts = encodings[space], []
     if _is_flat(described, lines):
         if described.z.recon > 2:
@@ -45,7 +45,7 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         described = described.flattened()
     if described.cartesian:
         described = centres.with_scanners_centre(described, lines)
-        lines, reference = centres.turned(described, lines, reference)
+        lines, reference = centres.flipped(described, lines, reference)
     encodings[space] = described
     coils = int(lines.table["coils"][0])
     lines, stack, repeats = counters.sorted_into_images(lines, described, apart)
@@ -57,7 +57,7 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         )
     images = stack.split(lines)
     layout = Grid.of(described, lines) if described.cartesian else Spokes.of(described, images)
-    shape = (*stack.shape, *[coils][: coils > 1], *layout.shape)
+    shape = (*stack.shape, *coil_entry(coils, coils), *layout.shape)
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
 
     dwell = float(np.median(lines.table["dwell"]))
@@ -77,9 +77,9 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         else:
             own = calibration.pooled(stack, lines, images, layout.centres) if coils > 1 else None
         for_maps = filled(layout.placed_calibration(own, encodings)) if own else None
-    mask_shape = (*stack.shape, *[1][: coils > 1], *layout.mask_shape)
+    mask_shape = (*stack.shape, *coil_entry(coils, 1), *layout.mask_shape)
     names = ("diffusion" if n == described.diffusion and n in SPARE else n for n in stack.values)
-    labels = (*names, *["coil"][: coils > 1], *layout.labels)
+    labels = (*names, *coil_entry(coils, "coil"), *layout.labels)
     slices = stack.axis("slice")
     step = slices is not None and positions.slice_step(lines, described)
     return Scan(
@@ -121,7 +121,7 @@ def _is_flat(described: encoding.Encoding, lines: Readouts) -> bool:
     return bool(z.encoded > 1 and planar and not np.ptp(table["z"]))
 
 
-def _sorted_out(
+def _image_and_reference(
     every: Readouts, encodings: list[encoding.Encoding], space: int | None
 ) -> tuple[Readouts, Readouts, int]:
     """The image's readouts, those only for calibration, and the image's encoding space."""

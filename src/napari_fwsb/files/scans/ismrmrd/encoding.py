@@ -5,11 +5,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-import numpy as np
-
 from ....compute.arrays import Array
 from ...containers import limits
-from ..guessing import middle
 
 
 class Axis(NamedTuple):
@@ -95,14 +92,12 @@ def spacing(axes: tuple[Axis, ...]) -> tuple[float, ...] | None:
 
 
 def narrowed(kspace: Array, axis: int, n: int) -> Array:
-    """k-space of the central `n` pixels along a fully sampled axis. The noise level stays."""
+    """Remove the oversampling of a fully sampled axis, down to `n`. The noise level stays."""
     if kspace.shape[axis] == n:
         return kspace
-    from scipy import fft
+    from ....mri.operators.fourier import cropped  # Loads SciPy, which slows napari's start.
 
-    image = fft.fftshift(fft.ifft(fft.ifftshift(kspace, axis), axis=axis, norm="ortho"), axis)
-    image = np.take(image, np.arange(image.shape[axis])[middle(image.shape[axis], n)], axis)
-    return fft.fftshift(fft.fft(fft.ifftshift(image, axis), axis=axis, norm="ortho"), axis)
+    return cropped(kspace, axis, n)
 
 
 def _text(node: ElementTree.Element, where: str) -> str:

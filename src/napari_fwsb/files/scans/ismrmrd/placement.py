@@ -80,9 +80,9 @@ def _kept(table: Array) -> Array:
 
 
 def _starts(table: Array, width: int) -> Array:
-    """The column of each readout's first kept sample, once reversed ones are turned round.
+    """The column of each readout's first kept sample, once reversed ones are flipped.
 
-    Their centres must count along the turned readout, as `centres.turned` leaves them.
+    Their centres must count along the flipped readout, as `centres.flipped` leaves them.
     """
     skipped = np.where(flagged(table, REVERSED), table["post"], table["pre"])
     # Writers that do not know the echo's position leave it at 0.

@@ -1,9 +1,9 @@
 """The table of readouts in an ISMRMRD file: their headers, what each is for, and their samples."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -55,8 +55,8 @@ class Readouts:
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, which: Any) -> "Readouts":
-        return Readouts(self.path, self.dataset, self.table[which])
+    def __getitem__(self, which: Any) -> Self:
+        return replace(self, table=self.table[which])
 
     def samples(self) -> Iterator[Array]:
         """Each readout as (coil, sample), without its discarded ends, in the order measured."""
@@ -79,6 +79,10 @@ class Readouts:
             with hdf5.open_file(self.path) as file:
                 values = file[self.dataset][rows][field]
             yield from zip(heads, values, strict=True)
+
+
+#: Readouts of any file format.
+AnyReadouts = TypeVar("AnyReadouts", bound=Readouts)
 
 
 def _check_size(head: Any, values: Array, expected: int, what: str) -> None:

@@ -1,4 +1,4 @@
-"""Noise readouts make the coils' noise equal and independent, and give its level."""
+"""Noise prewhitening: decorrelates the coils by the covariance of the noise readouts."""
 
 import numpy as np
 

@@ -79,7 +79,7 @@ class Layout:
 
 
 def _echoes(table: Array) -> Array:
-    """The column of DC in each readout, once a reflected one is turned round."""
+    """The column of DC in each readout, once a reflected one is flipped."""
     known = (table["centre_x"] > 0) & (table["centre_x"] < table["length"])
     return np.where(known, table["centre_x"], table["length"] // 2)
 
@@ -148,11 +148,15 @@ def slice_frames(table: Array) -> tuple[Array, Array, Array | None, bool]:
     from scipy.spatial.transform import Rotation
 
     slices, first = np.unique(table["slice"], return_index=True)
-    positions, turns = (table[name][first].astype(float) for name in ("position", "turn"))
-    if not (np.isfinite(positions).all() and np.allclose((turns**2).sum(axis=1), 1, atol=0.01)):
+    positions, quaternions = (
+        table[name][first].astype(float) for name in ("position", "quaternion")
+    )
+    if not (
+        np.isfinite(positions).all() and np.allclose((quaternions**2).sum(axis=1), 1, atol=0.01)
+    ):
         return slices, positions, None, False
     # Siemens puts the quaternion's scalar first.
-    rotations = Rotation.from_quat(np.roll(turns, -1, axis=1)).as_matrix()
+    rotations = Rotation.from_quat(np.roll(quaternions, -1, axis=1)).as_matrix()
     if not np.allclose(rotations, rotations[0], atol=1e-3):
         return slices, positions, rotations[0], False
     order = np.argsort(positions @ rotations[0][:, 2], kind="stable")

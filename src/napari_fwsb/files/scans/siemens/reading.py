@@ -11,7 +11,7 @@ import numpy as np
 from ....compute.arrays import Array
 from ....mri.scan import Scan
 from ...containers import limits
-from ..assembly import assembled, stacked
+from ..assembly import assembled, coil_entry, stacked
 from ..ismrmrd.calibration import pooled
 from ..ismrmrd.counters import Stack
 from . import sorting, twix, unlabelled
@@ -32,46 +32,46 @@ def read(path: Path, variable: str | None) -> Scan:
     index = _chosen(listed, variable)
     protocol, every = listed[index].protocol(), listed[index].lines()
     lines, reference = sorting.image_and_reference(every)
-    _count_echoes_turned(lines, reference)
+    _flip_echo_positions(lines, reference)
     counted = sorting.only_counted(protocol, lines.table)
     doubts = [*sorting.number_repeats(lines.table, counted), *_unsupported(protocol, lines)]
     slices, positions, rotation, parallel = slice_frames(lines.table)
     stack = sorting.stack_of(lines, slices)
-    images = sorting.split(stack, lines)
+    images = stack.split(lines)
     probe = _probe(max(images[len(images) // 2 :] + images, key=len)) if protocol.pulseq else None
-    path_name = _trajectory(protocol, probe)
-    if path_name:
+    non_cartesian = _trajectory(protocol, probe)
+    if non_cartesian:
         doubts.append(
-            f"This is {path_name} scan, and the file does not hold its trajectory. Without one "
+            f"This is {non_cartesian} scan, and the file does not hold its trajectory. Without one "
             "the image is wrong: give the spokes' angles or a trajectory."
         )
-    layout = Layout.of(protocol, lines.table, cartesian=not path_name)
+    layout = Layout.of(protocol, lines.table, cartesian=not non_cartesian)
     coils, depth = int(lines.table["coils"][0]), len(stack.shape)
-    shape = (*stack.shape, *[coils][: coils > 1], *layout.shape)
+    shape = (*stack.shape, *coil_entry(coils, coils), *layout.shape)
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
     mixing, noise = whitening(listed[:index], protocol, every, coils)
 
     filled = partial(assembled, shape=shape, depth=depth, coils=coils, mixing=mixing)
     parts = [layout.placed(one) for one in images]
-    found = [] if path_name else _for_maps(protocol, layout, stack, lines, reference)
+    found = [] if non_cartesian else _calibration_lines(protocol, layout, stack, lines, reference)
     calibration = filled([layout.placed(one, reference=True) for one in found]) if found else None
     sides = layout.sides.values()
     mask_shape = (
         *stack.shape,
-        *[1][: coils > 1],
+        *coil_entry(coils, 1),
         *layout.shape[:-1],
         1 if layout.whole else shape[-1],
     )
-    names = [*[*layout.sides][:-2], "readout", "sample"] if path_name else [*layout.sides]
+    names = [*[*layout.sides][:-2], "readout", "sample"] if non_cartesian else [*layout.sides]
     axis_of = {counter: axis for axis, counter in enumerate(stack.values)}
     scan = Scan(
         filled(parts),
         mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
         coil_axis=depth if coils > 1 else None,
         axes=tuple(range(len(shape) - len(sides), len(shape))),
-        shape=None if path_name else tuple(side.image for side in sides),
+        shape=None if non_cartesian else tuple(side.image for side in sides),
         spacing=tuple(side.spacing for side in sides) if all(s.spacing for s in sides) else None,
-        axis_labels=(*stack.values, *["coil"][: coils > 1], *names),
+        axis_labels=(*stack.values, *coil_entry(coils, "coil"), *names),
         noise=noise and noise / math.sqrt(NOISE_BANDWIDTH * parts[0].repeats),
         calibration=calibration,
         name=path.stem,
@@ -79,27 +79,27 @@ def read(path: Path, variable: str | None) -> Scan:
         doubts=tuple(doubts),
     )
     # A Pulseq sequence turns and moves its gradients without telling the header.
-    if rotation is not None and not (protocol.pulseq or path_name):
+    if rotation is not None and not (protocol.pulseq or non_cartesian):
         placed = pose(protocol, positions, rotation, len(sides), axis_of.get("slice"))
         scan = replace(scan, pose=replace(placed, parallel=parallel))
         in_line = parallel and "slice" in axis_of
         if in_line and (gap := float(np.median(np.diff(positions @ rotation[:, 2])))):
             scan = replace(scan, stack_spacing={axis_of["slice"]: gap})
-    if counted and probe is not None and not path_name and len(probe) == layout.shape[-2]:
-        return unlabelled.sorted_out(scan, probe)
+    if counted and probe is not None and not non_cartesian and len(probe) == layout.shape[-2]:
+        return unlabelled.split_if_periodic(scan, probe)
     return scan
 
 
-def _for_maps(
+def _calibration_lines(
     protocol: Protocol, layout: Layout, stack: Stack, lines: Lines, reference: Lines
 ) -> list[Lines]:
-    """Each image's reference scan, or the lines that its frames take turns to measure."""
-    images = sorting.split(stack, lines)
+    """Each image's reference scan, or the central lines of its time-interleaved frames."""
+    images = stack.split(lines)
     if len(reference):
         return sorting.reference_lines(protocol, stack, reference, images)
     centres = {name: side.centre for name, side in layout.sides.items() if name != "x"}
-    pools = pooled(stack, lines, [*images], centres) if lines.table["coils"][0] > 1 else None
-    return [replace(lines, table=pool.table) for pool in pools or ()]
+    pools = pooled(stack, lines, images, centres) if lines.table["coils"][0] > 1 else None
+    return pools or []
 
 
 def _chosen(listed: list[Measurement], variable: str | None) -> int:
@@ -113,7 +113,7 @@ def _chosen(listed: list[Measurement], variable: str | None) -> int:
 
 
 def _unsupported(protocol: Protocol, lines: Lines) -> Iterator[str]:
-    """Doubts about what the scanner's own reconstruction does and ours does not."""
+    """Warnings about what the scanner's own reconstruction does and ours does not."""
     table = lines.table
     if protocol.number("alRegridMode") > 1 and not protocol.pulseq:
         raise ValueError(
@@ -150,23 +150,23 @@ def _probe(image: Lines) -> Array:
 def _trajectory(protocol: Protocol, probe: Array | None) -> str:
     """The kind of a non-Cartesian scan, with its article; empty for a Cartesian one."""
     if probe is not None:
-        return "probably a radial or spiral" * unlabelled.crosses_centre_each_time(probe)
+        return "probably a radial or spiral" if unlabelled.crosses_centre_each_time(probe) else ""
     code = int(protocol.number("sKSpace.ucTrajectory"))
     return f"a {TRAJECTORIES.get(code, 'non-Cartesian')}" if code > 1 else ""
 
 
-def _count_echoes_turned(lines: Lines, reference: Lines) -> None:
-    """Make a reflected readout's centre column count along the readout once it is turned round.
+def _flip_echo_positions(lines: Lines, reference: Lines) -> None:
+    """Make a reflected readout's centre column count along the readout once it is flipped.
 
     Sequences differ in which way they count an asymmetric echo, so the samples decide.
     """
     table = lines.table
-    lopsided = lines[flagged(table, twix.REFLECTED) & (2 * table["centre_x"] != table["length"])]
-    if not len(lopsided):
+    asymmetric = lines[flagged(table, twix.REFLECTED) & (2 * table["centre_x"] != table["length"])]
+    if not len(asymmetric):
         return
-    heads = lopsided.table
+    heads = asymmetric.table
     away = np.abs(heads["y"] - heads["centre_y"]) + np.abs(heads["z"] - heads["centre_z"])
-    central = lopsided[[away.argmin()]]
+    central = asymmetric[[away.argmin()]]
     head = central.table[0]
     peak = head["pre"] + np.abs(next(central.samples())).sum(axis=0).argmax()
     if abs(peak - head["centre_x"]) < abs(head["length"] - peak - head["centre_x"]):

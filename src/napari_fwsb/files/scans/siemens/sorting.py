@@ -8,6 +8,7 @@ import numpy as np
 
 from ....compute.arrays import Array
 from ...containers import limits
+from ..ismrmrd.calibration import inside_region, shared_per_slice
 from ..ismrmrd.counters import Stack
 from . import twix
 from .twix import Lines, Protocol, flagged
@@ -68,11 +69,11 @@ def only_counted(protocol: Protocol, table: Array) -> bool:
 
 
 def number_repeats(table: Array, counted: bool) -> Iterator[str]:
-    """Give readouts with equal labels a line, or an image, of their own. Yields the doubts."""
+    """Give readouts with equal labels a line, or an image, of their own. Yields warnings."""
     if counted:
         table["y"], table["centre_y"] = _occurrence(table, *COUNTERS, "z", "average"), 0
         if not table["y"].any():
-            raise ValueError("it has one readout an image, which makes no picture.")
+            raise ValueError("it has one readout an image, which is too few to reconstruct.")
         return
     repeat = _occurrence(table, *twix.LOOPS)
     if 2 * (repeat == 1).sum() > (repeat == 0).sum():
@@ -96,33 +97,17 @@ def stack_of(lines: Lines, slices: Array) -> Stack:
     return stack
 
 
-def split(stack: Stack, lines: Lines) -> list[Lines]:
-    return [replace(lines, table=part.table) for part in stack.split(lines)]
-
-
 def reference_lines(
     protocol: Protocol, stack: Stack, reference: Lines, images: list[Lines]
 ) -> list[Lines]:
     """Each image's calibration lines. Those measured once per slice serve all its images."""
     separate = protocol.number("sPat.ucRefScanMode") > 2
-    found = split(stack, reference)
+    found = stack.split(reference)
     for i, own in enumerate(found):
         table = images[i].table
         shared = flagged(table, twix.REFERENCE_AND_IMAGE)
         if len(own) and not separate and not shared.any():
-            # Not every sequence flags the image's own lines inside the calibration region.
-            shared = ~np.isin(
-                table["y"] + (table["z"] << 16), own.table["y"] + (own.table["z"] << 16)
-            )
-            for step in "yz":
-                shared &= (own.table[step].min() <= table[step]) & (
-                    table[step] <= own.table[step].max()
-                )
+            shared = inside_region(table, own.table)
         if len(own):
             found[i] = replace(own, table=np.concatenate([own.table, table[shared]]))
-    slices = len(stack.values.get("slice", [0]))
-    for first in range(slices):
-        latest = next((own for own in found[first::slices] if len(own)), found[first])
-        for i in range(first, len(found), slices):
-            found[i] = latest = found[i] if len(found[i]) else latest
-    return found
+    return shared_per_slice(stack, found)

@@ -10,7 +10,7 @@ import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,13 @@ LOOPS = (
     *("ida", "idb", "idc", "idd", "ide"),
 )
 RECORD = np.dtype(
-    [("offset", "i8"), ("flags", "u8"), ("dwell", "f4"), ("position", "f4", 3), ("turn", "f4", 4)]
+    [
+        ("offset", "i8"),
+        ("flags", "u8"),
+        ("dwell", "f4"),
+        ("position", "f4", 3),
+        ("quaternion", "f4", 4),
+    ]
     + [(name, "i4") for name in ("length", "coils", "pre", "post", "repeat", *LOOPS)]
     + [(f"centre_{name}", "i4") for name in "xyz"]
 )
@@ -49,9 +55,6 @@ def flagged(table: Array, *bits: int) -> Array:
 @dataclass(frozen=True)
 class Lines(Readouts):
     """Readouts of a twix file, whose layout `dataset` names."""
-
-    def __getitem__(self, which: Any) -> "Lines":
-        return replace(self, table=self.table[which])
 
     def samples(self) -> Iterator[Array]:
         before, gap = HEADERS[self.dataset]
@@ -159,7 +162,7 @@ def _fill(table: Array, heads: Any) -> None:
     table["flags"] = np.ascontiguousarray(heads.aulEvalInfoMask).view("<u8")[:, 0]
     table["length"], table["coils"] = heads.ushSamplesInScan, heads.ushUsedChannels
     table["pre"], table["post"] = heads.sCutOff.T
-    table["position"], table["turn"] = heads.SlicePos[:, :3], heads.SlicePos[:, 3:]
+    table["position"], table["quaternion"] = heads.SlicePos[:, :3], heads.SlicePos[:, 3:]
     table["centre_x"] = heads.ushKSpaceCentreColumn
     table["centre_y"] = heads.ushKSpaceCentreLineNo
     table["centre_z"] = heads.ushKSpaceCentrePartitionNo

@@ -1,4 +1,4 @@
-"""What the samples show of a scan whose readouts are only counted, as Pulseq's often are."""
+"""Detecting echoes and slices in readouts that have no labels, as Pulseq's often have none."""
 
 from dataclasses import replace
 
@@ -18,17 +18,17 @@ def crosses_centre_each_time(lines: Array) -> bool:
     return bool(np.quantile(energy, 0.25) > 0.3 * energy.max())
 
 
-def sorted_out(scan: Scan, lines: Array) -> Scan:
-    """`scan`, split if `lines` (readout, sample) of one image show repeats, with a doubt."""
+def split_if_periodic(scan: Scan, lines: Array) -> Scan:
+    """`scan`, split if `lines` (readout, sample) of one image show repeats, with a warning."""
     remedy = "split them in the widget, or with split='3 echoes' or '4 slices in blocks'"
     blocks = _blocks(lines)
-    count = blocks if blocks > 1 else _turns(lines)
+    count = blocks if blocks > 1 else _interleave_period(lines)
     if count == 1:
-        doubt = (
+        warning = (
             f"{UNLABELLED}, so all {len(lines)} were taken as the lines of one image, in order. "
             f"If they are several echoes or slices, {remedy}."
         )
-        return replace(scan, doubts=(*scan.doubts, doubt))
+        return replace(scan, doubts=(*scan.doubts, warning))
     middle = int(np.argmax(_energy(lines)))
     if blocks > 1:
         pair = lines[middle % (len(lines) // count) :: len(lines) // count][:2]
@@ -36,22 +36,24 @@ def sorted_out(scan: Scan, lines: Array) -> Scan:
         pair = lines[middle - middle % count :][:2]
     # Echoes and repetitions show the same object, and slices do not.
     profiles = np.abs(np.fft.ifft(pair))
-    label = ("repetition" if blocks > 1 else "echo") if _likeness(profiles)[0] > 0.97 else "slice"
-    doubt = (
+    label = (
+        ("repetition" if blocks > 1 else "echo") if _correlation(profiles)[0] > 0.97 else "slice"
+    )
+    warning = (
         f"{UNLABELLED}. The data suggest {count} {PLURALS[label]} of {len(lines) // count} lines, "
         f"measured {'one after the other' if blocks > 1 else 'in turn'}, and were split so. "
         f"If that is wrong, {remedy}; split=1 keeps them together."
     )
     split = split_readouts(scan, count, label, interleaved=blocks == 1)
     order = "blocks" if blocks > 1 else "interleaved"
-    return replace(split, doubts=(*split.doubts, doubt), split_guess=order)
+    return replace(split, doubts=(*split.doubts, warning), split_guess=order)
 
 
 def _energy(lines: Array) -> Array:
     return (np.abs(lines).astype(float) ** 2).sum(axis=1) + 1e-300
 
 
-def _likeness(lines: Array) -> Array:
+def _correlation(lines: Array) -> Array:
     """Of each line to the next, from 0 to 1."""
     unit = lines / np.sqrt(_energy(lines))[:, None]
     return np.abs((unit[:-1] * unit[1:].conj()).sum(axis=1))
@@ -74,7 +76,7 @@ def _blocks(lines: Array) -> int:
     return 1
 
 
-def _turns(lines: Array) -> int:
+def _interleave_period(lines: Array) -> int:
     """The period with which the steps from one readout to the next repeat; 1 if they do not."""
     # An object's own pattern can repeat too, so an image that is not too tall stays whole.
     if len(lines) <= lines.shape[1]:
@@ -84,7 +86,7 @@ def _turns(lines: Array) -> int:
     reach = max(len(lines) // 6, 3 * FEWEST_LINES)
     middle = int(np.argmax(energy))
     near = slice(max(0, middle - reach), middle + reach)
-    steps = (np.diff(np.log(energy[near])), _likeness(lines[near]))
+    steps = (np.diff(np.log(energy[near])), _correlation(lines[near]))
     shares = {count: max(_periodic(one, count) for one in steps) for count in _counts(lines)}
     best = max(shares.values(), default=0.0)
     # Every multiple of the period repeats as well.
@@ -95,8 +97,8 @@ def _periodic(values: Array, period: int) -> float:
     """The share of the variance that a pattern of this period explains; 0 if chance could."""
     if len(values) < 4 * period or values.std() < 1e-6:
         return 0.0
-    turn = np.arange(len(values)) % period
-    left = values - (np.bincount(turn, values) / np.bincount(turn))[turn]
+    residue = np.arange(len(values)) % period
+    left = values - (np.bincount(residue, values) / np.bincount(residue))[residue]
     share = float(1 - (left @ left) / (len(values) - period) / values.var(ddof=1))
     # The ratio of the explained to the rest scatters by this much where there is no pattern.
     chance = np.sqrt(2 * period) / len(values)

@@ -117,7 +117,7 @@ class Plot(pg.PlotWidget):
                     curves[run].setData(x, y, **look)
                     curves[run].setZValue(chosen)
         staged = any(run.rows and run.rows[-1].stage > 1 for run in runs)
-        title = against + " (dashed: second stage)" * staged
+        title = f"{against} (dashed: second stage)" if staged else against
         if title != self.getAxis("bottom").labelText:
             self.getAxis("bottom").setLabel(title)
 

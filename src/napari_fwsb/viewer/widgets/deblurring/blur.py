@@ -43,7 +43,7 @@ class BlurRows:
         #: The PSF rows of each channel, which of them are on show, and what the file put in them.
         self._stored: dict[int, dict[str, Any]] = {}
         self._editing = 0
-        self._filed: list[dict[str, Any]] = []
+        self._file_rows: list[dict[str, Any]] = []
         self._suggested, self._filled = "", False
         self.axes.changed.connect(self._axes_changed)
         self.channels.changed.connect(self._channels_changed)
@@ -55,7 +55,7 @@ class BlurRows:
     def adapt(self, layer: Any) -> None:
         """Fit the rows to a new input, which may be None."""
         self.layer, self.known, self._filled = None, None, False
-        self._filed, blur = [], settings_of(layer).get("blur")
+        self._file_rows, blur = [], settings_of(layer).get("blur")
         self.psf["voxel"].value = self._suggested = ""
         if blur or self.owned:
             self.psf.set_values(self.psf.defaults | (blur or {}) | {"voxel": ""})
@@ -71,7 +71,7 @@ class BlurRows:
             self.axes.value = axes_in_space(picture, None if modelled else self.psf.ndim)
             if modelled:
                 self.fill([self._of_file(picture, one) for one in channels], picture.channel_axis)
-                self.owned, self._filed = True, self.each(self.psf.blur)
+                self.owned, self._file_rows = True, self.each(self.psf.blur)
         self.changed.emit()
 
     def refresh(self) -> None:
@@ -95,22 +95,22 @@ class BlurRows:
 
     @property
     def has_optics(self) -> bool:
-        return bool(self._filed)
+        return bool(self._file_rows)
 
     @property
-    def as_filed(self) -> bool:
+    def matches_file(self) -> bool:
         """Whether the rows hold the file's optics, as they were filled in."""
 
-        def essence(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        def compared(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
             idle = dict.fromkeys(("refine", "layer", "points"))
             return [one | idle for one in rows]
 
-        return self.has_optics and essence(self.each(self.psf.blur)) == essence(self._filed)
+        return self.has_optics and compared(self.each(self.psf.blur)) == compared(self._file_rows)
 
     @property
-    def shuns_optics(self) -> bool:
+    def ignores_optics(self) -> bool:
         """Whether the blur is to be found although the file has optics."""
-        return self.has_optics and self.psf.kind == BLIND and not self.as_filed
+        return self.has_optics and self.psf.kind == BLIND and not self.matches_file
 
     def typed(self) -> tuple[float, ...] | None:
         """The voxel size, if the user has put one in."""
@@ -135,7 +135,7 @@ class BlurRows:
 
     def psfs(self, read: Callable[[], Any]) -> Any:
         """The PSF that `read` makes of the rows: one, or a list with one per channel."""
-        if self.as_filed:
+        if self.matches_file:
             return "auto"
         psfs = self.each(read)
         if len(psfs) == 1 or all(isinstance(psf, str) for psf in psfs):
@@ -161,7 +161,7 @@ class BlurRows:
             given["channel_axis"] = self.channels.value
         if sizes := self.typed():
             given["voxel_size"] = sizes
-        if self._filed and not self.as_filed and isinstance(psf, str):
+        if self._file_rows and not self.matches_file and isinstance(psf, str):
             given["optics"] = False
         return given
 

@@ -12,7 +12,7 @@ from ...layers.access import MADE
 from ...layers.space import SPACE, axes_in_space
 from ...recipes.arguments import Call, value_of
 from .blur import BlurRows
-from .psf import DENOISE, KINDS, LIGHT, optics_rows
+from .psf import DENOISE, KINDS, WAVELENGTHS, optics_rows
 
 SHAPES = {"disc_psf": "Defocus disc", "motion_psf": "Straight motion"}
 
@@ -22,7 +22,7 @@ def read(rows: BlurRows, options: dict[str, Any], found: bool) -> Settings:
 
     So is a blur that was `found` and not adjusted, unless it was chosen over the file's optics.
     """
-    if rows.shuns_optics:
+    if rows.ignores_optics:
         raise ValueError(
             "Blur: settings take the optics of each file that has them. To use the blur in this "
             "image instead, press Run on it first, so that the rows hold what was found."
@@ -72,7 +72,8 @@ def show(viewer: Any, rows: BlurRows, settings: Settings) -> dict[str, Any]:
         count = (
             0 if known is None or channel_axis is None else known.picture.data.shape[channel_axis]
         )
-        if len(settings.psfs) not in (count, 3 * (count == 4)):
+        rgb_of_rgba = (len(settings.psfs), count) == (3, 4)
+        if len(settings.psfs) != count and not rgb_of_rgba:
             raise ValueError(
                 f"These settings have a PSF for each of {len(settings.psfs)} channels. Open an "
                 "image with as many, and load them again."
@@ -113,10 +114,12 @@ def _stored(rows: BlurRows) -> Any:
 
 
 def _for_all_channels(psf: Made, own: dict[str, Any], channel: int, count: int) -> Any:
-    """The optics of a layer with one of the file's channels. The others keep their own light."""
-    others = Made(psf.function, {k: one for k, one in psf.keywords.items() if k not in LIGHT})
+    """The optics of a layer with one of the file's channels. The others keep their wavelengths."""
+    others = Made(psf.function, {k: one for k, one in psf.keywords.items() if k not in WAVELENGTHS})
     filed = {"excitation": own["wavelength"]} | own
-    if all(np.isclose(psf.keywords[name], filed[name]) for name in LIGHT if name in psf.keywords):
+    if all(
+        np.isclose(psf.keywords[name], filed[name]) for name in WAVELENGTHS if name in psf.keywords
+    ):
         return others
     return [psf if n == channel else others for n in range(count)]
 

@@ -14,7 +14,7 @@ from ...runs.run import Run
 from ..parts.controls import tick
 from . import blur_settings
 from .blur import BlurRows
-from .psf import LIGHT
+from .psf import WAVELENGTHS
 
 
 class AllChannels:
@@ -57,9 +57,11 @@ class AllChannels:
         if layer is not self._rows.layer:
             given.pop("reference", None)
             given |= self._blur(layer, given["psf"], found)
-        lit = {why_unmodelled(one.picture, 0) for one in self.open.values()} != {TRANSMITTED}
+        fluorescent = {why_unmodelled(one.picture, 0) for one in self.open.values()} != {
+            TRANSMITTED
+        }
         unfit = is_open_psf(given) or _is_optics(given["psf"])
-        if lit and unfit and why_unmodelled(known.picture, 0) == TRANSMITTED:
+        if fluorescent and unfit and why_unmodelled(known.picture, 0) == TRANSMITTED:
             given["psf"] = None
         if given["psf"] is None:
             given.pop("psf_scale", None)
@@ -79,11 +81,11 @@ class AllChannels:
                 and one.layer.ndim == run.layer.ndim
                 and (one.label == run.label or not one.label)
             ]
-            mates = [one for one in fitting if one in run.behind or run in one.behind]
+            same_launch = [one for one in fitting if one in run.behind or run in one.behind]
             if fitting:
                 name = next(iter(known.picture.channel_names), "")
                 name = name if name and name not in found else layer.name
-                found[name] = run if run in fitting else (mates or fitting)[-1]
+                found[name] = run if run in fitting else (same_launch or fitting)[-1]
         return found
 
     def _blur(self, layer: Any, psf: Any, found: bool) -> dict[str, Any]:
@@ -100,7 +102,7 @@ class AllChannels:
         (own,) = known.picture.optics
         if "wavelength" not in own:
             return {}
-        keywords = {name: one for name, one in psf.keywords.items() if name not in LIGHT}
+        keywords = {name: one for name, one in psf.keywords.items() if name not in WAVELENGTHS}
         if "excitation" in psf.keywords and "excitation" in own:
             keywords["excitation"] = own["excitation"]
         args = (psf.args[0], own["wavelength"], *psf.args[2:])

@@ -41,7 +41,7 @@ def provenance(
     elif blur == "blind":
         facts[GUESS].append("the blur, from the image")
     sentences = [f"{source}: {'; '.join(parts)}." for source, parts in facts.items() if parts]
-    return " ".join([*sentences, *picture.notes, *_course(known, axes)])
+    return " ".join([*sentences, *picture.notes, *_solved_as(known, axes)])
 
 
 def _add_optics(picture: Picture, axes: tuple[int, ...], facts: dict[str, list[str]]) -> None:
@@ -71,13 +71,13 @@ def _add_optics(picture: Picture, axes: tuple[int, ...], facts: dict[str, list[s
         facts[GUESS].append(f"the blur{whose}, from the image")
 
 
-def _course(known: Description, axes: tuple[int, ...]) -> list[str]:
+def _solved_as(known: Description, axes: tuple[int, ...]) -> list[str]:
     """How the axes are solved, where there is a choice."""
     labels, shape = known.picture.axis_labels, known.picture.data.shape
     apart = {labels[q] for q, n in enumerate(shape) if n > 1 and q not in axes}
     subject = "This channel is solved" if known.channel else "Solved"
     if len(axes) == 3:
-        return [f"{subject} as a volume{' per channel' * ('c' in apart)}."]
+        return [f"{subject} as a volume{' per channel' if 'c' in apart else ''}."]
     if apart & {"z", ""}:
         return [f"{subject} plane by plane."]
-    return [f"{subject} frame by frame."] * ("t" in apart)
+    return [f"{subject} frame by frame."] if "t" in apart else []

@@ -38,7 +38,7 @@ IMMERSIONS = {"By the aperture": None, "Air": 1.0, "Water": 1.333, "Silicone": 1
 IMMERSIONS |= {"Glycerol": 1.47, "Oil": 1.518}
 PER_AXIS = "One number, or one for each blurred axis with spaces between."
 #: The rows show these in nm, and `microscope_psf` takes µm.
-LIGHT = ("wavelength", "excitation")
+WAVELENGTHS = ("wavelength", "excitation")
 
 
 class PsfForm(Form):
@@ -179,7 +179,7 @@ class PsfForm(Form):
             return _call("motion_psf", given["length"], given["angle"])
         if self.kind not in MODES:
             return "auto" if self.kind == BLIND else None
-        given |= {name: round(given[name] / 1000, 7) for name in LIGHT}
+        given |= {name: round(given[name] / 1000, 7) for name in WAVELENGTHS}
         return _call(
             "microscope_psf",
             round(given["na"], 6),
@@ -250,7 +250,7 @@ def optics_rows(optics: Mapping[str, Any]) -> dict[str, Any]:
         raise ValueError(f"mode={mode!r} is unknown. Use one of {', '.join(kinds)}.")
     rows = {name: optics[name] for name in KINDS[kinds[mode]] if name in optics}
     if "wavelength" in optics:
-        rows |= {name: 1000 * optics.get(name, optics["wavelength"]) for name in LIGHT}
+        rows |= {name: 1000 * optics.get(name, optics["wavelength"]) for name in WAVELENGTHS}
     rows |= {
         "immersion": optics.get("immersion_index"),
         "sample": str(optics.get("sample_index") or ""),

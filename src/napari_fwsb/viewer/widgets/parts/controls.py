@@ -48,7 +48,7 @@ class LayerBox(QComboBox):
     def refresh(self, _: Any = None) -> None:
         before = self.value
         layers = [layer for layer in reversed(list(self._all)) if self._accepts(layer)]
-        self.layers = [None] * bool(self._empty) + layers
+        self.layers = [None, *layers] if self._empty else layers
         self.blockSignals(True)
         self.clear()
         self.addItems([self._empty if one is None else one.name for one in self.layers])

@@ -51,7 +51,7 @@ class Form(QWidget):
         for column, widget in enumerate((title, native)):
             widget.setToolTip(f"<p>{tip}</p>" if tip else "")
             self._grid.addWidget(widget, row, column)
-        tame(native)
+        _constrain(native)
         self.controls[name], self._labels[name] = control, title
         return control
 
@@ -92,7 +92,7 @@ class _WheelGuard(QObject):
         return False
 
 
-def tame(control: Any) -> None:
+def _constrain(control: Any) -> None:
     """Keep a control from widening the dock, and from taking the wheel."""
     guard: Any = _WheelGuard(control)
     if isinstance(control, QComboBox | QAbstractSpinBox):

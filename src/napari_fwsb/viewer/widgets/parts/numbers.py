@@ -13,7 +13,7 @@ def numbers(
 ) -> tuple[float, ...] | None:
     """The numbers in a text box, of which there may be `counts`; None if it is empty.
 
-    A row whose numbers cannot exceed `most` has no thousands, so there 1,515 is not in doubt.
+    A row whose numbers cannot exceed `most` has no thousands, so there 1,515 is not ambiguous.
     """
     words = re.split(r",?[\s;]+|,$", typed.replace("\N{MINUS SIGN}", "-").strip().strip("()[]"))
     for word in words:

@@ -47,7 +47,7 @@ class ReadingRows:
         form.add("interleaved", "Measured", choice(ORDERS))
         form.add("path", "Trajectory", choice(PATHS), "Where the samples lie in k-space.")
         form.add("step", "Angle step", Spin(1.0, -360, 360, unit="°"), "From spoke to spoke.")
-        form.add("first", "First angle", Spin(0.0, -360, 360, 90, "°"), "It turns the image.")
+        form.add("first", "First angle", Spin(0.0, -360, 360, 90, "°"), "It rotates the image.")
         self.file = text("npy, mat, h5 or cfl")
         form.add("file", "Trajectory file", row(self.file, button("…", self._browse)))
         tip = "In pixels: one number, or one per axis. More pixels show a wider field."
@@ -181,13 +181,16 @@ class ReadingRows:
         unsure = read.guessed or read.axis_labels is None
         sides = sorted(read.data.shape[axis] for axis in image_axes(read))
         oblong = unsure and scan.trajectory is None and sides[-1] > 2 * sides[-2]
-        rows = ["kind"] * bool(oblong or kind or any(UNLABELLED in one for one in read.doubts))
-        rows += ["count", "interleaved"] * bool(kind)
-        rows += ["path"] * bool(
-            path != GRID or (read.trajectory is None and (unsure or read.doubts))
+        self.form.show_rows(
+            kind=bool(oblong or kind or any(UNLABELLED in one for one in read.doubts)),
+            count=bool(kind),
+            interleaved=bool(kind),
+            path=path != GRID or (read.trajectory is None and bool(unsure or read.doubts)),
+            file=path == FILE,
+            step=path == STEP,
+            first=path not in (GRID, FILE),
+            size=scan.trajectory is not None,
         )
-        rows += {GRID: [], FILE: ["file"], STEP: ["step", "first"]}.get(path, ["first"])
-        self.form.show_only(rows + ["size"] * (scan.trajectory is not None))
         self.form["size"].native.setPlaceholderText(" ".join(map(str, scan.shape or ())))
 
     def _browse(self) -> None:

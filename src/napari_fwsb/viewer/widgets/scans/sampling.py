@@ -1,4 +1,4 @@
-"""The rows that keep a part of k-space, to try a pattern out."""
+"""The rows for retrospective undersampling, to try out a sampling pattern."""
 
 from typing import Any
 
@@ -57,7 +57,7 @@ class SamplingForm(Form):
         if scan is None:
             patterns = [*grid, SPOKES, LAYER]
         else:
-            patterns = [MEASURED, *[*grid, LAYER] * (scan.trajectory is None)]
+            patterns = [MEASURED, *grid, LAYER] if scan.trajectory is None else [MEASURED]
         kept, self.layer = layer is self.layer and before in patterns, layer
         with self["pattern"].changed.blocked(), self["time"].changed.blocked():
             # magicgui would keep the order of those that it has, and put new ones last.
@@ -73,10 +73,13 @@ class SamplingForm(Form):
 
     def show_what_applies(self) -> None:
         pattern, scan = self["pattern"].value or MEASURED, self.layer and scan_of(self.layer)
-        rows = ["pattern", *PATTERNS[pattern], *["coils"] * (scan is None)]
-        rows += ["time"] * (len(self["time"].choices) > 1) + ["paint"] * (
-            pattern not in (SPOKES, LAYER)
-        )
+        rows = ["pattern", *PATTERNS[pattern]]
+        if scan is None:
+            rows.append("coils")
+        if len(self["time"].choices) > 1:
+            rows.append("time")
+        if pattern not in (SPOKES, LAYER):
+            rows.append("paint")
         self.show_only(rows if scan is None or scan.trajectory is None else ())
 
     @property
@@ -96,7 +99,7 @@ class SamplingForm(Form):
         time = {} if given["time"] is None else {"time_axis": given["time"]}
         return {"simulate": settings or True, **time}
 
-    def kept(self) -> Any:
+    def chosen_mask(self) -> Any:
         """The mask: a `Call`, a layer, or None for all that was measured."""
         given, scan = self.values(), scan_of(self.layer)
         pattern, part = given["pattern"], given["percent"] / 100
@@ -119,7 +122,7 @@ class SamplingForm(Form):
         """Copy the present pattern into a Labels layer, and hand the user the brush."""
         if (layer := self.layer) is None:
             raise ValueError("Open k-space or an image first.")
-        scan, mask = scan_of(layer), value_of(self.kept())
+        scan, mask = scan_of(layer), value_of(self.chosen_mask())
         if mask is None and scan is not None:
             mask = measured(scan)
         # Beside the image, which it would hide.
