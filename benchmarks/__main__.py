@@ -17,7 +17,9 @@ from . import report
 ROOT = Path(__file__).resolve().parents[1]
 #: Each table of the page, and the functions whose rows fill it.
 TABLES = {
-    "defaults": ["defaults.widefield", "defaults.scans", "defaults.photo"],
+    "defaults": ["defaults.widefield", "defaults.photo"],
+    "scans": ["defaults.scans"],
+    "bart": ["bart_best.measure"],
     "pictures": ["defaults.first_pictures"],
     "peers": ["deblurring.measure", "denoising.measure", "mri.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
@@ -27,6 +29,8 @@ TABLES = {
 }
 LAYOUTS = {
     "defaults": partial(report.race_table, scored=True),
+    "scans": partial(report.race_table, scored=True),
+    "bart": report.tuned_table,
     "peers": report.race_table,
     "quality": report.score_table,
 }

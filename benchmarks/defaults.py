@@ -1,4 +1,7 @@
-"""Whole runs with no option given, against peers that are handed their best settings."""
+"""Whole runs with no option given, against peers that are tuned on the truth.
+
+Richardson-Lucy runs to its best score. BART is stopped at a target: bart_best.py finds its best.
+"""
 
 import importlib.util
 import io
@@ -7,6 +10,7 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
+from dataclasses import replace
 from functools import partial
 from itertools import islice, product
 from pathlib import Path
@@ -50,11 +54,11 @@ def _lucy(image, variant, steps):
     return next(islice(richardson_lucy(image, PSF, BASELINE, *variant), steps - 1, None))
 
 
-def _best_lucy(image, score, variants):
+def _best_lucy(image, score):
     """The best PSNR, the iterations that it takes, and the variant that gives it."""
     return max(
         (*best_iterate(richardson_lucy(image, PSF, BASELINE, *variant), score), variant)
-        for variant in variants
+        for variant in product((0.0, SHIFT), (0, 1))
     )
 
 
@@ -96,7 +100,7 @@ def widefield(quick=False):
     shape = (16, 64, 64) if quick else (32, 256, 256)
     image, score = _stack(shape)
     problem = f"Widefield {'×'.join(map(str, shape))}, 500 photons"
-    decibels, steps, variant = _best_lucy(image, score, product((0.0, SHIFT), (0, 1)))
+    decibels, steps, variant = _best_lucy(image, score)
     lucy = partial(_lucy, image, variant, steps)
     words = _lucy_words(steps, variant)
     race = [
@@ -107,14 +111,14 @@ def widefield(quick=False):
     rows += [
         _plain_row(problem, *peer, image, score, 9 if quick else 90) for peer in _plain_lucys()
     ]
-    return rows + _two_channels(variant, quick)
+    return rows + _two_channels(quick)
 
 
-def _two_channels(variant, quick):
+def _two_channels(quick):
     """A stack mirrored four times each way. The peer's iterations are counted on the stack."""
     depth, side = (16, 32) if quick else (64, 256)
     part, score = _stack((depth, side, side))
-    decibels, steps, _ = _best_lucy(part, score, [variant])
+    decibels, steps, variant = _best_lucy(part, score)
     image = np.pad(part, [(0, 0), (0, 3 * side), (0, 3 * side)], "symmetric")
     problem = f"Two channels of {'×'.join(map(str, image.shape))}"
     result, seconds, memory = _apart(np.stack([image, image[::-1]]), PSF, np.s_[0, :, :side, :side])
@@ -183,9 +187,8 @@ def scans(quick=False):
         race = [_ours(problem, partial(fwsb.reconstruct, case.samples, **given), case.score)]
         with mri.scratch() as folder:
             if shutil.which("bart"):
-                race.append(
-                    {"problem": problem, "solver": "BART"} | _bart(case, Path(folder), quick)
-                )
+                target, settings = _bart_race(case, Path(folder), race[0]["psnr"], quick)
+                race.append(_stopped_bart(problem, replace(case, target=target), settings))
             rows += in_turns(race, 1 if quick else 11 if case.trajectory is None else 3)
     return rows + _frames(quick)
 
@@ -198,22 +201,33 @@ def _frames(quick):
     with mri.scratch() as folder:
         if shutil.which("bart") and not quick:
             settings = list(cine.bart_settings(case, Path(folder), cine.QUICK))
-            race.append({"problem": problem, "solver": "BART"} | mri.quickest(case, settings))
+            race.append(_stopped_bart(problem, case, settings))
         return in_turns(race, 1 if quick else 3)
 
 
-def _bart(case, folder, quick):
-    settings = [one for kind in mri.BART for one in mri.bart_settings(case, kind, folder)]
+def _stopped_bart(problem, case, settings):
+    solver = f"BART, stopped at {case.target:.1f} dB"
+    return {"problem": problem, "solver": solver} | mri.quickest(case, settings)
+
+
+def _bart_race(case, folder, ours, quick):
+    """The score at which BART is stopped, and the settings that may get there soonest.
+
+    On the spiral that score is `ours`, if BART reaches it.
+    """
+    some = slice(1 if quick else None)
     if case.trajectory is None:
-        return mri.quickest(case, settings[: 1 if quick else None])
-    command = mri.Bart(folder, ["nlinv -i {} -t t k out"], case.truth.shape)
-    steps = 2 if quick else 8
-    return {
-        "settings": f"nlinv -i {steps}",
-        "psnr": case.score(command(steps)[0]),
-        "run": lambda: command(steps)[1],
-        "peak_mb": command.peak_mb(1),
-    }
+        settings = [one for kind in mri.BART for one in mri.bart_settings(case, kind, folder)]
+        return case.target, settings[some]
+    mri.write_for_bart(case, folder)
+    settings = [
+        mri.after_nlinv(case, folder, radius, 10, f"-R W:3:0:{lam} -s 0.5")
+        for radius, lam in list(product((32, 48), (0.016, 0.023)))[some]
+    ]
+    scores = [case.score(run(32)[0]) for _, run in settings]
+    # Wavelets are shifted at random, so BART's own score leaves a margin.
+    target = min(ours, max(scores) - 0.1)
+    return target, [one for one, score in zip(settings, scores, strict=True) if score >= target]
 
 
 def first_pictures(quick=False):

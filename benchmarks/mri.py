@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -150,7 +151,8 @@ BART = {
          [(0.003, 0.05, 3), (0.003, 0.02, 2), (0.001, 0.02, 4)]],
     ),
     "wavelets": (
-        [f"-R W:3:0:{lam} -s {step}" for lam, step in [(0.005, 1.3), (0.003, 1.3), (0.005, 1.0)]],
+        [f"-R W:3:0:{lam} -s {step}" for lam, step in [(0.005, 1.3), (0.003, 1.3), (0.005, 1.0)]]
+        + ["-R W:3:0:0.004 --wavelet cdf44 -s 1.3"],
         [f"-R W:3:0:0.003 -s {step}" for step in (0.3, 0.4)],
     ),
 }  # fmt: skip
@@ -188,7 +190,9 @@ class Bart:
         return [["bart", *command.format(count).split()] for command in self.commands]
 
 
-def bart_settings(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
+def write_for_bart(case: Case, folder: Path) -> None:
+    """The samples as `k`. A trajectory adds `t`, the density `weights` and `our_maps`."""
+
     def write(name: str, array: np.ndarray) -> None:
         (folder / f"{name}.hdr").write_text(f"# Dimensions\n{' '.join(map(str, array.shape))}\n")
         array.astype("F").ravel("F").tofile(folder / f"{name}.cfl")
@@ -196,18 +200,53 @@ def bart_settings(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
     samples, shape = np.moveaxis(case.samples, 0, -1), case.truth.shape
     if case.trajectory is None:
         write("k", samples[:, :, None])
-        for ecalib in ECALIB:
-            for pics in BART[kind][0]:
-                commands = [f"ecalib {ecalib} k maps", f"pics -S {pics} -i {{}} k maps out"]
-                yield f"ecalib {ecalib}; pics -S {pics}", Bart(folder, commands, shape)
         return
     write("k", samples[None])
-    write("maps", np.moveaxis(case.maps, 0, -1)[:, :, None])
+    write("our_maps", np.moveaxis(case.maps, 0, -1)[:, :, None])
     write("weights", np.sqrt(case.density / case.density.max())[None])
     write("t", np.pad(np.moveaxis(case.trajectory * shape, -1, 0), ((0, 1), (0, 0), (0, 0))))
+
+
+def after_ecalib(case: Case, folder: Path, ecalib: str, pics: str) -> Setting:
+    """`pics` on a grid, with ESPIRiT's coil maps."""
+    commands = [f"ecalib {ecalib} k maps", f"pics -S {pics} -i {{}} k maps out"]
+    return f"ecalib {ecalib}; pics -S {pics}", Bart(folder, commands, case.truth.shape)
+
+
+def after_nlinv(case: Case, folder: Path, radius: int, newton: int, pics: str) -> Setting:
+    """`pics` on a spiral, with the coil maps that `nlinv` finds within `radius` of DC.
+
+    Coil maps are smooth, so the centre of k-space gives them, in a small part of the time.
+    """
+    rows, columns = case.truth.shape
+    distance = np.linalg.norm(case.trajectory * case.truth.shape, axis=-1).max(axis=1)
+    count = np.count_nonzero(distance < radius)
+    commands = [
+        f"extract 1 0 {count} k k_centre",
+        f"extract 1 0 {count} t t_centre",
+        f"nlinv -i {newton} -t t_centre k_centre coarse_image coarse_maps",
+        # These maps cover twice the field of view. Interpolate them, then crop.
+        "fft -u 3 coarse_maps spectra",
+        f"resize -c 0 {2 * rows} 1 {2 * columns} spectra padded",
+        "fft -u -i 3 padded wide_maps",
+        f"resize -c 0 {rows} 1 {columns} wide_maps raw_maps",
+        "normalize 8 raw_maps maps",
+        f"pics -S -t t -p weights {pics} -i {{}} k maps out",
+    ]
+    words = f"nlinv -i {newton} within {radius} of DC; pics -S -t -p {pics}"
+    return words, Bart(folder, commands, case.truth.shape)
+
+
+def bart_settings(case: Case, kind: str, folder: Path) -> Iterator[Setting]:
+    """The quick settings of one kind of prior. On a trajectory, BART gets our coil maps."""
+    write_for_bart(case, folder)
+    if case.trajectory is None:
+        for ecalib, pics in product(ECALIB, BART[kind][0]):
+            yield after_ecalib(case, folder, ecalib, pics)
+        return
     for pics in BART[kind][1]:
-        command = f"pics -S -t t -p weights {pics} -i {{}} k maps out"
-        yield f"pics -S -t -p {pics}", Bart(folder, [command], shape)
+        command = f"pics -S -t t -p weights {pics} -i {{}} k our_maps out"
+        yield f"pics -S -t -p {pics}", Bart(folder, [command], case.truth.shape)
 
 
 def _sigpy(case: Case) -> Iterator[Setting]:

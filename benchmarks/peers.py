@@ -9,7 +9,7 @@ Richardson-Lucy and the Gaussian filter are the peers in quality. They get what 
 true camera, and a `score` against the truth with which to pick their best result.
 """
 
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from scipy import fft, ndimage, optimize
@@ -144,6 +144,35 @@ def best_iterate(iterates, score, most=2000):
     return top, at
 
 
+def coordinate_search(score, start, ladders, rounds=10, least_gain=0.003):
+    """The highest score and its settings, found by moving one setting at a time along its ladder.
+
+    A setting moves for as long as that gains `least_gain`. The search ends when none moves.
+    """
+    scores = {}
+
+    def scored(settings):
+        key = tuple(settings.values())
+        if key not in scores:
+            # A solver that diverges has no score.
+            scores[key] = np.nan_to_num(score(settings), nan=-np.inf)
+        return scores[key]
+
+    best = start
+    for _ in range(rounds):
+        before = best
+        for name, direction in product(start, (1, -1)):
+            ladder = ladders[name]
+            while 0 <= (rung := ladder.index(best[name]) + direction) < len(ladder):
+                trial = best | {name: ladder[rung]}
+                if scored(trial) < scored(best) + least_gain:
+                    break
+                best = trial
+        if best == before:
+            break
+    return scored(best), best
+
+
 def best_richardson_lucy(image, psf, score, baseline=0.0, shift=0.0):
     """The best score with or without `shift`, and with or without light past a stack's ends."""
     return max(
@@ -154,10 +183,18 @@ def best_richardson_lucy(image, psf, score, baseline=0.0, shift=0.0):
 
 
 def best_gaussian_filter(image, score):
-    """The score of a Gaussian filter at its best width, from 0.2 to 13 pixels."""
+    """The score of a Gaussian filter at its best width along each axis.
 
-    def loss(octave):
-        return -score(ndimage.gaussian_filter(image.astype(np.float32), 2.0**octave))
+    The widths differ where a scanning microscope's noise is correlated along its lines.
+    """
+
+    def loss(octaves):
+        return -score(ndimage.gaussian_filter(image.astype(np.float32), 2.0**octaves))
 
     start = min(np.arange(-2, 3.6, 0.25), key=loss)
-    return -optimize.minimize_scalar(loss, bounds=(start - 0.25, start + 0.25)).fun
+    simplex = start + 0.25 * np.eye(image.ndim + 1, image.ndim, -1)
+    search = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 1e-3}
+    bounds = [(-3, 5)] * image.ndim
+    return -optimize.minimize(
+        loss, simplex[0], method="Nelder-Mead", bounds=bounds, options=search
+    ).fun

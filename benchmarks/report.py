@@ -63,17 +63,27 @@ def figure_table(rows):
     return _table(("What", "Measured"), [(row["what"], value(row)) for row in rows])
 
 
-def score_table(rows):
-    def decibels(value, sign=""):
-        # Adding zero turns −0 into 0.
-        return "" if value is None else f"{round(value, 2) + 0:{sign}.2f}".replace("-", "−")
+def _decibels(value, sign=""):
+    # Adding zero turns −0 into 0.
+    return "" if value is None else f"{round(value, 2) + 0:{sign}.2f}".replace("-", "−")
 
+
+def tuned_table(rows):
+    lines = []
+    for row in rows:
+        ours, theirs = row["ours"], row["theirs"]
+        scores = _decibels(ours), _decibels(theirs), _decibels(ours - theirs, "+")
+        lines.append((row["what"].capitalize(), *scores, row["settings"]))
+    return _table(("Scan", "Defaults", "BART at its best", "Lead", "BART's settings"), lines)
+
+
+def score_table(rows):
     lines = []
     for what, group in groupby(rows, lambda row: row["what"]):
         for i, row in enumerate(group):
-            case = ("",) * 3 if i else (what, decibels(row["input"]), decibels(row["ours"]))
-            leads = decibels(row["ours"] - row["theirs"], "+"), decibels(row["least"], "+")
-            lines.append((*case, row["peer"], decibels(row["theirs"]), *leads))
+            case = ("",) * 3 if i else (what, _decibels(row["input"]), _decibels(row["ours"]))
+            leads = _decibels(row["ours"] - row["theirs"], "+"), _decibels(row["least"], "+")
+            lines.append((*case, row["peer"], _decibels(row["theirs"]), *leads))
     header = ("Case", "Input", "Defaults", "Peer", "At its best", "Lead", "Least lead")
     return _table(header, lines)
 
