@@ -36,7 +36,7 @@ def test_tiles_match_the_whole_to_50_db(photo, rng, ndim, boundary):
     image = image.astype(np.float32)
     job = deblur_job(da.from_array(image, chunks), lazy=True, **arguments)
     tiles, whole = job.run().image.compute(), deblur_job(image, **arguments).run().image
-    assert job.layout.tiled
+    assert job.work.layout.tiled
     assert fwsb.psnr(tiles, whole) > 50
     seam = slice(chunks[-1] - 2, chunks[-1] + 2)
     assert fwsb.psnr(tiles[..., seam], whole[..., seam]) > 50

@@ -7,7 +7,7 @@ import pytest
 
 from napari_fwsb.engine.bank import FilterBank, Wiener
 from napari_fwsb.engine.phased import PhasedBank
-from napari_fwsb.engine.state import filter_bank
+from napari_fwsb.engine.priors.filter_bank import filter_bank
 
 
 @pytest.mark.parametrize("backend", ["numpy", "numba"])

@@ -91,7 +91,7 @@ def test_only_the_last_scan_is_kept(kspace, found):
 
 def test_a_stack_keeps_the_slices_that_fit(kspace, found, monkeypatch):
     stack, cache = np.stack([kspace] * 5), CoilCache()
-    monkeypatch.setattr(coil_cache, "MAX_BYTES", 2.5 * job_of(stack, None)._piece_bytes)
+    monkeypatch.setattr(coil_cache, "MAX_BYTES", 2.5 * job_of(stack, None).work._piece_bytes)
     solved(stack, cache), solved(stack, cache)
     assert len(found) == 5 + 3
 

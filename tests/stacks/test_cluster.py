@@ -63,7 +63,7 @@ def test_a_folder_is_filled_by_the_cluster_despite_the_loss_of_a_worker(client, 
         assert job.fraction < 0.5
         lose_a_worker(client)
         list(steps)
-    assert sum("solve" in str(task["key"]) for task in stream.data) >= job.layout.count
+    assert sum("solve" in str(task["key"]) for task in stream.data) >= job.work.layout.count
     np.testing.assert_array_equal(job.result().image.compute(), expected)
 
 

@@ -31,7 +31,7 @@ from ..mri.simulation.masks import density_mask, line_mask, radial_mask, regular
 VERSION = 1
 TASKS = {task.__name__: task for task in (deblur, denoise, reconstruct)}
 #: Options that belong to one run, and not to a way of treating files.
-UNSTORED = ("out", "callback", "progress", "reference", "initial")
+UNSTORED = tuple(name for name, spec in SPECS.items() if spec.transient)
 PSFS = {f.__name__: f for f in (gaussian_psf, disc_psf, motion_psf, microscope_psf, bead_psf)}
 MASKS = {f.__name__: f for f in (line_mask, density_mask, radial_mask, regular_mask)}
 #: Keys whose values are never numbers, whatever they spell.

@@ -77,7 +77,7 @@ def notes_of(picture: Picture, axes: tuple[int, ...], typed: bool) -> list[Note]
     if (known or len(axes) == 3) and len(known) < len(axes) and not typed:
         names = ", ".join(picture.axis_labels[q] for q in axes if q not in known)
         words.append(f"The file gives no voxel size along {names}, so voxels are taken for cubes.")
-    return [_note(one) for one in words]
+    return [Note.of(one) for one in words]
 
 
 def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Array | None], list[Note]]:
@@ -91,7 +91,9 @@ def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Array | None
         psfs.append(psf)
         if words:
             notes.append(
-                _note(f"{name}: {words}" if picture.channels > 1 else words[0].upper() + words[1:])
+                Note.of(
+                    f"{name}: {words}" if picture.channels > 1 else words[0].upper() + words[1:]
+                )
             )
     return psfs, notes
 
@@ -119,8 +121,3 @@ def _of_channel(picture: Picture, channel: int, axes: tuple[int, ...]) -> tuple[
     guess = "" if "mode" in keywords else " It names no kind of microscope: widefield is a guess."
     light = f"NA {keywords['na']:.3g}, {1000 * keywords['wavelength']:.0f} nm"
     return psf, f"{kind} PSF from the file's optics ({light}).{guess}"
-
-
-def _note(words: str) -> Note:
-    # A Note is a template, and a file's names may hold braces.
-    return Note(words.replace("{", "{{").replace("}", "}}"))

@@ -11,24 +11,24 @@ import numpy as np
 from ..compute import memory
 from ..compute.arrays import Array, is_lazy, loaded, working_dtype
 from ..engine.options import Options
-from ..jobs.job import Job
+from ..jobs.channels import counts
+from ..jobs.job import Job, Work
 from ..jobs.result import Result
-from ..jobs.single import SingleJob
+from ..jobs.single import Single
 from ..stacks.axis_roles import may_be_colour
-from ..stacks.channels import counts
-from ..stacks.job import StackJob
 from ..stacks.layout import Layout
 from ..stacks.sources import Windows
+from ..stacks.stack import Stack
 from ..stacks.workers import active_client
 from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
-from .blind.job import DOUBT, BlindJob, check_size, finished, searched
+from .blind.job import DOUBT, blind_job, check_size, finished, searched
 from .blind.search import KINDS
 from .calibration import axes_of, with_voxel
-from .examination import Examined
 from .inputs import image_array, psf_list, warn_of_missing
 from .picture import Picture
 from .picture_job import picture_job
-from .recording import Encoding
+from .planning.planner import ImagePlanner
+from .recording import Encoding, Recording
 from .tiles import ROOMY_BYTES, TileMaker, solve_bytes, tiled, weights_growth
 
 __all__ = ["deblur", "deblur_job", "default_axes", "denoise", "estimate_psf"]
@@ -229,7 +229,7 @@ def deblur_job(
 
     The steps solve a lazy image tile by tile, with progress and previews: into `out`, or else into
     memory, with a ValueError that asks for `out` if the result would not fit. With `lazy`, they
-    only settle λ and leave the rest to Dask, as `deblur` does.
+    only plan and leave the rest to Dask, as `deblur` does.
     """
     parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
     return _job(image, psf, boundary, axes, channel_axis, lazy, parsed)
@@ -242,21 +242,32 @@ def _job(
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
     if isinstance(psf, str) and psf != "auto":
         raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
+    work_for = partial(_work, boundary=boundary, lazy=lazy)
     if isinstance(image, Picture):
-        return picture_job(
-            image, psf, axes, channel_axis, options, partial(_job, boundary=boundary, lazy=lazy)
-        )
+        return picture_job(image, psf, axes, channel_axis, options, work_for)
     image = image_array(image)
+    if not isinstance(psf, str):
+        return Job(work_for(image, psf, axes, channel_axis, options))
+    layout = Layout(tuple(image.shape), blind_axes(tuple(image.shape), axes))
+    return blind_job(
+        image,
+        layout,
+        partial(work_for, image, axes=layout.axes, channel_axis=channel_axis, options=options),
+    )
+
+
+def _work(
+    image: Any,
+    psf: Any,
+    axes: Any,
+    channel_axis: Any,
+    options: Options,
+    boundary: str,
+    lazy: bool,
+    estimated: float | None = None,
+) -> Work:
+    """The work on an array. `estimated` is as in `ImagePlanner`."""
     shape, dtype = tuple(image.shape), working_dtype(image.dtype)
-    if isinstance(psf, str):
-        axes = blind_axes(shape, axes)
-
-        def follow(found: Any, settled: Options) -> Job:
-            return _job(image, found, boundary, axes, channel_axis, lazy, settled)
-
-        return BlindJob(
-            image, Layout(shape, axes), _with_spacing(options, axes, len(shape))[0], follow
-        )
     psfs: list[Any] = [None] if psf is None else psf_list(psf, is_picture(shape, axes))
     axes = image_axes(shape, None if psf is None else psfs[0].shape, axes)
     per_channel = ({"The PSF list": len(psfs)} if len(psfs) > 1 else {}) | counts(options)
@@ -280,12 +291,13 @@ def _job(
 
     colour = channels == len(shape) - 1 and may_be_colour(shape)
     encoding = Encoding.of(image.dtype, colour)
-    job: Job
+    planner = ImagePlanner(encoding, estimated)
+    work: Work
     if layout.tile or axes != tuple(range(len(shape))):
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
-        make = TileMaker(psfs, layout.image_shape, periodic, picks, encoding)
-        job = StackJob(
-            Windows(image, make),
+        work = Stack(
+            Windows(image, TileMaker(psfs, layout.image_shape, periodic, picks)),
+            planner,
             layout,
             dtype,
             options,
@@ -294,24 +306,23 @@ def _job(
             lazy=lazy,
             piece_bytes=int(need),
         )
-        job.one_photo = colour and encoding.eight_bit and len(psfs) == 1
-        job.identity = {"psf": psfs}
+        work.one_photo = colour and encoding.eight_bit and len(psfs) == 1
+        work.identity = {"psf": psfs}
+        if estimated and options.psf_scale is None:
+            work.implied = {"psf_scale": 1.0, "strength": estimated * options.strength}
     else:
-        job = SingleJob(
-            lambda: Examined(loaded(image), psfs[0], boundary, None, encoding),
-            shape,
-            dtype,
-            options,
+        work = Single(
+            lambda: Recording(loaded(image), psfs[0], boundary), planner, shape, dtype, options
         )
-    job.keywords = {"axes": axes} | ({} if psf is None else {"boundary": boundary})
+    work.keywords = {"axes": axes} | ({} if psf is None else {"boundary": boundary})
     if layout.stack_axes:
         named = channel_axis is not None and not isinstance(channel_axis, str)
-        job.keywords["channel_axis"] = channels if named else channel_axis
-    job.psf = psfs if len(psfs) > 1 else psfs[0]
-    job.geometry = {"axes": axes, "spacing": spacing, "input_dtype": np.dtype(image.dtype).name}
+        work.keywords["channel_axis"] = channels if named else channel_axis
+    work.psf = psfs if len(psfs) > 1 else psfs[0]
+    work.geometry = {"axes": axes, "spacing": spacing, "input_dtype": np.dtype(image.dtype).name}
     if not is_lazy(image):
         warn_of_missing(image)
-    return job
+    return work
 
 
 def _with_spacing(

@@ -69,7 +69,7 @@ def warn_of_missing(image: Array) -> None:
     if image.dtype.kind not in "fc":
         return
     parts: Any = np.nditer(image, ["external_loop", "buffered"], buffersize=1 << 20)
-    report_missing(sum(map(missing, parts)), image.size, "the image", stacklevel=4)
+    report_missing(sum(map(missing, parts)), image.size, "the image", stacklevel=5)
 
 
 def _is_list_of_arrays(value: Any) -> bool:

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..engine.options import Options
-from ..jobs.job import Job
+from ..jobs.job import Job, Work
 from ..stacks.layout import Layout
-from .blind.job import BlindJob
+from .blind.job import blind_job
 from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
 from .inputs import image_array, psf_list
 from .picture import Picture
@@ -19,11 +19,11 @@ def picture_job(
     axes: Any,
     channel_axis: Any,
     options: Options,
-    array_job: Callable[..., Job],
+    array_work: Callable[..., Work],
 ) -> Job:
     """The job for a picture's array, with what its file says in place of the defaults.
 
-    `array_job` makes the job for an array.
+    `array_work` makes the work for an array.
     """
     image, automatic = image_array(picture), isinstance(psf, str)
     if not automatic and psf is not None:
@@ -37,25 +37,24 @@ def picture_job(
             channel_axis = None
     notes = notes_of(picture, axes, typed=bool(options.spacing))
     picture, options = with_voxel(picture, axes, options)
-    job_for = partial(array_job, image, axes=axes, channel_axis=channel_axis)
-    job: Job
+    work_for = partial(array_work, image, axes=axes, channel_axis=channel_axis, options=options)
     if automatic:
         known, more = modelled(picture, axes)
         notes += more
         missing = [channel for channel, one in enumerate(known) if one is None]
         whole = len(missing) == len(known)
 
-        def follow(found: Any, settled: Options) -> Job:
+        def completed(found: Any, **rest: Any) -> Work:
             psfs = found if whole else [found if one is None else one for one in known]
-            return job_for(psfs, options=settled)
+            return work_for(psfs, **rest)
 
         if missing:
             among = None if whole else (picture.axis_labels.index("c"), missing)
-            job = BlindJob(image, Layout(tuple(image.shape), axes), options, follow, among)
+            job = blind_job(image, Layout(tuple(image.shape), axes), completed, among)
         else:
-            job = follow(None, options)
+            job = Job(completed(None))
     else:
-        job = job_for(psf, options=options)
+        job = Job(work_for(psf))
     job.geometry.update(geometry_of(picture))
     job.notes[:0] = notes
     return job

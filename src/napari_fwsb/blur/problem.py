@@ -1,8 +1,6 @@
 """One blurred or noisy image as a problem for the engine."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,17 +8,13 @@ import numpy as np
 
 from ..compute.arrays import Array, Shape, flat, mapped
 from ..compute.threads import in_slabs
-from ..engine.bank import Wiener
-from ..engine.notes import Note
 from ..engine.operators import Identity, Operator
-from ..engine.options import Options
-from ..engine.problem import HEAVY_NOISE, Course, Problem
+from ..engine.problem import Problem
 from .camera.noise import image_noise, null_noise, patches_of
 from .camera.photons import Law, photon_law
-from .crops import crop_shape, middle, representative
+from .crops import crop_shape, middle
 from .operators.extent import open_padding, padding, trimmed
 from .operators.operator import Blur
-from .verdict import excess, flatness, verdict
 
 
 class Flaws(NamedTuple):
@@ -28,7 +22,7 @@ class Flaws(NamedTuple):
 
     border: Array | None = None
     hot: Array | None = None
-    full: Array | None = None
+    saturated: Array | None = None
 
     def without(self, image: Array) -> Array:
         """`image` with NaN in the hot pixels, the border and the pixels next to that."""
@@ -44,22 +38,7 @@ class Flaws(NamedTuple):
         if self.hot is not None:
             holes = BlurProblem(np.where(self.hot, np.nan, image), None)
             image = np.where(self.hot, holes.filled(holes.data), image)
-        return Flaws(self.border, self.full).without(image)
-
-
-def colour_gain(psf: Array | None, correlation: Any) -> float:
-    """The power of correlated noise where `psf` lets the scene through, against its mean power."""
-    if psf is None or not correlation:
-        return 1.0
-    factor, psf = 1.0, psf.squeeze()
-    for axis, lags in zip((-2, -1), correlation, strict=True):
-        if psf.ndim >= -axis:
-            line = np.moveaxis(psf, axis, 0)
-            shared = [
-                np.vdot(line[k:], line[:-k]) / np.vdot(psf, psf) for k in range(1, len(lags) + 1)
-            ]
-            factor *= max(0.5, 1 + 2 * float(np.dot(lags, shared)))
-    return factor
+        return Flaws(self.border, self.saturated).without(image)
 
 
 class BlurProblem(Problem):
@@ -76,10 +55,9 @@ class BlurProblem(Problem):
         Gives the unknown's padding from its rule and the trimmed PSF, in place of the image's own.
     flaws : Flaws
         `image` is already without them, but for the saturated pixels.
+    open_ended : bool
+        Whether light from beyond the padding counts as none, and so does not wrap around.
     """
-
-    #: Whether light from beyond the padding counts as none, and so does not wrap around.
-    open_ended = False
 
     def __init__(
         self,
@@ -88,8 +66,9 @@ class BlurProblem(Problem):
         boundary: str = "unknown",
         pad: Any = None,
         flaws: Flaws = Flaws(),  # noqa: B008
+        open_ended: bool = False,
     ) -> None:
-        self.left_out = flaws
+        self.left_out, self.blank = flaws, flaws.border
         self.psf: Array | None = None
         self.measured: Array | None = None
         self._summary = _summary(image)
@@ -100,7 +79,7 @@ class BlurProblem(Problem):
         operator: Operator = Identity(image.shape, image.dtype, self.measured)
         self.padding, self.window = [(0, 0)] * image.ndim, (slice(None),) * image.ndim
         if psf is not None and (psf := trimmed(psf)).size > 1:
-            rule = open_padding if self.open_ended else padding
+            rule = open_padding if open_ended else padding
             pads = (
                 pad(rule, psf) if pad else rule(psf, image.shape) if boundary == "unknown" else None
             )
@@ -110,8 +89,8 @@ class BlurProblem(Problem):
                 image.dtype,
                 pads,
                 self.measured,
-                flaws.full,
-                self.open_ended,
+                flaws.saturated,
+                open_ended,
             )
             self.psf, self.padding, self.window = psf, operator.padding, operator.window
         super().__init__(operator, image)
@@ -119,6 +98,11 @@ class BlurProblem(Problem):
     @property
     def shape(self) -> Shape:
         return self.data.shape
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value measured."""
+        return self._summary[:2]
 
     @cached_property
     def units(self) -> tuple[Any, float]:
@@ -151,15 +135,6 @@ class BlurProblem(Problem):
             image[~self.measured[crop]] = np.nan
         return image
 
-    def to_image(self, u: Array) -> Array:
-        return self.restored(super().to_image(u))
-
-    def restored(self, image: Array) -> Array:
-        """`image` with zeros in the input's zero border, where there is nothing to show."""
-        if self.left_out.border is not None:
-            image[self.left_out.border] = 0
-        return image
-
     def present(self, u: Array) -> Array:
         return u[self.window]
 
@@ -187,7 +162,7 @@ class BlurProblem(Problem):
         """A scaled part of the image, and the PSF's squared transfer function on its spectrum."""
         shape = crop_shape(self.shape, 100_000, self.reach)
         crop = (self.filled(self.data)[middle(self.shape, shape)] - self.units[0]) / self.units[1]
-        return crop, None if self.psf is None else self._gain(shape)
+        return crop, None if self.psf is None else self.gain(shape)
 
     @cached_property
     def _patches(self) -> list[Array]:
@@ -205,141 +180,27 @@ class BlurProblem(Problem):
         law = photon_law(patches)
         return law, float(law.variance(patches.mean(axis=1)).mean()) if law else 0.0
 
-    def _profile(self, part: Array) -> Array | float:
-        """The noise over `part` of the data, as a multiple of `noise`."""
+    def relative_noise(self, crop: Any) -> Array | float:
+        """The noise over a `crop` of the data, as a multiple of `noise`."""
         from scipy.ndimage import uniform_filter
 
         law, mean = self._photons
         if law is None:
             return 1.0
-        brightness = uniform_filter((part - self.units[0]) / self.units[1], 3)
+        brightness = uniform_filter((self.data[crop] - self.units[0]) / self.units[1], 3)
         return np.sqrt(law.variance(brightness) / mean)
-
-    def first_lam(self, noise: float, spread: float) -> float:
-        lam = super().first_lam(noise, spread)
-        return min(0.6 * noise, 5 * lam) if self.psf is None else lam
-
-    def first_mu(self, noise: float, spread: float) -> float:
-        # Without blur, edges are known from the start and only noise can pass for one.
-        return 0.03 * spread + noise if self.psf is None else super().first_mu(noise, spread)
-
-    def usual_lam(self, noise: float) -> float:
-        return self.first_lam(noise, self.spread()) * min(1.0, (20 / self.volume) ** 0.5)
-
-    @property
-    def slow_to_search(self) -> bool:
-        return self.psf is not None and self.psf.squeeze().ndim > 2
-
-    def may_be_flat(self, noise: float) -> bool:
-        return flatness(self.filled(self.data), noise) < 0.1
-
-    def long_course(self, options: Options) -> Course | None:
-        """The less smoothing and the wider the blur, the longer faint detail takes to arrive."""
-        # Under strong smoothing the sweeps set the pace, and long steps outrun them.
-        if self.psf is None or options.lam > 0.35 * options.noise:
-            return None
-        ratio = options.noise / options.lam if options.lam else math.inf
-        side = max(trimmed(self.psf, 1e-2).shape)
-        # The scene past the border is slowest, and in a large image it counts for little.
-        width = float(np.clip(side / 13, 1, 2.5)) if min(self.shape) < 60 * side else 0.8
-        first = round(np.clip(10 * width * ratio**0.5, 14, 80))
-        second = min(max(round(0.4 * first), 16), 24)
-        return Course(first, second if self._is_noisy(options) else round(0.7 * second), second)
-
-    def second_stage(self, first: int, options: Options) -> tuple[int, int]:
-        if self.psf is None:
-            return 1, 1
-        # A second renewal of the pilot erases fine grain, and under heavy noise the first does.
-        length = super().second_stage(first, options)[1]
-        return length if self._is_noisy(options) else -(-length // 2), length
-
-    def _is_noisy(self, options: Options) -> bool:
-        return options.noise > HEAVY_NOISE * self.spread()
-
-    def block(self, options: Options) -> Shape:
-        """A block's mean is never damped, so a plane's is wider the more noise has to go."""
-        block = super().block(options)
-        if sum(n > 1 for n in block) > 2:
-            return block
-        wide = self.psf is None or options.lam > options.noise
-        side = 12 if wide else 8 if self._is_noisy(options) else max(block)
-        return tuple(side if n > 1 else n for n in block)
-
-    def wiener(self, options: Options) -> Wiener:
-        rule = super().wiener(options)
-        # Without a blur nothing else damps the noise, so hardly any of it may pass.
-        return (
-            replace(rule, damping=0.8 * options.damping, floor=0.01) if self.psf is None else rule
-        )
-
-    def mismatch(self, options: Options, u: Array, z: Array) -> float:
-        if self.psf is None or not options.robust or self.dtype.kind == "c":
-            return 1.0
-        residual = self.operator.residual(u, z)
-        if (full := self.left_out.full) is not None:
-            from scipy.ndimage import maximum_filter
-
-            # The light of a saturated spot settles slowly, which is no fault of the model.
-            residual[maximum_filter(full, [2 * k + 1 for k in self.reach])] = 0
-        return self._excess(options, residual, z)
-
-    def _excess(self, options: Options, residual: Array, z: Array) -> float:
-        residual *= self.units[1] / options.noise
-        return excess(residual, self.psf)
-
-    def judge(self, options: Options, image: Array, fit: float, core: Any) -> list[Note]:
-        count = self.data.size if self.measured is None else np.count_nonzero(self.measured)
-        misfit = (2 * fit / max(count, 1)) ** 0.5
-        flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in self.left_out]
-        return verdict(
-            options, flaws, misfit, self._summary[:2], None if self.psf is None else image
-        )
 
     @cached_property
     def volume(self) -> float:
         """The number of pixels over which the PSF spreads a point."""
         return 1.0 if self.psf is None else 1 / float(np.square(self.psf).sum())
 
-    def emphasis(self, residual: Array) -> Array:
-        from scipy import fft
-
-        if self.psf is None:
-            return residual
-        if np.iscomplexobj(residual):
-            return self.emphasis(residual.real) + 1j * self.emphasis(residual.imag)
-        return fft.irfftn(fft.rfftn(residual, self._grid) * self._inverse, self._grid)[
-            tuple(map(slice, self.shape))
-        ]
-
-    def samples(self) -> Sequence[Problem]:
-        samples = []
-        for crop, share in representative(self.scaled_data(), self.reach):
-            full = None if self.left_out.full is None else self.left_out.full[crop]
-            samples.append(
-                BlurProblem(self.image_with_gaps(crop), self.psf, flaws=Flaws(full=full))
-            )
-            samples[-1].share, samples[-1].noise_profile = share, self._profile(self.data[crop])
-        if not samples:
-            self.noise_profile = self._profile(self.data)
-        return samples or [self]
-
     @cached_property
     def reach(self) -> Shape:
         """The size of the PSF's core."""
         return (1,) * self.data.ndim if self.psf is None else trimmed(self.psf, 0.2).shape
 
-    @cached_property
-    def _grid(self) -> Shape:
-        from scipy.fft import next_fast_len
-
-        return tuple(next_fast_len(n, real=True) for n in self.shape)
-
-    @cached_property
-    def _inverse(self) -> Array:
-        """Undoes the blur's gain up to a factor of 10, beyond which the risk gets too noisy."""
-        return 1 / (self._gain(self._grid) + 0.01)
-
-    def _gain(self, shape: Shape) -> Array:
+    def gain(self, shape: Shape) -> Array:
         """The PSF's squared transfer function on the half spectrum of `shape`."""
         real = self.data.real.dtype
         return np.abs(Blur(np.asarray(self.psf, real), shape, real, None).transfer) ** 2

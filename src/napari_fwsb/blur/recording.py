@@ -1,4 +1,4 @@
-"""An image as it was recorded, and the problem that suits it under given options."""
+"""An image as it was recorded, with its flawed pixels and its camera."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array
-from ..engine.options import Options
 from .camera import outliers
 from .camera.sensor import Sensor, blocks_of, sensor_of
-from .denoising import NoisyProblem
-from .photon_problem import PhotonProblem
 from .problem import BlurProblem, Flaws
-from .psfs.mending import rescaled, without_baseline
+from .psfs.corrections import rescaled, without_baseline
 
 
 @dataclass(frozen=True)
@@ -32,39 +29,27 @@ class Encoding:
 
 
 class Recording(BlurProblem):
-    """The paper's problem of an image, from which `under` makes any other."""
+    """The paper's problem of an image. Its flaws and its camera are measured on demand."""
 
     def __init__(
-        self,
-        image: Array,
-        psf: Array | None,
-        boundary: str = "unknown",
-        pad: Any = None,
-        encoding: Encoding = Encoding(),
+        self, image: Array, psf: Array | None, boundary: str = "unknown", pad: Any = None
     ) -> None:
         super().__init__(image, psf, boundary, pad)
-        self.image, self.encoding, self._edges = image, encoding, (boundary, pad)
+        self.image, self._edges = image, (boundary, pad)
 
-    def under(self, options: Options) -> BlurProblem:
-        psf, image, more = self.psf, self.image, dict[str, Any]()
-        if options.robust is True:
-            psf, more["flaws"] = self.mended_psf, self.flaws
-            image = self.flaws.without(image)
-        if psf is not None and options.psf_scale:
-            psf = rescaled(psf, options.psf_scale)
-        kind: Any = BlurProblem
-        if psf is None and options.prefilter and options.prior == "natural":
-            kind = NoisyProblem
-        elif options.fit == "photons" or (options.transfer == "srgb" and psf is not None):
-            kind, more = PhotonProblem, more | {"options": options, "white": self.encoding.white}
-        elif psf is self.psf and not any(one is not None for one in more.get("flaws", ())):
+    def corrected(
+        self, robust: bool, psf_scale: float | None, open_ended: bool = False
+    ) -> BlurProblem:
+        """With the PSF at this scale and, if `robust`, without its flaws and its PSF's baseline."""
+        psf, flaws = (self.clean_psf, self.flaws) if robust else (self.psf, Flaws())
+        if psf is not None and psf_scale:
+            psf = rescaled(psf, psf_scale)
+        if psf is self.psf and not open_ended and all(one is None for one in flaws):
             return self
-        problem = kind(image, psf, *self._edges, **more)
-        problem.origin = self
-        return problem
+        return BlurProblem(flaws.without(self.image), psf, *self._edges, flaws, open_ended)
 
     @cached_property
-    def mended_psf(self) -> Array | None:
+    def clean_psf(self) -> Array | None:
         clean = None if self.psf is None else without_baseline(self.psf)
         return self.psf if clean is None else clean
 
@@ -72,18 +57,18 @@ class Recording(BlurProblem):
     def flaws(self) -> Flaws:
         if self.dtype.kind == "c":
             return Flaws()
-        border, full, usable, blocks = self._survey
+        border, saturated, usable, blocks = self._regions
         data = self.filled(self.data)
         if border is not None:
             inner = BlurProblem(np.where(border, np.nan, data), None)
             data = inner.filled(inner.data)
         sensor = sensor_of(blocks, self._is_volume)
-        hot = sensor and outliers.hot_pixels(data, usable, self.mended_psf, _spread_of(sensor))
-        if full is not None and hot is not None:
-            full = full & ~hot
+        hot = sensor and outliers.hot_pixels(data, usable, self.clean_psf, _spread_of(sensor))
+        if saturated is not None and hot is not None:
+            saturated = saturated & ~hot
         # In denoising, a saturated pixel says no more than it shows.
-        keep = full is not None and self.psf is not None and np.count_nonzero(full) > 2
-        return Flaws(border, hot, full if keep else None)
+        keep = saturated is not None and self.psf is not None and np.count_nonzero(saturated) > 2
+        return Flaws(border, hot, saturated if keep else None)
 
     def sensor(self, among: Sequence["Recording"], baseline: float | None = None) -> Sensor | None:
         """The camera that took all of these."""
@@ -96,14 +81,14 @@ class Recording(BlurProblem):
 
     @cached_property
     def _sound_blocks(self) -> Array:
-        _, full, usable, blocks = self._survey
+        _, saturated, usable, blocks = self._regions
         if (hot := self.flaws.hot) is None:
             return blocks
-        sound = ~hot if full is None else ~(hot | full)
+        sound = ~hot if saturated is None else ~(hot | saturated)
         return blocks_of(self.data, sound if usable is None else sound & usable)
 
     @cached_property
-    def _survey(self) -> tuple[Array | None, Array | None, Array | None, Array]:
+    def _regions(self) -> tuple[Array | None, Array | None, Array | None, Array]:
         """The zero border, the saturated pixels, where the scene shows, and blocks of the rest."""
         from scipy.ndimage import binary_dilation
 
@@ -112,9 +97,9 @@ class Recording(BlurProblem):
             # Interpolation mixes the fill into the next pixel.
             usable = ~binary_dilation(border) & (True if usable is None else usable)
         sound = usable
-        if (full := outliers.saturated(self.data, usable)) is not None:
-            sound = ~full if usable is None else usable & ~full
-        return border, full, usable, blocks_of(self.data, sound)
+        if (saturated := outliers.saturated(self.data, usable)) is not None:
+            sound = ~saturated if usable is None else usable & ~saturated
+        return border, saturated, usable, blocks_of(self.data, sound)
 
 
 def _spread_of(sensor: Sensor) -> Any:

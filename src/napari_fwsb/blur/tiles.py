@@ -12,9 +12,8 @@ from ..compute.arrays import Array, Shape
 from ..engine.options import Options
 from ..stacks.layout import Layout, Piece
 from ..stacks.tiling import tile_size
-from .examination import Examined
 from .operators.extent import padding, trimmed
-from .recording import Encoding
+from .recording import Recording
 
 #: The most memory, in bytes, that solving a tile with uniform weights should take.
 TILE_BYTES = 600 << 20
@@ -36,15 +35,12 @@ class TileMaker:
     periodic: bool
     #: Which entry of a slice's index picks its PSF.
     channel: int | None
-    encoding: Encoding
 
-    def __call__(self, image: Array, piece: Piece) -> Examined:
+    def __call__(self, image: Array, piece: Piece) -> Recording:
         psf = self.psfs[0 if self.channel is None else piece.index[self.channel]]
         spanned = [core == (0, n) for core, n in zip(piece.core, self.shape, strict=True)]
         if all(spanned):
-            return Examined(
-                image, psf, "periodic" if self.periodic else "unknown", None, self.encoding
-            )
+            return Recording(image, psf, "periodic" if self.periodic else "unknown")
 
         def pad(rule: Any, trimmed_psf: Array) -> list[tuple[int, int]]:
             # Padding is cut short where it would cost too much. A tile that did so differently
@@ -52,7 +48,7 @@ class TileMaker:
             pads = zip(spanned, rule(trimmed_psf, self.shape), strict=True)
             return [(0, 0) if self.periodic and whole else pair for whole, pair in pads]
 
-        return Examined(image, psf, pad=pad, encoding=self.encoding)
+        return Recording(image, psf, pad=pad)
 
 
 def weights_growth(options: Options) -> float:

@@ -1,5 +1,8 @@
 """Accelerated forward-backward iterations: as the paper prints them, and the fast schedule.
 
+AFB is the proximal gradient method with momentum, FISTA, in the form of Lazzaro, Loli Piccolomini
+and Zama. The fast schedule restarts the momentum when the objective rises.
+
 The forward step is affine. So both keep s = ũ − βΦᵀ(Φũ − z) for each iterate ũ, and the step from
 the extrapolated point is v = s + α(s − s_old). One ΦᵀΦ then gives both v and the objective at ũ.
 """
@@ -11,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compute.arrays import Array, aligned, squared_norm
-from .bregman import SplitBregman
 from .options import Options
 from .steps import MOST_SWEEPS, Schedule, Splitting
 
@@ -33,14 +35,17 @@ def momentum(n: int, a: float) -> float:
 
 
 def printed(
-    state: Splitting, backward: SplitBregman, schedule: Schedule, options: Options
+    state: Splitting,
+    backward: Callable[[Array], tuple[Array, float, int]],
+    schedule: Schedule,
+    options: Options,
 ) -> Iterator[Step]:
     """The paper's first algorithm."""
     u, s = state.u.copy(), np.empty_like(state.u)
     state.forward(u, s)
     v = s
     for n in count():
-        new, sweeps = backward.printed(v, state.radius, options.tau)
+        new, wtv, sweeps = backward(v)
         s_old, s = s, np.empty_like(s)
         fit = state.forward(new, s)
         alpha = momentum(n, options.a)
@@ -49,7 +54,7 @@ def printed(
         state.u[...] = new
         change = _ratio(squared_norm(u - u_old), squared_norm(u))
         converged = change < options.tol and schedule.settled
-        yield Step(fit, backward.system.wtv(new), change, sweeps, converged)
+        yield Step(fit, wtv, change, sweeps, converged)
         if schedule.refresh():
             state.forward(u, v)
             state.forward(new, s)
@@ -68,9 +73,7 @@ def adaptive(state: Splitting, schedule: Schedule, options: Options) -> Iterator
     n, before, last_change, sweeps = 0, np.inf, 0.0, schedule.sweeps
     while True:
         alpha = momentum(min(n + schedule.head_start, schedule.most_momentum), options.a)
-        moved, size, wtv = state.backward.sweep(
-            s, s_old if n else s, alpha, u, state.radius, sweeps
-        )
+        moved, size, wtv = state.backward(s, s_old if n else s, alpha, u, sweeps)
         s, s_old = s_old, s
         fit = state.forward(u, s)
         objective, change = fit + state.lam * wtv, _ratio(moved, size)
@@ -98,7 +101,7 @@ def denoising(
     sweeps, last_change = 8, 0.0
     for n in count():
         z = data()
-        moved, size, wtv = state.backward.sweep(z, z, 0.0, state.u, state.radius, sweeps)
+        moved, size, wtv = state.backward(z, z, 0.0, state.u, sweeps)
         change = _ratio(moved, size)
         small = change < options.tol and _slowing(n, sweeps, change, last_change)
         yield Step(state.forward(state.u, z), wtv, change, sweeps, small and schedule.settled)

@@ -6,6 +6,7 @@ at every position, a tight frame, and the weights follow Wiener's rule:
     u = Dᵀ(g·Dv),    g = (p² + floor·σ²)/(p² + (floor + damping)·σ²),    g = 1 for the mean
 
 p is D of the pilot, and σ² the noise's variance in that band. The image is mirrored at its border.
+This is DCT denoising (Yu and Sapiro, Image Processing On Line, 2011) with empirical Wiener weights.
 """
 
 from collections.abc import Sequence

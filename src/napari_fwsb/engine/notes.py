@@ -18,7 +18,7 @@ class Note(NamedTuple):
         return cls(text.replace("{", "{{").replace("}", "}}"), wrong)
 
     def __str__(self) -> str:
-        return self.words.format(n=f"{self.pixels:,}", s="s" * (self.pixels != 1))
+        return self.words.format(n=f"{self.pixels:,}", s="" if self.pixels == 1 else "s")
 
 
 def merged(notes: Iterable[Note]) -> list[Note]:

@@ -6,12 +6,14 @@ import numbers
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import checked
+from .notes import Note
 
 
 @dataclass(frozen=True)
@@ -25,71 +27,98 @@ class Spec:
     least: float | None = None
     #: Whether `least` itself is excluded.
     strict: bool = False
+    #: What it is about: the "model" of the measurement, the "smoothing" under that model, the
+    #: "solver", or the "report" of a run, which has no say in the result.
+    role: str = "solver"
+    #: Whether it may have one value per channel, as a tuple.
+    per_channel: bool = False
+    #: Whether giving it asks for the paper's problem.
+    of_paper: bool = False
+    #: What "auto" comes to in that problem.
+    in_paper: Any = None
+    #: Whether it belongs to one image or one run, so that a settings file cannot hold it.
+    transient: bool = False
 
 
 def _option(default: Any, label: str, help: str, **rest: Any) -> Any:
     return field(default=default, metadata={"spec": Spec(label, help, **rest)})
 
 
+_model = partial(_option, role="model", per_channel=True)
+_smoothing = partial(_option, role="smoothing", per_channel=True)
+_report = partial(_option, role="report", transient=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Options:
-    """The keyword options of `deblur`, `denoise`, `reconstruct` and `solve`, checked.
+    """What a caller of `deblur`, `denoise`, `reconstruct` or `solve` asked for, checked.
 
     All values are in the data's own units.
     """
 
-    lam: Any = _option(
+    lam: Any = _smoothing(
         "auto",
         "Smoothing weight",
         "λ in ½‖Φu − z‖² + λ·WTV(u), in the data's units. 'auto' chooses it from the data.",
         choices=("auto",),
         least=0,
+        of_paper=True,
     )
-    strength: float = _option(
-        1.0, "Smoothing", "Multiplies the automatic λ: more is smoother.", least=0, strict=True
+    strength: float = _smoothing(
+        1.0,
+        "Smoothing",
+        "Multiplies the automatic λ: more is smoother.",
+        least=0,
+        strict=True,
+        per_channel=False,
     )
-    noise: Any = _option(
+    noise: Any = _model(
         None,
         "Noise level",
         "Standard deviation of a sample; estimated if not given. 0 says that the data are exact.",
         least=0,
     )
-    fit: Any = _option(
+    fit: Any = _model(
         "auto",
         "Kind of noise",
         "'gaussian' is least squares. 'photons' is the Poisson fit, for noise that grows with the "
         "light, and its result cannot fall below the baseline.",
         choices=("auto", "gaussian", "photons"),
+        in_paper="gaussian",
     )
-    prior: Any = _option(
+    prior: Any = _model(
         "auto",
         "Texture",
         "'tv' is weighted total variation alone. 'natural' adds a second stage that keeps texture.",
         choices=("auto", "tv", "natural"),
+        in_paper="tv",
     )
-    transfer: Any = _option(
+    transfer: Any = _model(
         "auto",
         "Stored values",
         "'linear' values are in proportion to the light. 'srgb' is the curve of ordinary photos.",
         choices=("auto", "linear", "srgb"),
+        in_paper="linear",
     )
-    robust: Any = _option(
+    robust: Any = _model(
         "auto",
-        "Mend the input",
+        "Correct flawed pixels",
         "Leave hot pixels, saturation and zero borders out of the fit, and check the PSF.",
         choices=("auto",),
+        in_paper=False,
+        per_channel=False,
     )
-    gain: Any = _option(None, "Camera gain", "The value of one photon.", least=0, strict=True)
-    baseline: Any = _option(None, "Camera baseline", "The value of no light.", least=-math.inf)
-    read_noise: Any = _option(
+    gain: Any = _model(None, "Camera gain", "The value of one photon.", least=0, strict=True)
+    baseline: Any = _model(None, "Camera baseline", "The value of no light.", least=-math.inf)
+    read_noise: Any = _model(
         None, "Read noise", "The noise at the baseline, in the image's units.", least=0
     )
-    correlation: Any = _option(
+    correlation: Any = _model(
         None,
         "Noise correlation",
         "For the last two axes, the noise's correlation with the pixels 1, 2, … further on.",
     )
-    psf_scale: Any = _option(
+    psf_scale: Any = _model(
         None,
         "PSF width factor",
         "Multiplies the PSF's width. By default 1, unless the image clearly contradicts that. "
@@ -98,10 +127,10 @@ class Options:
         least=0,
         strict=True,
     )
-    damping: Any = _option(
+    damping: Any = _smoothing(
         1.0, "Texture smoothing", "Of the second stage: more is smoother.", least=0, strict=True
     )
-    prefilter: Any = _option(
+    prefilter: Any = _model(
         None,
         "First filter",
         "In denoising, the width in pixels of a Gaussian filter that replaces the first stage.",
@@ -112,20 +141,23 @@ class Options:
         "Edge directions",
         "Isotropic TV treats all directions alike; anisotropic favours edges along the axes.",
         choices=("isotropic", "anisotropic"),
+        of_paper=True,
     )
-    weights: Any = _option(
+    weights: Any = _smoothing(
         "auto",
         "Keep edges sharp",
         "The weights w: 'logexp' spares strong edges, 'uniform' is plain TV, 'auto' chooses.",
         choices=("auto", "uniform", "logexp"),
+        of_paper=True,
     )
-    mu: Any = _option(
+    mu: Any = _smoothing(
         None,
         "Edge height",
         "μ of the log-exp weights: steps well above it count as edges. By default a tenth of "
         "the image's range.",
         least=0,
         strict=True,
+        of_paper=True,
     )
     reweight: bool = _option(
         True,
@@ -133,29 +165,34 @@ class Options:
         "Recompute log-exp weights as the image forms. Off takes them once, from the input.",
     )
     bounds: Any = _option(None, "Value limits", "(low, high) for a real image; either may be None.")
-    initial: Any = _option(None, "Start from", "An image or a Result to start from.")
-    out: Any = _option(None, "Write to", "An OME-Zarr folder to write into and resume from.")
+    initial: Any = _option(
+        None, "Start from", "An image or a Result to start from.", transient=True
+    )
+    out: Any = _report(None, "Write to", "An OME-Zarr folder to write into and resume from.")
     spacing: Any = _option(
         None, "Voxel size", "One size per image axis; differences along coarser axes weigh less."
     )
-    time_weight: Any = _option(
+    time_weight: Any = _smoothing(
         None,
         "Smoothing over time",
         "Where frames are solved together, what a change from frame to frame counts against one "
         "from pixel to pixel. By default it is chosen from the data.",
         least=0,
+        per_channel=False,
     )
     solver: str = _option(
         "fwsb",
         "Inner solver",
         "Solves the linear system of each split Bregman step.",
         choices=("fwsb", "gauss-seidel", "cg"),
+        of_paper=True,
     )
     schedule: str = _option(
         "adaptive",
         "Schedule",
         "'adaptive' is fast; 'paper' runs both algorithms as printed.",
         choices=("adaptive", "paper"),
+        of_paper=True,
     )
     beta: float | None = _option(
         None, "Step β", "Forward step, below 1/λmax(ΦᵀΦ).", least=0, strict=True
@@ -177,11 +214,14 @@ class Options:
         2e-4, "Tolerance", "ε: stop once the relative change is below it. 0 never stops.", least=0
     )
     max_iter: int = _option(3000, "Most iterations", "Stop after this many iterations.", least=1)
-    reference: Any = _option(None, "Reference", "A true image, for the PSNR curve.")
-    callback: Callable[[Any], object] | None = _option(
+    reference: Any = _report(None, "Reference", "A true image, for the PSNR curve.")
+    callback: Callable[[Any], object] | None = _report(
         None, "Callback", "Called with the snapshot of each iteration."
     )
-    progress: bool = _option(False, "Progress bar", "Show a tqdm bar.")
+    progress: bool = _report(False, "Progress bar", "Show a tqdm bar.")
+    #: Whether the call means the paper's problem, and what its result says about that.
+    paper: bool = False
+    notes: tuple[Note, ...] = ()
 
     @classmethod
     def parse(cls, given: Mapping[str, Any], also: tuple[str, ...] = ()) -> "Options":
@@ -193,9 +233,11 @@ class Options:
                 hint = f" Did you mean {close[0]!r}?" if close else ""
                 raise ValueError(f"Unknown option {name!r}.{hint} Allowed: {', '.join(allowed)}.")
         chosen = {name: one for name, one in given.items() if not _is_auto(one)}
-        options = cls(**{name: _checked(name, value) for name, value in chosen.items()})
-        implied: dict[str, Any] = PAPERS if means_the_paper(chosen) else {"robust": True}
-        return replace(options, **{k: v for k, v in implied.items() if k not in chosen})
+        chosen = {name: _checked(name, value) for name, value in chosen.items()}
+        if not means_the_paper(chosen):
+            return cls(**{"robust": True, **chosen})
+        notes = () if chosen.keys() & PAPERS else (PAPERS_NOTE,)
+        return cls(**PAPERS | chosen, paper=True, notes=notes)
 
     def refuse_cameras(self, what: str) -> None:
         """Refuse the options that suit only a camera's image, which `what` is not."""
@@ -204,58 +246,28 @@ class Options:
                 raise ValueError(f"{name}={value!r} does not suit {what}. Leave it out.")
 
     @property
-    def unexamined(self) -> bool:
-        """Whether anything is open that the camera or the PSF decide."""
-        camera = (self.gain, self.baseline, self.read_noise, self.noise)
-        return (
-            "auto" in (self.fit, self.transfer)
-            or self.psf_scale == "fit"
-            or (self.robust is True and self.psf_scale is None)
-            or (self.fit == "photons" and None in camera)
-            or (self.transfer == "srgb" and self.noise is None)
-        )
-
-    @property
-    def unsettled(self) -> bool:
-        """Whether anything is open that has to be chosen from the data."""
-        edges = isinstance(self.weights, str) and self.weights == "logexp" and self.mu is None
-        texture = self.prior == "auto" or (self.prior == "natural" and self.noise is None)
-        numbers = isinstance(self.lam, str) or isinstance(self.time_weight, str)
-        return numbers or edges or texture or self.unexamined
-
-    @property
     def exact(self) -> bool:
         """Whether the result has to fit the data exactly."""
         return self.noise == 0 and isinstance(self.lam, str)
 
     def keywords(self) -> dict[str, Any]:
         """The options that decide the result, as a caller passes them."""
-        left_out = ("out", "reference", "callback", "progress")
-        return {name: getattr(self, name) for name in SPECS if name not in left_out}
+        return {name: getattr(self, name) for name in SPECS if SPECS[name].role != "report"}
 
 
-SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options)}
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Options) if f.metadata}
 DEFAULTS = Options()
-#: What "auto" comes to in the paper's problem.
-PAPERS: dict[str, Any] = {"fit": "gaussian", "prior": "tv", "transfer": "linear", "robust": False}
-#: These may have one value per channel, as a tuple.
-PER_CHANNEL: tuple[str, ...] = (
-    "lam",
-    "mu",
-    "weights",
-    "noise",
-    "fit",
-    "prior",
-    "transfer",
-    "gain",
-    "baseline",
+PAPERS = {name: spec.in_paper for name, spec in SPECS.items() if spec.in_paper is not None}
+PER_CHANNEL = tuple(name for name, spec in SPECS.items() if spec.per_channel)
+PAPERS_NOTE = Note(
+    "The options ask for the paper's problem, which is least squares under TV on the input as it "
+    "is. So the automatic noise model, corrections and second stage are off."
 )
-PER_CHANNEL += ("read_noise", "correlation", "psf_scale", "damping", "prefilter")
 
 
 def means_the_paper(given: Mapping[str, Any]) -> bool:
     """Whether these keywords set a part of the paper's problem, and so ask for that problem."""
-    parts = (given.get(name) for name in ("lam", "tv", "weights", "mu", "solver", "schedule"))
+    parts = (given.get(name) for name, spec in SPECS.items() if spec.of_paper)
     exact = np.ndim(noise := given.get("noise", 1)) == 0 and noise == 0
     return exact or any(part is not None and not _is_auto(part) for part in parts)
 
@@ -293,7 +305,7 @@ def _number(name: str, value: Any) -> float:
         if fits and not (spec.strict and value == spec.least):
             return float(value)
         limit = f" {'above' if spec.strict else 'of at least'} {spec.least:g}"
-        allowed.append("a number" + limit * math.isfinite(spec.least))
+        allowed.append(f"a number{limit}" if math.isfinite(spec.least) else "a number")
     if name == "robust":
         allowed += ["True", "False"]
     if name == "weights":

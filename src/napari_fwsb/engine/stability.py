@@ -1,6 +1,6 @@
 """β and θ: their defaults, and the bounds that a given value must keep."""
 
-from .operators import Operator
+from .noise import Likelihood
 from .options import Options
 
 #: βθ‖Δʷ‖∞ by schedule: the default, and the bound for FWSB. The paper's bound holds if each linear
@@ -8,11 +8,11 @@ from .options import Options
 PENALTY = {"paper": (0.6, 1.0), "adaptive": (0.6, 2 / 3)}
 
 
-def step_size(options: Options, operator: Operator) -> float:
+def step_size(options: Options, likelihood: Likelihood) -> float:
     """β."""
-    bound = 1 / operator.largest_eigenvalue
+    bound = 1 / likelihood.lipschitz
     if options.beta is None:
-        return bound * (0.99 if options.schedule == "paper" else operator.step_factor)
+        return bound * (0.99 if options.schedule == "paper" else likelihood.step_factor)
     if options.beta >= bound:
         raise ValueError(
             f"beta={options.beta:g} is unstable: it must be below 1/λmax(ΦᵀΦ) = {bound:.6g}. "

@@ -22,7 +22,7 @@ class Progress(NamedTuple):
 
 
 class BackwardStep(Protocol):
-    """The prior's side of an iteration, with the momentum folded in to save a pass."""
+    """A proximal step's kernel, with the momentum folded in to save a pass."""
 
     def sweep(
         self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int
@@ -37,22 +37,27 @@ class WeightedStep(BackwardStep, Protocol):
         """Use these weights from now on."""
 
 
+class Proximal(Protocol):
+    """The backward step that a prior makes for one state."""
+
+    def __call__(self, s: Array, s_old: Array, alpha: float, u: Array, sweeps: int) -> Progress:
+        """Overwrite `u` with the step at v = s + α(s − s_old), in so many inner iterations."""
+
+    def reweigh(self) -> None:
+        """Take the prior's weights from the iterate."""
+
+
 class Splitting(Protocol):
     """An iterate with its two steps. Between iterations, its `Schedule` may replace any of them."""
 
     u: Array
     lam: float
     forward: ForwardStep
-
-    @property
-    def backward(self) -> BackwardStep: ...
-
-    @property
-    def radius(self) -> float: ...
+    backward: Proximal
 
 
 class Schedule(Protocol):
-    """How the problem changes while AFB runs; see `rounds`."""
+    """How the problem changes while AFB runs; see `continuation`."""
 
     #: Whether a small change now means that the run is over.
     settled: bool

@@ -4,27 +4,78 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from contextlib import closing
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape
-from ..engine.notes import Note, warn_of
+from ..engine.notes import Note, merged, warn_of
 from ..engine.options import Options
+from ..engine.plan import Plan
+from ..engine.state import State
+from .channels import chosen
+from .planning import Planner
 from .result import Result, Row
 
 
-class Job(ABC):
+class Work(ABC):
+    """One image or a stack, and the request for it. It reports to the job that steps it."""
+
+    #: The axis along which each slice has its own plan.
+    channel_axis: int | None = None
+
+    def __init__(self, planner: Planner, shape: Shape, dtype: Any, options: Options) -> None:
+        self.planner = planner
+        #: Of the result's image.
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self.options = options
+        #: The caller's own keywords, such as `boundary`, which join `Result.options`.
+        self.keywords: dict[str, Any] = {}
+        #: The PSF. A list has one per channel.
+        self.psf: Any = None
+        #: `axes`, `spacing` and `axis_labels` of the Result.
+        self.geometry: dict[str, Any] = {}
+
+    @abstractmethod
+    def plan(self, job: "Job") -> Generator[None, None, None]:
+        """Give `job` its plans, unless it has them."""
+
+    @abstractmethod
+    def solve(self, job: "Job") -> Generator[None, None, None]:
+        """Carry out the plans of `job`, and call the callback."""
+
+    def show(self, job: "Job", state: State) -> None:  # noqa: B027
+        """Hear of a state that has just iterated, also in a trial. It may become the preview."""
+
+    @abstractmethod
+    def preview(self) -> Any:
+        """As `Job.preview`."""
+
+    @abstractmethod
+    def outcome(self, job: "Job") -> dict[str, Any]:
+        """The result's `image`, `weights`, `history`, `stop_reason`, `axes` and the last `lam`."""
+
+
+class Prelude(Protocol):
+    """What has to be found before a job can plan, such as its PSF. It may replace the work."""
+
+    def steps(self, job: "Job") -> Generator[None, None, None]: ...
+
+    def preview(self, job: "Job") -> Any: ...
+
+
+class Job:
     """Work that proceeds in small steps, and has a result wherever it is stopped.
 
     Making a job checks the input and is quick. All slow work happens in `steps`. Call `preview`
     and `result` between steps, or after them, on the thread that takes the steps.
     """
 
-    def __init__(self, shape: Shape, dtype: Any, options: Options) -> None:
-        #: Of the result's image.
-        self.shape, self.dtype = shape, np.dtype(dtype)
-        self.options = options
+    def __init__(self, work: Work, prelude: Prelude | None = None) -> None:
+        self.work, self.prelude = work, prelude
+        self.shape, self.dtype, self.options = work.shape, work.dtype, work.options
+        #: One per channel, at a `strength` and a `damping` of 1; none until they are made.
+        self.plans: list[Plan] = []
         #: The history so far. Rows are only ever appended.
         self.rows: list[Row] = []
         #: Counts up whenever `preview` has something new.
@@ -33,17 +84,15 @@ class Job(ABC):
         self.fraction = 0.0
         self._message = "Starting"
         #: What was assumed, and what looks wrong.
-        self.notes: list[Note] = []
+        self.notes: list[Note] = list(work.options.notes)
         #: By-products to keep, named before the first step: "residual", "degraded" (for MRI the
         #: zero-filled image) or "maps". Those that the problem knows end up in `extras`.
         self.wanted: set[str] = set()
         self.extras: dict[str, Array] = {}
-        #: The caller's own keywords, such as `boundary`, which join `Result.options`.
-        self.keywords: dict[str, Any] = {}
-        #: `axes`, `spacing` and `axis_labels` of the Result.
-        self.geometry: dict[str, Any] = {}
-        #: The PSF, or the best guess while it is being found. A list has one per channel.
-        self.psf: Any = None
+        #: The work's, to which a file or a layer may add.
+        self.geometry = dict(work.geometry)
+        #: The PSF to show: the work's, or the best guess while it is being found.
+        self.psf: Any = work.psf
         #: What a search for the PSF came to.
         self.found: Any = None
 
@@ -59,20 +108,41 @@ class Job(ABC):
     def message(self, text: str) -> None:
         self._message = text
 
-    def show(self, state: Any) -> None:  # noqa: B027
-        """Hear of a state that has just iterated, also in a search. It may become the preview."""
+    def show(self, state: State) -> None:
+        self.work.show(self, state)
 
-    @abstractmethod
     def steps(self) -> Generator[None, None, None]:
-        """Do the work, yielding often, and call the callback. Closing the generator stops it."""
+        """Do the work, yielding often. Closing the generator stops it."""
+        yield from self.plan()
+        yield from self.work.solve(self)
 
-    @abstractmethod
+    def plan(self) -> Generator[None, None, None]:
+        """Settle all that is automatic."""
+        self.message = "Preparing"
+        yield
+        if self.prelude:
+            yield from self.prelude.steps(self)
+            self.prelude = None
+        yield from self.work.plan(self)
+        self.notes += [note for plan in self.plans for note in plan.notes]
+
+    def keywords(self) -> dict[str, Any]:
+        """The request with all that was chosen so far. They repeat the run."""
+        options = self.work.options
+        choices = chosen(self.plans, options) if self.plans else {}
+        return options.keywords() | choices | self.work.keywords
+
     def preview(self) -> Any:
         """The image so far, which later steps leave alone; None if there is none yet."""
+        return self.prelude.preview(self) if self.prelude else self.work.preview()
 
-    @abstractmethod
     def result(self) -> Result:
         """The result so far. Its reason is "stopped" unless the steps ran out."""
+        keywords, outcome = self.keywords(), self.work.outcome(self)
+        if not isinstance(keywords["lam"], str):
+            outcome["lam"] = keywords["lam"]
+        notes = tuple(map(str, merged(self.notes)))
+        return Result(**outcome | self.geometry, psf=self.work.psf, notes=notes, options=keywords)
 
     def run(self) -> Result:
         """Take all steps."""

@@ -1,4 +1,4 @@
-"""The job of one image: choose what is automatic, then iterate."""
+"""The work on one image."""
 
 import math
 import sys
@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, Shape
-from ..engine.iteration import iterations
-from ..engine.notes import merged
-from ..engine.options import PER_CHANNEL, Options
+from ..engine.noise import Likelihood
+from ..engine.options import Options
+from ..engine.priors.total_variation import WeightedTV, given_weights
 from ..engine.problem import Problem
 from ..engine.stability import penalty, step_size
-from ..engine.state import State, given_weights, weighted_tv
-from .job import Job
-from .result import Result, Row, Snapshot, table
+from ..engine.stages import iterations
+from ..engine.state import State
+from .channels import as_asked, counts
+from .job import Job, Work
+from .planning import Planner
+from .result import Row, Snapshot, table
 from .scores import psnr
-from .tuning import choose
 
 
 def check_fit(options: Options, shape: Shape, dtype: Any) -> None:
@@ -40,30 +42,35 @@ def check_fit(options: Options, shape: Shape, dtype: Any) -> None:
         found = getattr(getattr(options, name), "shape", wanted)
         if found != wanted:
             raise ValueError(f"{name} has shape {found}, but this image needs {wanted}.")
-    for name in PER_CHANNEL:
-        if isinstance(getattr(options, name), tuple):
-            raise ValueError(f"{name} has one value per channel, but this is one image. Give one.")
+    for name in counts(options):
+        raise ValueError(f"{name} has one value per channel, but this is one image. Give one.")
 
 
 def check_steps(problem: Problem, options: Options) -> None:
     """Refuse a given β or θ that is unstable."""
     if options.beta is None and options.theta is None:
         return
-    beta = step_size(options, problem.operator)
-    wtv = weighted_tv(problem, options, given_weights(problem, options))
+    beta = step_size(options, Likelihood(problem))
+    tv = WeightedTV(time_weight=options.time_weight if type(options.time_weight) is float else 1.0)
+    wtv = tv.functional(problem, options, given_weights(problem, options))
     penalty(options, beta, wtv.laplacian_norm())
 
 
-class SingleJob(Job):
-    """Solves the problem that `build` returns, whose image has `shape` and `dtype`.
+class Single(Work):
+    """The problem that `build` returns, whose image has `shape` and `dtype`.
 
     `build` runs in the first step, so it may be slow: it may load data or find coil maps.
     """
 
     def __init__(
-        self, build: Callable[[], Problem], shape: Shape, dtype: Any, options: Options
+        self,
+        build: Callable[[], Problem],
+        planner: Planner,
+        shape: Shape,
+        dtype: Any,
+        options: Options,
     ) -> None:
-        super().__init__(shape, dtype, options)
+        super().__init__(planner, shape, dtype, options)
         check_fit(options, shape, dtype)
         self._build, self._reason = build, "stopped"
         #: The part of the image whose pixels count in the notes.
@@ -71,24 +78,25 @@ class SingleJob(Job):
         self._problem: Problem | None = None
         self._state: State | None = None
 
-    def steps(self) -> Generator[None, None, None]:
-        self.message = "Preparing"
+    @property
+    def problem(self) -> Problem:
+        self._problem = self._problem or self._build()
+        return self._problem
+
+    def plan(self, job: Job) -> Generator[None, None, None]:
+        check_steps(self.problem, self.options)
+        if not job.plans:
+            job.plans = [(yield from self.planner.plan([self.problem], self.options, job))]
+
+    def solve(self, job: Job) -> Generator[None, None, None]:
+        job.message, options = "Solving", self.options
         yield
-        problem = self._problem = self._build()
-        check_steps(problem, self.options)
-        self.options = options = yield from choose([problem], self.options, self)
-        self.message = "Solving"
-        # Whoever wants only the choices stops here.
-        yield
-        problem = problem.under(options)
+        plan = as_asked(job.plans, options, 0)
         seconds, clock = 0.0, perf_counter()
-        mu = (
-            options.mu if isinstance(options.weights, str) and options.weights == "logexp" else None
-        )
-        lam = problem.exact_lam() if options.exact else options.lam
-        state = self._state = State(problem, options, lam, mu)
+        state = self._state = plan.state(self.problem, options)
         reference = None if options.reference is None else np.asarray(options.reference)
-        for n, step in enumerate(islice(iterations(state), options.max_iter), 1):
+        steps = islice(iterations(state, plan.stages(state)), options.max_iter)
+        for n, step in enumerate(steps, 1):
             seconds += perf_counter() - clock
             if not math.isfinite(step.fit + step.wtv):
                 raise ValueError(
@@ -104,16 +112,13 @@ class SingleJob(Job):
                 n, seconds, objective, fit, wtv, step.change, step.sweeps, score, None, step.stage
             )
             if step.stage > 1:
-                self.message = "Restoring the texture"
-            self.rows.append(row)
-            self.show(state)
-            self._advance(row)
+                job.message = "Restoring the texture"
+            job.rows.append(row)
+            job.show(state)
+            job.fraction = max(job.fraction, _fraction_done(job.rows[0], row, options))
             if step.converged or n == options.max_iter:
-                self._reason, self.fraction = "converged" if step.converged else "max_iter", 1.0
-                if options.robust or options.fit == "photons" or options.transfer == "srgb":
-                    # A run that was cut short says nothing of its model.
-                    left = fit if step.converged else 0.0
-                    self.notes += problem.judge(options, state.image(), left, self.core)
+                self._reason, job.fraction = "converged" if step.converged else "max_iter", 1.0
+                job.notes += plan.verdict(state, fit if step.converged else None, self.core)
             if options.callback and image is not None:
                 options.callback(Snapshot.of(row, image))
             if step.converged:
@@ -121,48 +126,40 @@ class SingleJob(Job):
             yield
             clock = perf_counter()
 
-    def show(self, state: State) -> None:
+    def show(self, job: Job, state: State) -> None:
         # A crop would be no picture of the image.
-        if self._problem in (state.problem, state.problem.origin):
+        if state.problem.shape == self.shape:
             self._state = state
-            self.revision += 1
-            if not self.rows:
+            job.revision += 1
+            if not job.rows:
                 # A search takes about a hundred iterations, and most of the time.
-                self.fraction += 0.01 * (0.7 - self.fraction)
+                job.fraction += 0.01 * (0.7 - job.fraction)
 
     def preview(self) -> Array | None:
         return None if self._state is None else self._state.image()
 
-    def result(self) -> Result:
-        state = self._state
-        if state is None:
-            # Stopped before the first iteration, so the input is all there is to show.
-            problem = self._problem or self._build()
-            state = State(problem, replace(self.options, backend="numpy"), 0.0)
-        for name in self.wanted:
-            if (extra := state.problem.extra(name, state.u, state.z)) is not None:
-                self.extras[name] = extra
-        lam = self.options.lam
-        return Result(
-            image=state.image(),
-            lam=lam
-            if not isinstance(lam, str)
-            else state.lam * state.scale
-            if self._state
-            else math.nan,
-            weights=state.image_weights(),
-            history=table(self.rows),
-            stop_reason=self._reason,
-            psf=self.psf,
-            notes=tuple(map(str, merged(self.notes))),
-            options={**self.options.keywords(), **self.keywords},
-            **{"axes": tuple(range(len(self.shape))), **self.geometry},
+    def outcome(self, job: Job) -> dict[str, Any]:
+        # If it was stopped before the first iteration, the input is all there is to show.
+        state = self._state or State(
+            Likelihood(self.problem), replace(self.options, backend="numpy"), math.nan
         )
+        for name in job.wanted:
+            if (extra := state.likelihood.extra(name, state.u, state.z)) is not None:
+                job.extras[name] = extra
+        return {
+            "image": state.image(),
+            "lam": state.lam * state.scale,
+            "weights": state.image_weights(),
+            "history": table(job.rows),
+            "stop_reason": self._reason,
+            "axes": tuple(range(len(self.shape))),
+        }
 
-    def _advance(self, row: Row) -> None:
-        """Guess the fraction done from how far the change has fallen towards the tolerance."""
-        done, tol, first = row.iteration / self.options.max_iter, self.options.tol, self.rows[0]
-        if 0 < tol < first.change and row.change < first.change:
-            fallen = math.log(first.change / (row.change + sys.float_info.min))
-            done = max(done, min(0.98, fallen / math.log(first.change / tol)) ** 2)
-        self.fraction = max(self.fraction, done)
+
+def _fraction_done(first: Row, row: Row, options: Options) -> float:
+    """A guess, from how far the change has fallen towards the tolerance."""
+    done, tol = row.iteration / options.max_iter, options.tol
+    if 0 < tol < first.change and row.change < first.change:
+        fallen = math.log(first.change / (row.change + sys.float_info.min))
+        done = max(done, min(0.98, fallen / math.log(first.change / tol)) ** 2)
+    return done

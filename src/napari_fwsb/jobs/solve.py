@@ -13,8 +13,10 @@ from ..compute.arrays import Array, checked, loaded, report_missing, working_dty
 from ..engine.operators import Flat, Operator
 from ..engine.options import Options
 from ..engine.problem import Problem
+from .job import Job
+from .linear_planner import LinearPlanner
 from .result import Result, Snapshot
-from .single import SingleJob, check_steps
+from .single import Single, check_steps
 
 
 def solve(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> Result:
@@ -40,7 +42,7 @@ def solve(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> Res
     >>> bool(abs(result.image - truth).max() < 0.05)
     True
     """
-    return _job(operator, data, shape, options).run()
+    return _job(operator, data, shape, _parsed(options)).run()
 
 
 def iterate(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> Iterator[Snapshot]:
@@ -52,10 +54,12 @@ def iterate(operator: Any, data: Any, *, shape: Any = None, **options: Any) -> I
     >>> [snapshot.iteration for snapshot in steps]
     [1, 2, 3]
     """
-    job = _job(operator, data, shape, options)
     fresh: list[Snapshot] = []
-    callback = job.options.callback
-    job.options = replace(job.options, callback=fresh.append)
+    parsed = _parsed(options)
+    callback, job = (
+        parsed.callback,
+        _job(operator, data, shape, replace(parsed, callback=fresh.append)),
+    )
 
     def snapshots() -> Iterator[Snapshot]:
         with closing(job.steps()) as steps:
@@ -78,12 +82,19 @@ def measured_part(data: Array, name: str) -> tuple[Array, Array | None]:
     return (np.where(measured, data, 0), measured) if missing else (data, None)
 
 
-def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJob:
+def _parsed(given: dict[str, Any]) -> Options:
     options = Options.parse(given, also=("shape",))
     options.refuse_cameras("solve and iterate")
-    options = replace(options, prior="tv" if options.prior == "auto" else options.prior)
     if options.out is not None:
         raise ValueError("out= works with deblur, denoise and reconstruct. Save result.image.")
+    if options.time_weight is not None:
+        raise ValueError("time_weight suits only the frames of a scan. Leave it out.")
+    # A user's operator has no automatic steps, and a second stage only if it is asked for.
+    prior = "tv" if options.prior == "auto" else options.prior
+    return replace(options, prior=prior, robust=False, notes=())
+
+
+def _job(operator: Any, data: Any, shape: Any, options: Options) -> Job:
     z = loaded(checked(data, "data"))
     if not isinstance(operator, Operator):
         operator, z = _flat(operator, z, shape, real=options.bounds is not None)
@@ -92,11 +103,11 @@ def _job(operator: Any, data: Any, shape: Any, given: dict[str, Any]) -> SingleJ
             "ΦᵀΦ is zero, negative or not finite. Check the operator's values and its adjoint."
         )
     problem = Problem(operator, z)
-    job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
+    work = Single(lambda: problem, LinearPlanner(), problem.shape, problem.dtype, options)
     # Here, so that `iterate` refuses at once and not at its first step.
     check_steps(problem, options)
-    job.keywords = {"shape": problem.shape}
-    return job
+    work.keywords = {"shape": problem.shape}
+    return Job(work)
 
 
 def _flat(operator: Any, z: Array, shape: Any, real: bool) -> tuple[Flat, Array]:

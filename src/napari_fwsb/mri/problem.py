@@ -2,33 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape, flat
-from ..engine.bank import Wiener
 from ..engine.operators import Operator
-from ..engine.options import Options
-from ..engine.problem import Course, Problem
+from ..engine.problem import Problem
 from .coils.compression import mixed
-from .noise.level import is_filtered, rolls_off
 from .operators.coarse import unit
 from .operators.fourier import MaskedFourier, centre, cropped, resized
 from .operators.sense import Grid, Sense
 
 #: The search for λ works on about this many pixels, in a slab of at least THINNEST planes.
 SAMPLE_PIXELS, THINNEST = 100_000, 8
-FEWEST_SAMPLES = 300
-#: Multiplies the second stage's damping in a fully sampled scan.
-FULL_DAMPING = 3.0
-#: With one coil and nothing sampled, a step of the first stage smooths by this part of the range.
-FILLING = 3e-3
-#: The σ of the Gaussian that smooths the phase, in pixels.
-PHASE_WIDTH = 2.5
 
 
 class ScanProblem(Problem, ABC):
@@ -36,9 +25,6 @@ class ScanProblem(Problem, ABC):
 
     `find_noise` estimates the noise of a raw sample.
     """
-
-    # The risk sees only the measured samples, and the others fare better with less smoothing.
-    lam_factor = 0.7
 
     def __init__(
         self, operator: Operator, data: Array, shape: Shape, find_noise: Callable[[], float]
@@ -73,72 +59,36 @@ class ScanProblem(Problem, ABC):
     def _noise(self) -> float:
         return self._find_noise()
 
-    def most_noise(self, misfit: float, freedom: float) -> float:
-        """Flat regions and sharp edges fill all of k-space, so only a fit shows the noise below."""
-        count = self._measured
-        if count < FEWEST_SAMPLES or freedom > 0.98 * count:
-            return math.inf
-        # Generalised cross-validation gives the error in predicting a sample that was left out.
-        # Even at best that is a tenth above the noise.
-        return math.sqrt(misfit * count) / (count - freedom) / 1.1
-
-    @cached_property
-    def _measured(self) -> int:
-        """The number of samples, if they all hold the same noise."""
-        coils = self.data.reshape(-1, *self.data.shape[self.timed - len(self.grid) :])
-        plain = self._mask is not None and not is_filtered(coils[0]) and not rolls_off(coils[:4])
-        return int(np.count_nonzero(self.data)) if plain else 0
-
-    def wiener(self, options: Options) -> Wiener:
-        """The rule suits sparse sampling. A full scan puts its noise back in every forward step."""
-        rule = super().wiener(options)
-        return replace(rule, damping=rule.damping * max(1.0, FULL_DAMPING * self._sampled))
-
-    def least_pilot_lam(self) -> float:
-        """With one coil, TV alone fills the gaps, at a pace that is proportional to λ."""
-        if not self._one_coil:
-            return 0.0
-        return FILLING * (1 - self._sampled) * self.spread() * self.operator.largest_eigenvalue
-
-    def smooth_phase(self, u: Array) -> Array | None:
-        """Several coils gain nothing from it."""
-        if not self._one_coil or not np.iscomplexobj(u):
-            return None
-        from scipy.ndimage import gaussian_filter
-
-        space = range(self.timed - len(self.grid), 0)
-        return unit(gaussian_filter(u, PHASE_WIDTH, axes=space)).astype(u.dtype)
-
     @property
-    def _one_coil(self) -> bool:
+    def one_coil(self) -> bool:
         return True
 
     @property
-    def _sampled(self) -> float:
+    def coverage(self) -> float:
         """The part of k-space that is covered."""
-        if (mask := self._mask) is not None:
+        if (mask := self.mask) is not None:
             return float(mask.mean())
         # A trajectory's density weights sum to the number of cells that it visits.
         return min(1.0, float(np.square(self.noise_profile).sum()) / math.prod(self.shape))
 
-    def samples(self) -> Sequence[Problem]:
+    def small_part(self) -> "ScanProblem":
         """Of a large problem, the central slab across an axis that is sampled throughout."""
-        mask, size = self._mask, math.prod(self.grid)
+        mask, size = self.mask, math.prod(self.grid)
         space = range(self.timed - len(self.grid), 0)
         whole = [] if mask is None else [axis for axis in space if mask.shape[axis] == 1]
         if size <= 2 * SAMPLE_PIXELS or not whole:
-            return [self]
+            return self
         axis, grid = max(whole, key=self.grid.__getitem__), list(self.grid)
         grid[axis] = min(grid[axis], max(THINNEST, grid[axis] * SAMPLE_PIXELS // size))
-        return [self._slab(cropped(self.data, axis, grid[axis]), tuple(grid))]
+        return self._slab(cropped(self.data, axis, grid[axis]), tuple(grid))
 
     @property
     @abstractmethod
-    def _mask(self) -> Array | None:
+    def mask(self) -> Array | None:
         """The Cartesian mask, with length 1 where it does not vary."""
 
     @abstractmethod
-    def _slab(self, data: Array, grid: Shape) -> Problem:
+    def _slab(self, data: Array, grid: Shape) -> "ScanProblem":
         """The problem of the unknown's central `grid`, whose samples are `data`."""
 
 
@@ -148,11 +98,11 @@ class OneCoilProblem(ScanProblem):
     operator: MaskedFourier
 
     @property
-    def _mask(self) -> Array:
+    def mask(self) -> Array:
         return self.operator.mask
 
-    def _slab(self, data: Array, grid: Shape) -> Problem:
-        return OneCoilProblem(MaskedFourier(self._mask, grid, self.dtype), data, grid, self.noise)
+    def _slab(self, data: Array, grid: Shape) -> "ScanProblem":
+        return OneCoilProblem(MaskedFourier(self.mask, grid, self.dtype), data, grid, self.noise)
 
 
 class CoilProblem(ScanProblem):
@@ -175,21 +125,10 @@ class CoilProblem(ScanProblem):
     ) -> None:
         super().__init__(operator, data, shape, find_noise)
         self.batch_axes = len(operator.shape) - len(shape)
-        # One coil's residual shows too little of the noise.
-        self.glance_factor = 0.0 if self._one_coil else 1.5
 
     @property
-    def _one_coil(self) -> bool:
+    def one_coil(self) -> bool:
         return len(self.data) == 1
-
-    def long_course(self, options: Options) -> Course | None:
-        """With one coil, TV alone fills the gaps, at a pace that only the tolerance can tell."""
-        if self._one_coil:
-            return None
-        ratio = options.noise * self.operator.largest_eigenvalue**0.5 / (options.lam or 1e-300)
-        first = round(np.clip(8 * ratio**0.5, 16, 60))
-        second = min(round(0.7 * first), 24)
-        return Course(first, -(-second // 2), second)
 
     @cached_property
     def _scaled(self) -> tuple[float, Array]:
@@ -238,11 +177,11 @@ class CoilProblem(ScanProblem):
         return maps[self.window].copy()
 
     @property
-    def _mask(self) -> Array | None:
+    def mask(self) -> Array | None:
         sampling = self.operator.sampling
         return sampling.mask if isinstance(sampling, Grid) else None
 
-    def _slab(self, data: Array, grid: Shape) -> Problem:
+    def _slab(self, data: Array, grid: Shape) -> "ScanProblem":
         whole = self.operator
         operator = Sense(whole.sampling, resized(whole.maps, grid), self.dtype, whole.gain)
         return CoilProblem(operator, data, grid, self.noise)

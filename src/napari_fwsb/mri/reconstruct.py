@@ -7,20 +7,21 @@ from typing import Any
 
 from ..compute import memory
 from ..engine.notes import Note
-from ..engine.options import Options, means_the_paper
-from ..jobs.job import Job
+from ..engine.options import Options
+from ..jobs.job import Job, Work
 from ..jobs.result import Result
-from ..jobs.single import SingleJob
-from ..stacks.job import stack_job
+from ..jobs.single import Single
+from ..stacks.stack import of_slices
 from . import arguments
 from .acquisition import Acquisition
 from .coil_cache import CoilCache
 from .coils.compression import GROUP, MOST_COILS
 from .corrections.examination import examined
 from .frames.arguments import over_time
-from .frames.plan import Plan, Timing
+from .frames.division import Division, Timing
 from .geometry import geometry
 from .operators.fourier import to_image, to_kspace
+from .planning.planner import ScanPlanner
 from .scan import Scan
 
 __all__ = ["reconstruct", "reconstruct_job", "to_image", "to_kspace"]
@@ -113,7 +114,7 @@ def reconstruct(
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
+    timing = Timing(time_axis, spokes_per_frame, given.paper)
     return _job(scan, mask, maps, real, True, given, shift, timing).run()
 
 
@@ -137,14 +138,14 @@ def reconstruct_job(
     """Check the input of `reconstruct`, and return the work.
 
     The steps solve a lazy scan slice by slice, with progress and previews. With `lazy`, they only
-    settle λ and leave the rest to Dask, as `reconstruct` does. The job knows the by-products
+    plan and leave the rest to Dask, as `reconstruct` does. The job knows the by-products
     "degraded", "residual" and, for a scan with coils, "maps": the first set, coils first.
 
     Jobs that share `cache` find the coil maps only once, while the scan and its arguments stay.
     """
     given = Options.parse(options, also=KEYWORDS)
     scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
-    timing = Timing(time_axis, spokes_per_frame, means_the_paper(options))
+    timing = Timing(time_axis, spokes_per_frame, given.paper)
     return _job(scan, mask, maps, real, lazy, given, shift, timing, cache)
 
 
@@ -168,35 +169,36 @@ def _job(
     noise = Options.parse({"noise": given.noise}).noise if stated else None
     scan, noise, findings = examined(scan, noise)
     options = replace(options, noise=noise) if noise else options
-    plan = Plan.of(scan, given, roles, timing, options.out)
-    scan, options = plan.scan, over_time(options, plan.scan, plan.place)
-    need, builder = _working_bytes(scan, plan.frames), plan.builder()
+    parts = Division.of(scan, given, roles, timing, options.out)
+    scan, options = parts.scan, over_time(options, parts.scan, parts.place)
+    need, builder = _working_bytes(scan, parts.frames), parts.builder()
     memory.require(
         need,
-        f"An image of shape {plan.shape} from {scan.coils} coil(s)",
+        f"An image of shape {parts.shape} from {scan.coils} coil(s)",
         "Reconstruct a smaller shape, or slice by slice.",
     )
     # A run into a folder is not repeated.
-    build = cache.wrap(builder, need, bool(plan.stack)) if cache and not options.out else builder
-    job: Job
-    if plan.stack or options.out or (lazy and scan.lazy):
-        job = stack = stack_job(
+    build = cache.wrap(builder, need, bool(parts.stack)) if cache and not options.out else builder
+    work: Work
+    if parts.stack or options.out or (lazy and scan.lazy):
+        work = stack = of_slices(
             build,
-            plan.stack,
-            plan.shape,
+            ScanPlanner(),
+            parts.stack,
+            parts.shape,
             scan.dtype,
             options,
-            axes=plan.axes,
+            axes=parts.axes,
             lazy=lazy and scan.lazy,
-            raw=plan.raw if options.out else None,
+            raw=parts.raw if options.out else None,
             piece_bytes=need,
         )
         stack.identity = {"acquired": scan.acquired, "samples": scan.trajectory}
     else:
-        job = SingleJob(partial(build, ()), plan.shape, scan.dtype, options)
+        work = Single(partial(build, ()), ScanPlanner(), parts.shape, scan.dtype, options)
     if not scan.lazy:
-        arguments.inspect(scan, plan.pooled)
-    job.keywords = {
+        arguments.inspect(scan, parts.pooled)
+    work.keywords = {
         "mask": mask,
         "real": scan.real,
         "coil_axis": roles.coil,
@@ -204,13 +206,14 @@ def _job(
         "trajectory": given.trajectory,
         "shape": scan.shape,
         "axes": roles.axes,
-        **plan.keywords,
+        **parts.keywords,
     }
     if scan.shift is not None:
-        job.keywords["shift"] = tuple(map(float, shift))
+        work.keywords["shift"] = tuple(map(float, shift))
+    job = Job(work)
     job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
-    job.notes += [*map(Note.of, given.notes), *findings, *plan.notes]
-    job.geometry = plan.labelled(geometry(plan.given, plan.roles, scan, options.spacing))
+    job.notes += [*map(Note.of, given.notes), *findings, *parts.notes]
+    job.geometry = parts.labelled(geometry(parts.given, parts.roles, scan, options.spacing))
     return job
 
 

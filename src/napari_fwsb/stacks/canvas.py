@@ -7,9 +7,9 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..jobs.result import Row
-from .glimpses import Glimpses
 from .layout import Layout, Piece
 from .piece_solver import Outcome
+from .previews import Previews
 from .sources import Source
 
 #: Bytes above which a preview is not copied, and computed weights are not kept.
@@ -26,7 +26,7 @@ class Canvas:
         self.extras: dict[str, Array] = {}
         #: How many pieces show their input.
         self.primed = 0
-        self.glimpses = Glimpses(min(self.image.nbytes, LARGE))
+        self.previews = Previews(min(self.image.nbytes, LARGE))
         #: By piece, the row of an iterate that stands in for its outcome.
         self.unfinished: dict[int, Row] = {}
         self._copy: Array | None = None
@@ -45,14 +45,14 @@ class Canvas:
 
     def add_iterates(self) -> bool:
         """Take in the iterates that are due. Returns whether there were any."""
-        glimpses = self.glimpses.take()
-        for piece, image, row in glimpses:
+        previews = self.previews.take()
+        for piece, image, row in previews:
             self._copy, self.unfinished[piece.number] = None, row
             self.layout.put(self.image, piece, image)
-        return bool(glimpses)
+        return bool(previews)
 
     def write(self, outcome: Outcome) -> None:
-        self.glimpses.drop(outcome.piece)
+        self.previews.drop(outcome.piece)
         self.unfinished.pop(outcome.piece.number, None)
         self._copy = None
         self.layout.put(self.image, outcome.piece, outcome.image)
@@ -62,7 +62,7 @@ class Canvas:
             self.extras[name] = self._with(self.extras.get(name), outcome.piece, extra, 0)
 
     def preview(self) -> Array:
-        self.glimpses.ask()
+        self.previews.ask()
         if self.image.nbytes > LARGE:
             return np.broadcast_to(self.image, self.image.shape)
         if self._copy is None:

@@ -1,17 +1,8 @@
-"""Options that differ from channel to channel."""
+"""Which axis of a stack holds its channels."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
 
-from ..engine.options import PER_CHANNEL, Options
 from .layout import Layout
-
-
-def counts(options: Options) -> dict[str, int]:
-    """The number of values of each option that is given per channel."""
-    values = {name: getattr(options, name) for name in PER_CHANNEL}
-    return {name: len(value) for name, value in values.items() if isinstance(value, tuple)}
 
 
 def channel_axis_for(layout: Layout, axis: int | None, given: Mapping[str, int]) -> int | None:
@@ -32,29 +23,3 @@ def channel_axis_for(layout: Layout, axis: int | None, given: Mapping[str, int])
             )
         axis = fitting[0]
     return axis
-
-
-def of_channel(options: Options, channel: int) -> Options:
-    return replace(options, **{name: getattr(options, name)[channel] for name in counts(options)})
-
-
-def merged(given: Options, settled: Sequence[Options]) -> Options:
-    """The options of a stack, from those `given` and those that each channel settled on."""
-    first = settled[0]
-    own = {name: getattr(given, name) for name in ("initial", "reference", "callback")}
-    if not isinstance(given.weights, str | tuple):
-        own["weights"] = given.weights
-    if len(settled) == 1:
-        return replace(first, **own)
-    values: dict[str, Any] = {}
-    for name in PER_CHANNEL:
-        if name not in own:
-            found = [getattr(one, name) for one in settled]
-            if name == "mu":
-                # Only channels with log-exp weights have a μ. The others ignore the one they get.
-                spare = next((value for value in found if value is not None), None)
-                found = [spare if value is None else value for value in found]
-            chosen = name == "lam" and isinstance(given.lam, str) and not given.exact
-            apart = chosen or name in counts(given) or any(one != found[0] for one in found)
-            values[name] = tuple(found) if apart else found[0]
-    return replace(first, **values, **own)

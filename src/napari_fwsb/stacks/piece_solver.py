@@ -1,7 +1,7 @@
 """Solving one piece of a stack, on any thread or in any process."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,12 +12,14 @@ from ..compute.arrays import Array
 from ..compute.threads import single_threaded
 from ..engine.notes import Note
 from ..engine.options import Options
+from ..engine.plan import Plan
 from ..engine.problem import Problem
 from ..engine.weights import FLOOR
+from ..jobs.channels import of_channel
 from ..jobs.job import Job
+from ..jobs.planning import Planner
 from ..jobs.result import Row, Snapshot
-from ..jobs.single import SingleJob, check_steps
-from .channels import of_channel
+from ..jobs.single import Single, check_steps
 from .fingerprints import digest
 from .layout import Layout, Piece
 from .sources import Source, Windows, missing
@@ -45,9 +47,11 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Solver:
-    """All that the pieces of a stack share, once λ is settled."""
+    """All that the pieces of a stack share, once it has its plans."""
 
     source: Source
+    planner: Planner
+    plans: Sequence[Plan]
     layout: Layout
     dtype: np.dtype[Any]
     options: Options
@@ -87,7 +91,7 @@ class Solver:
         if self.options.beta or self.options.theta:
             piece = self.layout.piece(0)
             problem = self.source.problem(piece, self.source.read(self.layout, piece))
-            check_steps(problem, self._options(piece))
+            check_steps(problem, self._options(piece, reweighted=False))
 
     def _solve(
         self,
@@ -100,9 +104,12 @@ class Solver:
             if callback:
                 callback(replace(snapshot, slice=piece.number, image=snapshot.image[piece.inner]))
 
-        options = replace(self._options(piece), callback=callback and tell)
-        job = SingleJob(lambda: problem, problem.shape, problem.dtype, options)
-        job.wanted, job.core = set(self.wanted), piece.inner
+        plan = self.plans[self.layout.place(piece, self.channel_axis)]
+        options = replace(self._options(piece, bool(plan.smoothing.mu)), callback=callback and tell)
+        work = Single(lambda: problem, self.planner, problem.shape, problem.dtype, options)
+        job = Job(work)
+        # The stack tells the plan's notes once.
+        job.plans, job.wanted, work.core = [replace(plan, notes=())], set(self.wanted), piece.inner
         with closing(job.steps()) as steps:
             for _ in steps:
                 if go_on and not go_on(job):
@@ -124,18 +131,20 @@ class Solver:
             job.notes,
         )
 
-    def _options(self, piece: Piece) -> Options:
+    def _options(self, piece: Piece, reweighted: bool) -> Options:
         options = of_channel(self.options, self.layout.place(piece, self.channel_axis))
         weights = options.weights
         if isinstance(weights, np.ndarray):
             weights = np.stack([self._part(w, piece) for w in weights])
         return replace(
             options,
-            weights=self._open_at_edges(weights, piece),
+            # Log-exp weights spare a jump at the edge by themselves.
+            weights=weights if reweighted else self._open_at_edges(weights, piece),
             initial=self._part(options.initial, piece),
             reference=self._part(options.reference, piece),
             out=None,
             progress=False,
+            notes=(),
         )
 
     def _part(self, array: Any, piece: Piece) -> Any:
@@ -152,8 +161,6 @@ class Solver:
         if not (self.layout.wrap and self.layout.tiled):
             return weights
         if isinstance(weights, str):
-            if weights == "logexp":
-                return weights  # These spare a jump at the edge by themselves.
             weights = np.ones((len(piece.window), *(b - a for a, b in piece.window)), np.float32)
         for q, (span, n) in enumerate(zip(piece.window, self.layout.image_shape, strict=True)):
             np.moveaxis(weights[q], q, 0)[np.arange(*span) % n == n - 1] = FLOOR

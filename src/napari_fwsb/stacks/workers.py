@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ..compute.arrays import loaded
 from ..jobs.job import Job
 from ..jobs.result import Snapshot
-from .glimpses import Glimpses
 from .layout import Piece
+from .previews import Previews
 from .sources import Windows, is_dask, is_local
 
 if TYPE_CHECKING:
@@ -49,9 +49,9 @@ class Threads:
     """Pieces on `size` threads. Callbacks are called on the thread that takes the steps."""
 
     def __init__(
-        self, solver: "Solver", size: int, built: dict[int, Any], glimpses: Glimpses | None = None
+        self, solver: "Solver", size: int, built: dict[int, Any], previews: Previews | None = None
     ) -> None:
-        self.solver, self.size, self.built, self.glimpses = solver, size, built, glimpses
+        self.solver, self.size, self.built, self.previews = solver, size, built, previews
         #: The fraction done of each piece under way.
         self.fractions: dict[int, float] = {}
         self._running: dict[Any, Piece] = {}
@@ -102,8 +102,8 @@ class Threads:
 
     def _go_on(self, piece: Piece, job: Job) -> bool:
         self.fractions[piece.number] = job.fraction
-        if self.glimpses and not self._stopped.is_set():
-            self.glimpses.offer(piece, job)
+        if self.previews and not self._stopped.is_set():
+            self.previews.offer(piece, job)
         return not self._stopped.is_set()
 
     def _tell(self, snapshot: Snapshot) -> None:

@@ -7,9 +7,9 @@ import pytest
 from scipy import ndimage, signal
 
 import napari_fwsb as fwsb
-from napari_fwsb.blur.operators.counting import Counting
 from napari_fwsb.blur.operators.extent import padding
 from napari_fwsb.blur.operators.operator import Blur
+from napari_fwsb.blur.poisson import poisson_step
 from napari_fwsb.compute import threads
 from napari_fwsb.engine.operators import Identity
 
@@ -114,9 +114,14 @@ def test_a_thin_psf_is_applied_tap_by_tap(shape, photons, rng, monkeypatch):
     psf = (rng.random((14, 19)) * (rng.random((14, 19)) < 0.2)).astype("f4")
     measured, full = rng.random(shape) > 0.1, rng.random(shape) > 0.9
     operator = Blur(psf / psf.sum(), shape, "f4", padding(psf, shape), measured, full & measured)
-    operator = Counting(operator, 0.5) if photons else operator
+
+    def step(z, backend):
+        if photons:
+            return poisson_step(operator, z, 0.5, backend)
+        return operator.forward_step(z, 0.9, backend)
+
     u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * measured
     ours, expected = np.empty_like(u), np.empty_like(u)
-    fit = operator.forward_step(z, 0.9, "numpy")(u, expected)
-    assert operator.forward_step(z, 0.9, "numba")(u, ours) == pytest.approx(fit, rel=1e-4)
+    fit = step(z, "numpy")(u, expected)
+    assert step(z, "numba")(u, ours) == pytest.approx(fit, rel=1e-4)
     np.testing.assert_allclose(ours, expected, atol=2e-5)

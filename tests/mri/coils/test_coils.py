@@ -28,7 +28,7 @@ def test_maps_from_the_centre_unfold_the_image(sim, coils, centre):
     assert fwsb.psnr(abs(image), truth) > 36
     # Maps and image each have an arbitrary phase, but their product does not.
     assert abs(found * image - maps * truth).mean() < 0.004
-    problem = job._problem
+    problem = job.work.problem
     assert problem.batch_axes == 0
     assert len(problem.data) <= 16
 

@@ -46,8 +46,8 @@ def assert_same(result, expected):
 
 
 def forbid_searching(monkeypatch):
-    monkeypatch.setattr("napari_fwsb.jobs.tuning._automatic", None)
-    monkeypatch.setattr("napari_fwsb.blur.examination._examined", None)
+    monkeypatch.setattr("napari_fwsb.blur.planning.planner.automatic_smoothing", None)
+    monkeypatch.setattr("napari_fwsb.blur.planning.planner.noise_model", None)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -127,7 +127,8 @@ def test_wait_warns_once_of_what_is_wrong_and_the_slider_keeps_it(model):
     with warnings.catch_warnings(action="error"):
         run.wait()
         assert fwsb.deblur_layer(model, run.recipe.source, PSF).wait().notes == ("Photon noise.",)
-        assert fwsb.compare(run, lam=[1]).wait()[0].notes == ()
+        (note,) = fwsb.compare(run, lam=[1]).wait()[0].notes
+        assert "the paper's problem" in note
 
 
 def test_the_curves_name_their_stage(model, tmp_path):

@@ -121,7 +121,7 @@ if {bool(ending)}:
 def test_strength_scales_the_found_lam_without_a_new_search(model, blurred, psf, monkeypatch):
     run = fwsb.deblur_layer(model, model.add_image(blurred), psf, strength=2, weights="uniform")
     first = run.wait()
-    monkeypatch.setattr("napari_fwsb.jobs.tuning._search", None)
+    monkeypatch.setattr("napari_fwsb.blur.planning.smoothing._search", None)
     for strength in (3, 5, 8):
         run.adjust(strength=strength)
     result = run.wait()

@@ -1,9 +1,8 @@
-"""The job that finds the PSF, and then hands over to the job that deblurs with it."""
+"""Finding the PSF as the prelude of a job."""
 
 import math
 from collections.abc import Callable, Generator
-from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,7 @@ import numpy as np
 from ...compute.arrays import Array, Shape, is_lazy, loaded
 from ...compute.blas import one_blas_thread
 from ...engine.notes import Note
-from ...engine.options import Options
-from ...jobs.job import Job
-from ...jobs.result import Result
+from ...jobs.job import Job, Work
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.layout import Layout
 from ..crops import crop_shape, middle
@@ -92,80 +89,57 @@ def _quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
     return np.moveaxis(fft.irfft2(spectrum, grid)[..., *inside], (-2, -1), layout.axes)
 
 
-class BlindJob(Job):
-    """`follow` makes the job for a PSF and options. It also checks the input at once.
+def blind_job(
+    image: Any,
+    layout: Layout,
+    work_for: Callable[..., Work],
+    among: tuple[int, list[int]] | None = None,
+) -> Job:
+    """`work_for` makes the work for a PSF. `among` confines the search to indices of an axis."""
+    # Without a blur, it checks the input at once, and has a result if the search is stopped.
+    unblurred = work_for(Blur.none(len(layout.axes)).psf)
+    unblurred.psf = None
+    check_size(layout.image_shape)
+    return Job(unblurred, _Search(image, layout, work_for, among))
 
-    `among` is an axis and the indices along it to which the search is confined.
-    """
 
-    def __init__(
-        self,
-        image: Any,
-        layout: Layout,
-        options: Options,
-        follow: Callable[[Array, Options], Job],
-        among: tuple[int, list[int]] | None = None,
-    ) -> None:
-        self._next = follow(Blur.none(len(layout.axes)).psf, options)
-        check_size(layout.image_shape)
-        super().__init__(self._next.shape, self._next.dtype, options)
-        self.geometry = self._next.geometry
-        self._image, self._layout, self._job_for = image, layout, follow
-        self._among = among
+@dataclass(frozen=True)
+class _Search:
+    image: Any
+    layout: Layout
+    work_for: Callable[..., Work]
+    among: tuple[int, list[int]] | None
 
-    def steps(self) -> Generator[None, None, None]:
-        self.message = "Finding the blur"
+    def steps(self, job: Job) -> Generator[None, None, None]:
+        job.message = "Finding the blur"
         yield
-        image, layout, options = self._image, self._layout, self.options
-        if self._among:
-            axis, indices = self._among
+        image, layout = self.image, self.layout
+        if self.among:
+            axis, indices = self.among
             image = image[(*[slice(None)] * axis, indices)]
             layout = replace(layout, shape=image.shape)
-        steps = searched(image, layout, "auto", None, options.spacing)
-        blur = yield from self._watch(steps)
-        self.found, self.psf = blur, blur.psf
-        if options.psf_scale is None:
-            strength = blur.smoothing_factor * options.strength
-            options = replace(options, psf_scale=1.0, strength=strength)
-        job = self._next = self._job_for(blur.psf, options)
-        self.notes += [Note(str(blur)), *[Note(DOUBT, True)] * blur.doubtful]
-        job.notes, job.wanted, job.rows = self.notes, self.wanted, self.rows
-        job.geometry = self.geometry
-        start, seen = self.fraction, self.revision
-        with closing(job.steps()) as solving:
-            try:
-                for _ in solving:
-                    self.message, self.notes = job.message, job.notes
-                    self.options, self.keywords = job.options, job.keywords
-                    self.fraction = start + (1 - start) * job.fraction
-                    self.revision = seen + job.revision
-                    yield
-            finally:
-                self.notes, self.options = job.notes, job.options
-        self.fraction = 1.0
+        blur = yield from _watched(searched(image, layout, "auto", None, job.options.spacing), job)
+        job.found, job.psf = blur, blur.psf
+        job.work = self.work_for(blur.psf, estimated=blur.smoothing_factor)
+        job.notes.append(Note(str(blur)))
+        if blur.doubtful:
+            job.notes.append(Note(DOUBT, True))
 
-    def _watch(self, steps: Generator[Any, None, Blur]) -> Generator[None, None, Blur]:
-        with one_blas_thread():
-            while True:
-                try:
-                    glimpse = next(steps)
-                except StopIteration as end:
-                    return end.value
-                if glimpse is not None:
-                    self.psf = enlarged(*glimpse)
-                    self.revision += 1
-                self.fraction += 0.006 * (0.6 - self.fraction)
-                yield
-
-    def preview(self) -> Any:
-        if self.found is not None:
-            return self._next.preview()
-        if self.psf is None or is_lazy(self._image) or math.prod(self.shape) > PREVIEWED:
+    def preview(self, job: Job) -> Any:
+        if job.psf is None or is_lazy(self.image) or math.prod(job.shape) > PREVIEWED:
             return None
-        return _quick_look(loaded(self._image), self.psf, self._layout)
+        return _quick_look(loaded(self.image), job.psf, self.layout)
 
-    def result(self) -> Result:
-        result = self._next.result()
-        self.extras = self._next.extras
-        # A search that was stopped has found nothing.
-        return result if self.found else replace(result, psf=None)
+
+def _watched(steps: Generator[Any, None, Blur], job: Job) -> Generator[None, None, Blur]:
+    with one_blas_thread():
+        while True:
+            try:
+                estimate = next(steps)
+            except StopIteration as end:
+                return end.value
+            if estimate is not None:
+                job.psf = enlarged(*estimate)
+                job.revision += 1
+            job.fraction += 0.006 * (0.6 - job.fraction)
+            yield

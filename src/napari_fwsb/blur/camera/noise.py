@@ -1,4 +1,7 @@
-"""The noise level of a blurred or sharp image, from the image alone."""
+"""The noise level of a blurred or sharp image, from the image alone.
+
+The principal components of patches are the method of Chen, Zhu and Heng (ICCV 2015).
+"""
 
 import math
 from functools import reduce

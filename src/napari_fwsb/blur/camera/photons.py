@@ -1,4 +1,7 @@
-"""Noise that grows with the brightness, as it does where photons are counted."""
+"""Noise that grows with the brightness, as it does where photons are counted.
+
+The automatic λ of the paper's problem rests on this fit, so its results must not change.
+"""
 
 from typing import NamedTuple
 

@@ -1,7 +1,8 @@
 """The camera behind an image: its gain, baseline and read noise, and how its noise is correlated.
 
 All come from 8×8 blocks in the plane of the last two axes. Their highest frequencies hold little
-but noise, whose variance grows with the block's mean if photons are counted.
+but noise, whose variance grows with the block's mean if photons are counted. That is the
+Poisson-Gaussian model of Foi, Trimeche, Katkovnik and Egiazarian (2008).
 """
 
 import math

@@ -61,7 +61,7 @@ def _passes(precision: str) -> Any:
     ) -> None:
         """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
         work, work_pairs, line, line_pairs, gains, places, energy = buffers
-        z, mask, shares, beta, read = fit
+        z, mask, scaling, beta, read = fit
         task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
         signs, length = fft[2], fft[1].size // 2
         zero, blocks = splat(line, 0), -(-width // count)
@@ -80,7 +80,12 @@ def _passes(precision: str) -> Any:
                 if task == LEAVE:
                     for i in range(keep):
                         value = stepped(
-                            u, load(line, i * count), shares, pixel + i * area, left, beta
+                            u,
+                            load(line, i * count),
+                            scaling,
+                            pixel + i * area,
+                            left,
+                            beta,
                         )
                         store_first(out, pixel + i * area, value, left)
                     continue
@@ -144,7 +149,7 @@ def arranged(wrapped: Array) -> Array:
 def fourier_step(gains: Array, grid: Shape, shape: Shape, window: Shape, fit: Any) -> ForwardStep:
     """The step for an unknown of `shape`, where `gains` come from `arranged`. All are 3-D.
 
-    `fit` holds z, the mask, the shares, β and the read noise, as `residuals` takes them.
+    `fit` holds z, the mask, the scaling, β and the read noise, as `residuals` takes them.
     """
     real, size, count = fit[0].dtype, math.prod(grid), lanes(fit[0].dtype)
     half, planes, function = count // 2, grid[0] // 2 + 1, _passes(real.name)

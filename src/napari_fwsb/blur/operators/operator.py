@@ -25,7 +25,7 @@ class Blur(Operator):
         wraps around. With less padding than the PSF's reach, the padding wraps around.
     measured : array of bool or None
         The pixels of the window that count.
-    full : array of bool or None
+    saturated : array of bool or None
         Those among them that are saturated, and so only a lower bound.
     open_ended : bool
         Whether the scene is dark beyond too short a padding, which then does not wrap around.
@@ -41,10 +41,10 @@ class Blur(Operator):
         dtype: Any,
         padding: list[tuple[int, int]] | None,
         measured: Array | None = None,
-        full: Array | None = None,
+        saturated: Array | None = None,
         open_ended: bool = False,
     ) -> None:
-        self.full, self.open_ended = full, open_ended and padding is not None
+        self.saturated, self.open_ended = saturated, open_ended and padding is not None
         self.psf, self.observed, self.dtype, self.measured = (
             psf,
             observed,
@@ -144,8 +144,8 @@ class Blur(Operator):
 
     def residual(self, u: Array, z: Array) -> Array:
         residual = super().residual(u, z)
-        if self.full is not None:
-            np.minimum(residual, 0, out=residual, where=self.full)
+        if self.saturated is not None:
+            np.minimum(residual, 0, out=residual, where=self.saturated)
         return residual
 
     def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
@@ -153,20 +153,20 @@ class Blur(Operator):
         return compiled or super().forward_step(z, beta, backend)
 
     def compiled_step(
-        self, z: Array, beta: float, shares: Array | None = None, read: float = 0.0
+        self, z: Array, beta: float, scaling: Array | None = None, read: float = 0.0
     ) -> ForwardStep | None:
-        """None if no kernel serves. With `shares` and `read`, it is the step of `Counting`."""
+        """None if no kernel serves. With `scaling` and `read`, it is the step of `poisson`."""
         from .fourier import fourier_step
         from .sparse import MOST_TAPS, sparse_step
 
         mask = none = np.zeros(0, z.dtype)
-        if self.measured is not None or self.full is not None:
+        if self.measured is not None or self.saturated is not None:
             mask = np.ones_like(z) if self.measured is None else self.measured.astype(z.dtype)
-            mask[False if self.full is None else self.full] = -1
+            mask[False if self.saturated is None else self.saturated] = -1
         fit = (
             flat(z),
             flat(mask),
-            none if shares is None else flat(shares),
+            none if scaling is None else flat(scaling),
             float(beta),
             float(read),
         )

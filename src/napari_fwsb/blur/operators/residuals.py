@@ -35,10 +35,10 @@ def residual(fitted: Any, z: Any, mask: Any, pixel: int, left: int, read: float)
 
 
 @inlined
-def stepped(u: Any, back: Any, shares: Any, pixel: int, left: int, beta: float) -> Any:
-    """The step, given Φᵀ of the residual. `shares` is 1/Φᵀ1 for photons, and otherwise empty."""
+def stepped(u: Any, back: Any, scaling: Any, pixel: int, left: int, beta: float) -> Any:
+    """The step, given Φᵀ of the residual. `scaling` is 1/Φᵀ1 for photons, and otherwise empty."""
     value = load_first(u, pixel, left)
-    if not shares.size:
+    if not scaling.size:
         return value - splat(u, beta) * back
-    ratio = splat(u, 1) - back * load_first(shares, pixel, left)
+    ratio = splat(u, 1) - back * load_first(scaling, pixel, left)
     return value * root(most(ratio, splat(u, 1e-2)))

@@ -95,7 +95,7 @@ def _kernel(precision: str) -> Any:
         `stages` holds each one's sizes, and where its parts start in `work` and in `places`.
         """
         start, stop, pitch, area, terms, depth, tall, wide, row, rows_at, along_at = layout
-        z, mask, shares, beta, read = fit
+        z, mask, scaling, beta, read = fit
         zero, square, slot = splat(u, 0), 0.0, 0
         for front in range(start - depth + 1, stop + depth - 1):
             # `places` starts with a ring's slots twice over: from `slot` on, oldest to newest.
@@ -159,7 +159,7 @@ def _kernel(precision: str) -> Any:
                                 if term:
                                     value += load_first(out, pixel + i, left)
                                 if last:
-                                    value = stepped(u, value, shares, pixel + i, left, beta)
+                                    value = stepped(u, value, scaling, pixel + i, left, beta)
                                 store_first(out, pixel + i, value, left)
                             continue
                         for i in range(0, out_width, count):
@@ -239,7 +239,7 @@ class Separable:
         )
 
     def step(self, fit: Any) -> ForwardStep:
-        """`fit` holds z, the mask, the shares, β and the read noise, as `residuals` takes them."""
+        """`fit` holds z, the mask, the scaling, β and the read noise, as `residuals` takes them."""
         size, planes = math.prod(self.shapes[0]), self.shapes[0][self.planes.order[0]]
         work, places, stages, layout = self._plan
         # A band also computes the residual next to it, so narrow bands gain nothing.

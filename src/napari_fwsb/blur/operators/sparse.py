@@ -43,7 +43,7 @@ def _kernel(precision: str) -> Any:
     ) -> None:
         """A pass over the rows from `start` to `stop`. `work` begins with the taps."""
         task, start, stop, width, line, pitch, source, target = layout
-        z, mask, shares, beta, read = fit
+        z, mask, scaling, beta, read = fit
         square = 0.0
         for y in range(start, stop):
             pixel, to = y * width, target + y * pitch
@@ -57,7 +57,7 @@ def _kernel(precision: str) -> Any:
             for i in range(0, width, count):
                 value, left = load(work, line + i), width - i
                 if task == LEAVE:
-                    value = stepped(u, value, shares, pixel + i, left, beta)
+                    value = stepped(u, value, scaling, pixel + i, left, beta)
                     store_first(out, pixel + i, value, left)
                 else:
                     value, own = residual(value, z, mask, pixel + i, left, read)
@@ -73,7 +73,7 @@ def _kernel(precision: str) -> Any:
 def sparse_step(psf: Array, unknown: Shape, data: Shape, fit: Any) -> ForwardStep:
     """The step for an `unknown` that reaches past the `data` as far as the PSF does.
 
-    `fit` holds z, the mask, the shares, β and the read noise, as `residuals` takes them.
+    `fit` holds z, the mask, the scaling, β and the read noise, as `residuals` takes them.
     """
     (tall, wide), (rows, columns), count = psf.shape, np.nonzero(psf), lanes(psf.dtype)
     size = math.prod(unknown)

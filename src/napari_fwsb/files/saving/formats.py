@@ -65,7 +65,7 @@ def check_holds(job: Job, target: Path) -> None:
     with _writer(target) as write:
         if write in _CHECKS:
             _CHECKS[write](
-                calibrated(SimpleNamespace(image=blank, options=job.keywords, **job.geometry))
+                calibrated(SimpleNamespace(image=blank, options=job.work.keywords, **job.geometry))
             )
 
 

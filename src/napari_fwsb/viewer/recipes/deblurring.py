@@ -15,7 +15,7 @@ from ..layers.uncached import for_worker
 from .arguments import value_of
 from .optics import FileOptics
 from .recipe import Recipe
-from .region_job import region_job
+from .region import region_job
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What a run chose by itself, kept so that the next solve need not search."""
+"""What a run chose by itself, kept so that the next solve need not plan again."""
 
 import math
 from dataclasses import dataclass
@@ -7,20 +7,21 @@ from typing import Any, Self
 import numpy as np
 
 from ...engine.notes import Note
-from ...engine.options import PAPERS, PER_CHANNEL, means_the_paper
+from ...engine.options import SPECS, Options
+from ...engine.plan import Plan
+from ...jobs.channels import chosen
+from ...jobs.job import Job
 from ...jobs.result import Result
 from .recipe import Recipe
 
-OVER_TIME = ("time_axis", "time_weight")
-#: The choices that still hold when a change turns an automatic call into the paper's problem.
-OF_THE_PAPER = ("lam", "weights", "mu", "noise", "strength", "channel_axis", *OVER_TIME)
-#: The search depends on these arguments, so a change of one calls for a new search.
-PREMISES = frozenset({"psf", *PAPERS, *PER_CHANNEL} - {"lam", "weights", "mu", "damping"})
+#: A plan rests on these arguments, so a change of one calls for a new plan.
+PREMISES = frozenset({"psf", *(name for name, spec in SPECS.items() if spec.role == "model")})
 
 
 def choices(result: Result) -> dict[str, Any]:
     """The options that `result` settled on; none if it was stopped before that."""
-    found: dict[str, Any] = {name: result.options.get(name) for name in (*PER_CHANNEL, *PAPERS)}
+    planned = (name for name, spec in SPECS.items() if spec.role in ("model", "smoothing"))
+    found: dict[str, Any] = {name: result.options.get(name) for name in planned}
     if not isinstance(found["weights"], str | tuple):
         del found["weights"]
     if "natural" not in np.atleast_1d(found["prior"]):
@@ -31,61 +32,62 @@ def choices(result: Result) -> dict[str, Any]:
         found["strength"] = 1.0
     elif found["noise"] != 0:
         return {}
-    if isinstance(result.options.get("time_weight"), int | float):
-        # With a number for λ, frames are solved together only if their axis is named.
-        found |= {name: result.options.get(name) for name in OVER_TIME}
-    apart = any(isinstance(one, tuple) for one in found.values())
-    if apart and isinstance(result.options.get("channel_axis"), int):
-        found["channel_axis"] = result.options["channel_axis"]
+    found |= _axes_for(found, result.options)
     return {name: one for name, one in found.items() if one is not None}
+
+
+def _axes_for(found: dict[str, Any], keywords: dict[str, Any]) -> dict[str, Any]:
+    """The axes that have to be named along with what was `found`."""
+    axes = {}
+    if isinstance(found.get("time_weight"), int | float):
+        # With a number for λ, frames are solved together only if their axis is named.
+        axes["time_axis"] = keywords.get("time_axis")
+    apart = any(isinstance(one, tuple) for one in found.values())
+    if apart and isinstance(keywords.get("channel_axis"), int):
+        axes["channel_axis"] = keywords["channel_axis"]
+    return axes
 
 
 @dataclass(frozen=True)
 class Findings:
-    """The outcome of a search."""
+    """The plans of a job, with the keywords and the notes that go with them."""
 
-    #: λ and the damping are for a `strength` and a `damping` of 1.
-    options: dict[str, Any]
-    #: What was noted while settling them.
+    plans: list[Plan]
+    keywords: dict[str, Any]
     notes: tuple[Note, ...]
-    #: Whether the call that searched meant the paper's problem.
+    #: Whether the call that planned meant the paper's problem.
     paper: bool
 
     @classmethod
-    def of(cls, asked: Recipe, result: Result, notes: list[Note]) -> Self | None:
-        found = _scaled(choices(result), asked, np.divide)
-        return cls(found, tuple(notes), means_the_paper(asked.arguments)) if found else None
+    def of(cls, job: Job, notes: list[Note]) -> Self:
+        own = tuple(note for note in notes if note not in job.options.notes)
+        return cls(job.plans, job.work.keywords, own, job.options.paper)
+
+    def options(self, asked: Options) -> dict[str, Any]:
+        """What was chosen, at the smoothing that is `asked` for."""
+        found = chosen(self.plans, asked)
+        return found | _axes_for(found, self.keywords)
 
     def suit(self, recipe: Recipe) -> bool:
-        """A search within the paper's problem has looked at neither the camera nor the PSF."""
-        return means_the_paper(recipe.arguments) or not self.paper
+        """A plan for the paper's problem has looked at neither the camera nor the PSF."""
+        return recipe.options().paper or not self.paper
 
     def fill(self, recipe: Recipe) -> tuple[Recipe, tuple[Note, ...]]:
         """`recipe` with these options where it leaves a choice, and the notes that still apply."""
-        given, found, notes = recipe.arguments, self.options, self.notes
-        if means_the_paper(given) and not self.paper:
-            texture = "natural" in np.atleast_1d(given.get("prior", "auto"))
-            kept = (*OF_THE_PAPER, *["damping"] * texture)
-            found, notes = {name: one for name, one in found.items() if name in kept}, ()
+        asked = recipe.options()
+        found, notes = self.options(asked), (*asked.notes, *self.notes)
+        if asked.paper and not self.paper:
+            found = {k: one for k, one in found.items() if k == "noise" or k not in PREMISES}
+            notes = ()
+        if "natural" not in np.atleast_1d(found.get("prior", asked.prior)):
+            del found["damping"]
         found = {
             name: one
-            for name, one in _scaled(found, recipe, np.multiply).items()
-            if name in ("strength", "damping") or _is_open(given.get(name))
+            for name, one in found.items()
+            if name in ("strength", "damping") or _is_open(recipe.arguments.get(name))
         }
         return recipe.changed(**found), notes
 
 
 def _is_open(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value in ("auto", "fit"))
-
-
-def _scaled(options: dict[str, Any], recipe: Recipe, by: np.ufunc) -> dict[str, Any]:
-    """`options` with λ and the damping multiplied or divided by what `recipe` asks for."""
-    given = {name: one for name, one in recipe.arguments.items() if not _is_open(one)}
-    strength, damping = given.get("strength", 1.0), given.get("damping", 1.0)
-    scaled = dict(options)
-    for name, factor in (("lam", strength), ("damping", np.multiply(strength, damping))):
-        if not _is_open(options.get(name)):
-            value = by(options[name], factor).tolist()
-            scaled[name] = tuple(value) if isinstance(value, list) else value
-    return scaled

@@ -85,5 +85,5 @@ def _stacked(rows: list[Row]) -> bool:
 
 
 def _lam_so_far(run: Run) -> Any:
-    lam = run.worker.job.options.lam if run.worker and run.worker.job else "auto"
+    lam = run.worker.job.keywords()["lam"] if run.worker and run.worker.job else "auto"
     return math.nan if isinstance(lam, str) else lam

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from napari.utils.notifications import show_error
 
 from ...engine.notes import Note, merged, warn_of
+from ...engine.options import DEFAULTS
 from ...jobs.job import Job
 from ...jobs.result import Result, Row
 from ..layers.access import Placement
@@ -76,8 +77,8 @@ class Run:
         self.notes: list[Note] = []
         self.blur: Any = None
         self._findings: Findings | None = None
-        #: The recipe of the search that is under way, unless it has been overtaken by a change.
-        self._searching: Recipe | None = None
+        #: Whether a search is under way that no change has overtaken.
+        self._searching = False
         self._warned: Result | None = None
         self.done = False
         #: Whether a widget shows the errors, in place of a notification.
@@ -129,7 +130,7 @@ class Run:
         recipe = self.recipe.changed(**layer_arguments(self.workbench.viewer, changes))
         recipe.options()
         if changes.keys() & {"weights", *PREMISES}:
-            self._findings = self._searching = None
+            self._findings, self._searching = None, False
         # An image from more samples would show what the new mask no longer measures.
         self._warm = "mask" not in changes and (self._warm or not self._queued)
         self.recipe = recipe
@@ -189,7 +190,7 @@ class Run:
     @property
     def found(self) -> dict[str, Any]:
         """What the search found, with λ and the damping at a strength of 1."""
-        return dict(self._findings.options) if self._findings else {}
+        return self._findings.options(DEFAULTS) if self._findings else {}
 
     @property
     def rows(self) -> list[Row]:
@@ -268,10 +269,10 @@ class Run:
         self._after, self._queued, self.error = (), False, None
         if self._findings is not None and self._findings.suit(self.recipe):
             recipe, notes = self._findings.fill(self.recipe)
-            self._searching = None
+            self._searching = False
         else:
             recipe, notes = self.recipe, ()
-            self._searching = recipe if isinstance(recipe.options().lam, str) else None
+            self._searching = isinstance(recipe.options().lam, str)
         self._solved = recipe
         if self._warm and self.result is not None and recipe.forgets_its_start:
             recipe = recipe.changed(initial=self.result.image)
@@ -290,8 +291,8 @@ class Run:
         self.scores = worker.scores
         if worker.job is not None and worker.job.found is not None:
             self._keep_blur(worker.job.found, found_psf(worker.job.found))
-        if self._searching is not None and self.rows:
-            self._findings = Findings.of(self._searching, result, worker.early_notes)
+        if self._searching and worker.job is not None and self.rows:
+            self._findings = Findings.of(worker.job, worker.early_notes)
         # A solve that newer settings cut short has not been judged.
         if worker.job is not None and not (self._queued and result.stop_reason == "stopped"):
             self.notes = merged(worker.job.notes)

@@ -16,14 +16,14 @@ GAP = 0.5
 RATE = 40 << 20
 
 
-class Glimpse(NamedTuple):
+class Preview(NamedTuple):
     piece: Piece
     #: The core only.
     image: Array
     row: Row
 
 
-class Glimpses:
+class Previews:
     """Pieces make an image only after `ask`, so nobody pays for previews that are not looked at.
 
     `size` is the bytes of one preview.
@@ -32,7 +32,7 @@ class Glimpses:
     def __init__(self, size: int) -> None:
         self._gap = max(GAP, size / RATE)
         self._asked, self._due = False, 0.0
-        self._fresh: dict[int, Glimpse] = {}
+        self._fresh: dict[int, Preview] = {}
         self._last: set[int] = set()
         self._lock = threading.Lock()
 
@@ -47,16 +47,16 @@ class Glimpses:
         if piece.number in self._last and monotonic() < self._due - GAP / 2:
             return
         row = replace(job.rows[-1], slice=piece.number)
-        glimpse = Glimpse(piece, job.preview()[piece.inner], row)
+        preview = Preview(piece, job.preview()[piece.inner], row)
         with self._lock:
-            self._fresh[piece.number] = glimpse
+            self._fresh[piece.number] = preview
 
     def drop(self, piece: Piece) -> None:
         """Forget a piece that has ended."""
         with self._lock:
             self._fresh.pop(piece.number, None)
 
-    def take(self) -> list[Glimpse]:
+    def take(self) -> list[Preview]:
         """What has been offered, if it is time for the next preview."""
         if not self._fresh or monotonic() < self._due:
             return []

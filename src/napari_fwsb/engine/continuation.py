@@ -1,8 +1,9 @@
-"""Schedules that change the problem every few iterations: new weights, and exact fitting."""
+"""Continuation: schedules that change the weights or the data every few iterations."""
 
 import numpy as np
 
 from ..compute.arrays import Array, squared_norm
+from .priors.total_variation import BregmanStep
 from .state import State
 
 
@@ -16,10 +17,19 @@ class Fixed:
 
     def __init__(self, state: State) -> None:
         if state.lam * state.beta < self.SMALL_LAM:
-            self.sweeps = state.problem.operator.fewest_sweeps
+            self.sweeps = state.likelihood.fewest_sweeps
 
     def refresh(self) -> bool:
         return False
+
+
+class Unrestarted(Fixed):
+    """Momentum that never restarts, for a prior that takes no sweeps."""
+
+    restarts, sweeps = False, 0
+
+    def __init__(self, head_start: int = 0, most_momentum: int = Fixed.most_momentum) -> None:
+        self.head_start, self.most_momentum = head_start, most_momentum
 
 
 class Rounds(Fixed):
@@ -28,8 +38,8 @@ class Rounds(Fixed):
     settled = False
     period = 10
 
-    def __init__(self, state: State) -> None:
-        self.state, self.age, self.last = state, 0, state.u.copy()
+    def __init__(self, state: State, tv: BregmanStep) -> None:
+        self.state, self.tv, self.age, self.last = state, tv, 0, state.u.copy()
         if state.direct:
             self.period = 2
 
@@ -55,18 +65,18 @@ class Reweighting(Rounds):
     period, most_momentum = 15, 60
     START, FALL = 4.0, 0.7
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
+    def __init__(self, state: State, tv: BregmanStep) -> None:
+        super().__init__(state, tv)
         self.factor = self.START
 
     def turn(self, drift: float) -> None:
         self.settled = self.factor == 1 and drift < self.state.options.tol
         self.factor = max(1.0, self.factor * self.FALL)
-        self.state.reweigh(self.factor)
+        self.tv.reweigh(self.factor)
 
 
 class Annealing(Rounds):
-    """For exact data: each round adds a part of the residual back to z, so the misfit goes to zero.
+    """Bregman iteration for exact data: each round adds a part of the residual back to z.
 
     With log-exp weights the run first explores. A large λ and unchecked momentum keep the iterate
     moving, so edges can travel to where they belong while μ falls slowly. That ends once the edges
@@ -83,17 +93,17 @@ class Annealing(Rounds):
     #: Cooling takes λ down to this part, over a third of the time spent exploring or these rounds.
     COLD, FEWEST_ROUNDS = 0.02, 14
 
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
+    def __init__(self, state: State, tv: BregmanStep) -> None:
+        super().__init__(state, tv)
         self.factor, self.heat = self.START, 1.0
-        self.budget = min(self.SHARE * state.options.max_iter, self.LONGEST) if state.mu else 0
+        self.budget = min(self.SHARE * state.options.max_iter, self.LONGEST) if tv.mu else 0
         self.restarts, self.added = False, np.zeros_like(state.z)
         self.edges: Array | float = 0.0
         self.edges_before: Array | float = 0.0
 
     def turn(self, drift: float) -> None:
         state = self.state
-        residual = state.z - state.problem.operator.forward(state.u)
+        residual = -state.residual()
         if self.age < self.budget:
             self.factor = self.START * (self.END / self.START) ** (self.age / self.budget)
         elif self.heat > self.COLD:
@@ -108,8 +118,8 @@ class Annealing(Rounds):
             self.factor = 1.0
         self.added += self.PART * residual
         state.fit_to(state.z + self.added)
-        if state.mu:
-            state.reweigh(self.factor)
+        if self.tv.mu:
+            self.tv.reweigh(self.factor)
             if self.age < self.budget and self._edges_are_still():
                 self.budget = self.age
 

@@ -4,7 +4,7 @@ import numpy as np
 from skimage.data import camera
 
 import napari_fwsb as fwsb
-from napari_fwsb.jobs import tuning
+from napari_fwsb.mri.planning import planner
 
 
 def scanned(truth, rng):
@@ -22,9 +22,9 @@ def test_texture_needs_no_search_and_loses_nothing_by_it(rng, monkeypatch):
     truth = camera()[300:492:2, 160:352:2] / 255
     kspace, given = scanned(truth, rng)
     with monkeypatch.context() as patch:
-        patch.setattr(tuning, "Trials", None)
+        patch.setattr(planner, "least_risk", None)
         quick = fwsb.reconstruct(kspace, **given)
-    monkeypatch.setattr("napari_fwsb.jobs.glance.ORDINARY", np.inf)
+    monkeypatch.setattr("napari_fwsb.mri.planning.discrepancy.TEXTURED", np.inf)
     searched = fwsb.reconstruct(kspace, **given)
     assert 0.5 < quick.lam / searched.lam < 2
     assert fwsb.psnr(quick.image, truth) > fwsb.psnr(searched.image, truth) - 0.15

@@ -7,8 +7,9 @@ import pytest
 
 import napari_fwsb as fwsb
 from napari_fwsb.blur.deblur import deblur_job
-from napari_fwsb.jobs.single import SingleJob
-from napari_fwsb.stacks import glimpses, workers
+from napari_fwsb.jobs.single import Single
+from napari_fwsb.stacks import previews as schedule
+from napari_fwsb.stacks import workers
 
 PSF = fwsb.gaussian_psf(1.0)
 PLAIN = {"lam": 0.2, "tol": 0, "backend": "numpy"}
@@ -21,8 +22,8 @@ def frames(rng):
 
 @pytest.fixture
 def images_made(monkeypatch):
-    made, preview = [], SingleJob.preview
-    monkeypatch.setattr(SingleJob, "preview", lambda job: made.append(job) or preview(job))
+    made, preview = [], Single.preview
+    monkeypatch.setattr(Single, "preview", lambda job: made.append(job) or preview(job))
     return made
 
 
@@ -51,7 +52,7 @@ def test_a_piece_under_way_shows_one_of_its_iterates(frames):
 
 @pytest.mark.parametrize("tiled", [False, True])
 def test_watching_changes_no_result(rng, monkeypatch, images_made, tiled):
-    monkeypatch.setattr(glimpses, "GAP", 0)
+    monkeypatch.setattr(schedule, "GAP", 0)
     image = rng.normal(size=(2, 128, 128)).astype(np.float32)
     source = da.from_array(image[0], 64) if tiled else image
     job = deblur_job(source, PSF, max_iter=30, **PLAIN)
@@ -66,7 +67,7 @@ def test_watching_changes_no_result(rng, monkeypatch, images_made, tiled):
 
 def test_iterates_are_made_only_when_one_is_due(frames, monkeypatch, images_made):
     clock = [0.0]
-    monkeypatch.setattr(glimpses, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(schedule, "monotonic", lambda: clock[0])
     job = deblur_job(frames[:1], PSF, max_iter=10**9, **PLAIN)
     with closing(job.steps()) as steps:
         previews = watch(job, steps)
@@ -75,20 +76,20 @@ def test_iterates_are_made_only_when_one_is_due(frames, monkeypatch, images_made
         for _ in range(4):
             next(steps)
         assert (job.revision, len(images_made)) == (revision, 1)
-        clock[0] += glimpses.GAP
+        clock[0] += previews.GAP
         next(previews)
         assert len(images_made) == 2
 
 
 def test_a_piece_that_is_slow_to_stop_keeps_what_it_showed(frames, monkeypatch):
-    gate, offer = threading.Event(), glimpses.Glimpses.offer
+    gate, offer = threading.Event(), schedule.Previews.offer
 
     def stalling(self, piece, job):
         offer(self, piece, job)
         if job.rows:
             gate.wait(30)
 
-    monkeypatch.setattr(glimpses.Glimpses, "offer", stalling)
+    monkeypatch.setattr(schedule.Previews, "offer", stalling)
     monkeypatch.setattr(workers, "GRACE", 0)
     job = deblur_job(frames[:1], PSF, max_iter=10**9, **PLAIN)
     with closing(job.steps()) as steps:

@@ -1,4 +1,4 @@
-"""AFB with long steps, for runs that take a set course and need no exact minimum.
+"""AFB with over-relaxed steps, for runs of a set length that need no exact minimum.
 
 AFB extrapolates the forward step's move d = s − ũ as far as the iterate, which is stable up to
 βλmax = 4/3. Extrapolating it by only γ,
@@ -16,6 +16,7 @@ import numpy as np
 
 from ..compute.arrays import Array, aligned
 from .afb import Step, momentum
+from .options import Options
 from .state import State
 
 #: κβλmax once the momentum has built up.
@@ -37,28 +38,28 @@ def mix(u: Array, s: Array, kept: Array, a: float, b: float, c: float, e: float)
     kept[...] = c * u + e * d
 
 
-def strides(state: State) -> Iterator[Step]:
+def over_relaxed(state: State, options: Options, taken: int = 0) -> Iterator[Step]:
     """Iterate without end. The state's backward step may be replaced meanwhile."""
-    u, a, combine = state.u, state.options.a, _mixer(state)
+    u, a, combine = state.u, options.a, _mixer(state)
     s, kept = aligned(u.shape, u.dtype, np.empty), aligned(u.shape, u.dtype)
-    plain = state.beta * state.problem.operator.largest_eigenvalue
-    state.pace = LONGEST / plain
-    sweeps = 2 if state.pace * state.beta * state.lam < LARGE_LAM else 4
+    plain = state.beta * state.likelihood.lipschitz
+    longest = state.step_multiplier = LONGEST / plain
+    sweeps = 2 if longest * state.beta * state.lam < LARGE_LAM else 4
 
     def weights(n: int) -> tuple[float, float, float]:
         """α, κ and γ."""
         if not n:
             return 0.0, 1.0, 0.0
         alpha = momentum(n, a)
-        return alpha, min(state.pace, SAFETY * 2 * (1 + alpha) / (1 + 2 * LEAD) / plain), LEAD
+        return alpha, min(longest, SAFETY * 2 * (1 + alpha) / (1 + 2 * LEAD) / plain), LEAD
 
     state.forward(u, s)
     for n in count():
-        (alpha, pace, lead), after = weights(n), weights(n + 1)
-        combine(u, s, kept, 1 + alpha, pace * (1 + lead), after[0], after[1] * after[2])
-        moved, size, prior = state.backward.sweep(s, s, 0.0, u, state.radius, sweeps)
+        (alpha, kappa, lead), after = weights(n), weights(n + 1)
+        combine(u, s, kept, 1 + alpha, kappa * (1 + lead), after[0], after[1] * after[2])
+        moved, size, prior = state.backward(s, s, 0.0, u, sweeps)
         # In terms of plain steps, so that one tolerance suits both.
-        change = (moved / size / state.pace) ** 0.5 if size else float(moved > 0)
+        change = (moved / size / longest) ** 0.5 if size else float(moved > 0)
         yield Step(state.forward(u, s), prior, change, sweeps, False)
 
 

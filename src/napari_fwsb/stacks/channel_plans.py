@@ -1,4 +1,4 @@
-"""Choosing λ once per channel, on a few pieces that stand for the rest."""
+"""One plan per channel, made on a few pieces that stand for the rest."""
 
 from collections.abc import Generator
 from dataclasses import replace
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..engine.options import Options
+from ..engine.plan import Plan
 from ..engine.problem import Problem
+from ..jobs.channels import counts, of_channel
 from ..jobs.job import Job
-from ..jobs.tuning import choose
-from .channels import counts, merged, of_channel
+from ..jobs.planning import Planner, rough_lam
 from .layout import Layout, Piece
 from .sources import Source, Windows
 from .workers import on_thread
@@ -24,26 +25,27 @@ MOST_CHANNELS, UNLIKE = 8, 6.0
 ALIKE = 2.5
 
 
-def settle(
+def channel_plans(
     source: Source,
+    planner: Planner,
     layout: Layout,
     options: Options,
     channel_axis: int | None,
     job: Job,
     built: dict[int, Problem],
     one_photo: bool,
-) -> Generator[None, None, Options]:
-    """Settle all that is automatic. Problems that were slow to build are left in `built`.
+) -> Generator[None, None, list[Plan]]:
+    """Problems that were slow to build are left in `built`.
 
-    The channels of `one_photo` are settled together, if they hold about as much noise.
+    The channels of `one_photo` share a plan, if they hold about as much noise.
     """
-    channels, settled = range(1 if channel_axis is None else layout.length(channel_axis)), []
+    channels, plans = range(1 if channel_axis is None else layout.length(channel_axis)), []
     for channel in channels:
         own = replace(of_channel(options, channel), initial=None, reference=None, callback=None)
         if not isinstance(own.weights, str):
             own = replace(own, weights="uniform")
         problems: dict[int, Problem] = {}
-        if own.unsettled:
+        if planner.needs_samples(own):
             job.message = "Reading samples"
             problems = yield from on_thread(
                 partial(_samples, source, layout, channel_axis, channel)
@@ -53,9 +55,9 @@ def settle(
             if one_photo and channel == 0 and own.robust and not counts(options):
                 colours = yield from on_thread(partial(_colours, source, layout, channel_axis))
                 if colours:
-                    return merged(options, [(yield from choose(colours, own, job))] * len(channels))
-        settled.append((yield from choose(list(problems.values()), own, job)))
-    return merged(options, settled)
+                    return [(yield from planner.plan(colours, own, job))] * len(channels)
+        plans.append((yield from planner.plan(list(problems.values()), own, job)))
+    return plans
 
 
 def _colours(source: Source, layout: Layout, axis: int | None) -> list[Problem]:
@@ -92,7 +94,7 @@ def _rough_lam(source: Source, layout: Layout, axis: int, channel: int) -> float
         if _contrast(data):
             problem = source.problem(piece, data)
             noise, spread = max(noise, problem.noise() or 0.0), max(spread, problem.spread())
-    return spread and problem.first_lam(max(noise, 1e-3 * spread), spread)
+    return spread and rough_lam(problem, max(noise, 1e-3 * spread), spread)
 
 
 def _samples(source: Source, layout: Layout, axis: int | None, channel: int) -> dict[int, Problem]:

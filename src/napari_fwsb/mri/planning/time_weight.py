@@ -7,17 +7,18 @@ not serve: it sees only the measured samples, and this weight mostly decides the
 
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..engine.iteration import iterations
-from ..engine.options import Options
-from ..engine.problem import Problem
-from ..engine.state import State, axis_scales
-from .job import Job
+from ...compute.arrays import Array
+from ...engine.noise import Likelihood
+from ...engine.options import Options
+from ...engine.priors.total_variation import WeightedTV, axis_scales
+from ...engine.problem import Problem
+from ...engine.stages import with_restarts
+from ...engine.state import State
+from ...jobs.planning import Observer, rough_lam, spread_of
 
 #: Aliasing and noise change in every frame, and pull the ratio towards 1. The power undoes that.
 FACTOR, POWER = 1.3, 1.5
@@ -27,19 +28,19 @@ ROUNDS, ITERATIONS = 2, 25
 
 
 def time_weight(
-    problems: Sequence[Problem], options: Options, noise: float, job: Job
+    problems: Sequence[Problem], options: Options, noise: float, job: Observer
 ) -> Generator[None, None, float]:
     """The weight for all `problems`, whose samples hold this `noise`."""
     job.message = "Measuring the motion"
     rough = Options(prior="tv", spacing=options.spacing, backend=options.backend)
-    spread = max(problem.spread() for problem in problems)
-    lam, weight = problems[0].first_lam(noise, spread), 1.0
+    lam, weight = rough_lam(problems[0], noise, spread_of(problems)), 1.0
     starts: list[Array | None] = [None] * len(problems)
     for _ in range(ROUNDS):
         sums = np.zeros(2)
         for number, problem in enumerate(problems):
-            state = State(problem, replace(rough, time_weight=weight), lam, start=starts[number])
-            for _ in islice(iterations(state), ITERATIONS):
+            state = State(Likelihood(problem), rough, lam, start=starts[number])
+            state.use(WeightedTV(time_weight=weight))
+            for _ in islice(with_restarts(state, rough), ITERATIONS):
                 job.show(state)
                 yield
             starts[number] = state.u
@@ -56,7 +57,7 @@ def time_weight(
 def _mean_differences(state: State) -> tuple[float, float]:
     """From frame to frame, and from pixel to pixel along one axis, in the user's units."""
     u, time = state.u, state.problem.batch_axes
-    scales = axis_scales(state.problem, state.options)
+    scales = axis_scales(state.problem, state.options.spacing)
     space = [q for q in range(time + 1, u.ndim) if u.shape[q] > 1]
     squares = np.zeros(u.shape, u.real.dtype)
     for q in space:

@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Division:
     """`given` and `roles` describe the axes of `scan`, with any that grouping spokes has added."""
 
     scan: Acquisition
@@ -31,14 +31,14 @@ class Plan:
     roles: Roles
     #: Where among the stack's axes the frames lie, if they are solved together.
     place: int | None
-    #: Those that repeat this plan.
+    #: Those that repeat this division.
     keywords: dict[str, Any] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
     @classmethod
     def of(
         cls, scan: Acquisition, given: Scan, roles: Roles, timing: Timing, out: str | None
-    ) -> "Plan":
+    ) -> "Division":
         time_axis, count, paper = timing
         if count is None:
             place = arguments.time_place(given, roles, time_axis, paper, out)

@@ -1,4 +1,4 @@
-"""Long steps against a dense solution, and against AFB's own."""
+"""Over-relaxed steps against a dense solution, and against AFB's own."""
 
 from itertools import islice
 
@@ -8,10 +8,12 @@ import pytest
 import napari_fwsb as fwsb
 from napari_fwsb.blur.problem import BlurProblem
 from napari_fwsb.engine.compiled.mixing import fused_mix
-from napari_fwsb.engine.iteration import iterations
+from napari_fwsb.engine.noise import Likelihood
 from napari_fwsb.engine.options import Options
+from napari_fwsb.engine.overrelaxed import mix, over_relaxed
+from napari_fwsb.engine.priors.total_variation import WeightedTV
+from napari_fwsb.engine.stages import with_restarts
 from napari_fwsb.engine.state import State
-from napari_fwsb.engine.strides import mix, strides
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "c8"])
@@ -32,12 +34,12 @@ def test_they_solve_least_squares_in_fewer_iterations(backend, rng):
     exact = np.linalg.solve(matrix, problem.scaled_data().ravel()).reshape(12, 14)
 
     def error(loop, count):
-        state = State(problem, Options(prior="tv", weights="uniform", backend=backend), 0.0)
-        assert len(list(islice(loop(state), count))) == count
+        state = State(Likelihood(problem), Options(backend=backend), 0.0).use(WeightedTV())
+        assert len(list(islice(loop(state, state.options), count))) == count
         return np.linalg.norm(state.u - exact) / np.linalg.norm(exact)
 
-    assert error(strides, 70) < error(iterations, 100)
-    assert error(strides, 1500) < 0.02
+    assert error(over_relaxed, 70) < error(with_restarts, 100)
+    assert error(over_relaxed, 1500) < 0.02
 
 
 @pytest.mark.parametrize("strength", [0.01, 1, 100])

@@ -8,16 +8,22 @@ import pytest
 from napari_fwsb.engine.operators import Identity
 from napari_fwsb.engine.options import Options
 from napari_fwsb.engine.problem import Problem
-from napari_fwsb.jobs.single import SingleJob
+from napari_fwsb.jobs.job import Job
+from napari_fwsb.jobs.linear_planner import LinearPlanner
+from napari_fwsb.jobs.single import Single
 from napari_fwsb.stacks import canvas, piece_solver
-from napari_fwsb.stacks import job as stack_module
-from napari_fwsb.stacks.job import stack_job
+from napari_fwsb.stacks import stack as stack_module
+from napari_fwsb.stacks.stack import of_slices
 
 SHAPE = (12, 10)
 
 
 def build(values, index):
     return Problem(Identity(SHAPE, values.dtype, None), np.ascontiguousarray(values[index]))
+
+
+def stack_job(make, *rest, **keywords):
+    return Job(of_slices(make, LinearPlanner(), *rest, **keywords))
 
 
 def job_of(values, keywords=None, **options):
@@ -28,7 +34,7 @@ def job_of(values, keywords=None, **options):
 
 def alone(image, **options):
     parsed = Options.parse({"lam": 0.3, **options})
-    return SingleJob(partial(build, image, ()), SHAPE, image.dtype, parsed).run()
+    return Job(Single(partial(build, image, ()), LinearPlanner(), SHAPE, image.dtype, parsed)).run()
 
 
 @pytest.fixture

@@ -1,15 +1,8 @@
-"""The job of a stack: one λ per channel, then one problem per slice or tile.
+"""The work on a stack: one plan per channel, then one problem per slice or tile.
 
-`stack_job` is the way in for whole slices::
-
-    job = stack_job(build, (slices, echoes), (height, width), np.complex64, options)
-    job.keywords = {"real": False}           # join Result.options, and the record in `out`
-    job.geometry = {"spacing": ..., "axis_labels": ...}   # one entry per axis of the result
-    result = job.run()
-
-`build((i, j))` returns the `Problem` of one slice. It may be slow, is called on worker threads or
-in other processes, and so must be picklable and thread-safe. For tiles of an image, give
-`StackJob` a `Windows` source and a tiled `Layout`.
+`of_slices` is the way in for whole slices. Its `build((i, j))` returns the `Problem` of one slice.
+It may be slow, is called on worker threads or in other processes, and so must be picklable and
+thread-safe. For tiles of an image, give `Stack` a `Windows` source and a tiled `Layout`.
 
 The result goes to one of three places:
 
@@ -17,7 +10,7 @@ The result goes to one of three places:
   `preview()` has been called, pieces on threads also show their iterates.
 - The OME-Zarr folder `options.out`. Steps, rows and progress are the same, but the preview and the
   result's image are Dask arrays that read the folder.
-- Nowhere, if `lazy`. The steps only settle λ, and the image is a Dask array that solves on demand.
+- Nowhere, if `lazy`. The steps only plan, and the image is a Dask array that solves on demand.
   A viewer wants to see progress, so it makes its jobs with ``lazy=False``.
 
 `initial`, `reference` and an array of `weights` may cover the whole stack or one slice. `extras`
@@ -41,15 +34,18 @@ from ..compute.cores import cores
 from ..compute.threads import threads_for
 from ..engine.notes import merged
 from ..engine.options import Options
+from ..engine.plan import Plan
 from ..engine.problem import Problem
-from ..jobs.job import Job
-from ..jobs.result import Result, table
+from ..jobs.channels import counts, of_channel
+from ..jobs.job import Job, Work
+from ..jobs.planning import Planner, is_automatic
+from ..jobs.result import table
 from ..jobs.single import check_fit
 from . import lazy as graphs
 from .axis_roles import may_be_colour
 from .canvas import LARGE, Canvas
-from .channel_settings import guess_channel_axis, settle
-from .channels import channel_axis_for, counts, of_channel
+from .channel_plans import channel_plans, guess_channel_axis
+from .channels import channel_axis_for
 from .layout import Index, Layout
 from .piece_solver import Outcome, Solver
 from .sources import Slices, Source, Windows, is_local, kept_here
@@ -61,8 +57,9 @@ from .workers import Cluster, Threads, active_client, on_thread
 HUGE = 10_000_000
 
 
-def stack_job(
+def of_slices(
     build: Callable[[Index], Problem],
+    planner: Planner,
     stack_shape: Shape,
     shape: Shape,
     dtype: Any,
@@ -74,8 +71,8 @@ def stack_job(
     show: Callable[[Index], Array] | None = None,
     raw: Callable[[Index], Array] | None = None,
     piece_bytes: int | None = None,
-) -> "StackJob":
-    """The job that solves `build(index)` for every index in `stack_shape`, which may be ().
+) -> "Stack":
+    """The work that solves `build(index)` for every index in `stack_shape`, which may be ().
 
     Parameters
     ----------
@@ -98,8 +95,9 @@ def stack_job(
     axes = axes or tuple(range(len(stack_shape), ndim))
     sizes, others = dict(zip(axes, shape, strict=True)), iter(stack_shape)
     layout = Layout(tuple(sizes[q] if q in sizes else next(others) for q in range(ndim)), axes)
-    return StackJob(
+    return Stack(
         Slices(build, raw, show),
+        planner,
         layout,
         dtype,
         options,
@@ -109,7 +107,7 @@ def stack_job(
     )
 
 
-class StackJob(Job):
+class Stack(Work):
     """Solves every piece of `layout`; see the module's text.
 
     With `guess_channels`, a short stack axis whose slices are very unlike becomes the channel axis,
@@ -120,6 +118,7 @@ class StackJob(Job):
     def __init__(
         self,
         source: Source,
+        planner: Planner,
         layout: Layout,
         dtype: Any,
         options: Options,
@@ -129,13 +128,15 @@ class StackJob(Job):
         lazy: bool = False,
         piece_bytes: int | None = None,
     ) -> None:
-        super().__init__(layout.shape, dtype, options)
+        super().__init__(planner, layout.shape, dtype, options)
         _check_fit(options, layout, dtype)
         self.source, self.layout = kept_here(source) if active_client() else source, layout
         self.channel_axis = channel_axis_for(layout, channel_axis, counts(options))
         self.lazy = lazy and options.out is None
         #: What decides the result besides the data, `options` and `keywords`, such as a PSF.
         self.identity: dict[str, Any] = {}
+        #: Options that a folder's record holds in place of those that were asked for.
+        self.implied: dict[str, Any] = {}
         #: Whether the channels may be the colours of a photo, and then share their settings.
         self.one_photo = False
         self._guess = guess_channels and self.channel_axis is None
@@ -144,6 +145,8 @@ class StackJob(Job):
         self._store = Store(options.out, layout, self.dtype, timed) if options.out else None
         self._canvas: Canvas | None = None
         self._graph: Any = None
+        #: Problems that were built for the plans, by piece.
+        self._built: dict[int, Problem] = {}
         self._reasons: dict[int, str] = {}
         self._lam, self._missing = math.nan, 0
         what = f"Solving {layout.window_shape} values at once"
@@ -154,37 +157,49 @@ class StackJob(Job):
             memory.require(size, f"A result of shape {self.shape}", remedy)
             self._canvas = Canvas(source, layout, self.dtype)
 
-    def steps(self) -> Generator[None, None, None]:
-        self.message = "Preparing"
-        yield
-        built: dict[int, Problem] = {}
-        store, canvas = self._store, self._canvas
-        asked = self._settings()
-        yield from on_thread(self._solver().check)
+    def plan(self, job: Job) -> Generator[None, None, None]:
+        store = self._store
+        asked = self.options.keywords() | self.implied | self.keywords | self.identity
+        yield from on_thread(self._solver([]).check)
         if store and store.record:
-            yield from self._resume(store, asked)
-        else:
-            yield from self._settle(built)
-            if store:
-                self.message = "Creating the folder"
-                fingerprint = yield from on_thread(partial(store.fingerprint, self.source))
-                settings = {"asked": asked, "settled": self._settings()}
-                store.create(settings, fingerprint, self.channel_axis, self._place())
-        solver = self._solver()
+            yield from self._resume(job, store, asked)
+        elif self._guess and is_automatic(self.options) and not job.plans:
+            guess = partial(guess_channel_axis, self.source, self.layout)
+            self._adopt_guess((yield from on_thread(guess)))
+        if not job.plans:
+            job.plans = yield from channel_plans(
+                self.source,
+                self.planner,
+                self.layout,
+                self.options,
+                self.channel_axis,
+                job,
+                self._built,
+                self.one_photo,
+            )
+        if store and not store.record:
+            job.message = "Creating the folder"
+            fingerprint = yield from on_thread(partial(store.fingerprint, self.source))
+            settings = {"asked": asked, "settled": job.keywords() | self.identity}
+            store.create(settings, fingerprint, self.channel_axis, self._place(job))
+
+    def solve(self, job: Job) -> Generator[None, None, None]:
+        store, canvas, solver = self._store, self._canvas, self._solver(job.plans)
+        built, self._built = self._built, {}
         if self.lazy:
             self._graph = graphs.solved(replace(solver, alone=self.layout.count > 1))
         else:
-            self.message = "Reading"
+            job.message = "Reading"
             while canvas and canvas.primed < self.layout.count:
                 canvas.add_inputs((yield from on_thread(canvas.next_inputs)))
                 # The input is the first preview, and asking for it brings on the iterates.
-                self.revision += canvas.primed == self.layout.count
+                job.revision += canvas.primed == self.layout.count
                 yield
-            yield from self._solve(solver, {} if store else built)
+            yield from self._solve(job, solver, {} if store else built)
             if store:
-                self.message = "Writing the pyramid"
-                yield from store.publish(self._place())
-        self.fraction = 1.0
+                job.message = "Writing the pyramid"
+                yield from store.publish(self._place(job))
+        job.fraction = 1.0
 
     def preview(self) -> Any:
         if self._canvas:
@@ -205,77 +220,67 @@ class StackJob(Job):
 
         return graphs.by_piece(layout, dtype, core_of)
 
-    def result(self) -> Result:
+    def outcome(self, job: Job) -> dict[str, Any]:
         if self._canvas:
             while self._canvas.primed < self.layout.count:
                 self._canvas.add_inputs(self._canvas.next_inputs())
-            self.extras = self._canvas.extras
+            job.extras = self._canvas.extras
         reasons = set(self._reasons.values())
         if len(self._reasons) < self.layout.count:
             reasons.add("stopped")
         reason = next(r for r in ("stopped", "max_iter", "converged") if r in reasons)
-        rows = sorted(self.rows, key=lambda row: row.slice or 0)
-        return Result(
-            image=self._canvas.image if self._canvas else self.preview(),
-            lam=self._lam if isinstance(self.options.lam, str) else self.options.lam,
-            weights=self._weights(),
-            history=None if self.lazy else table(rows, stack=True),
-            stop_reason=None if self._graph is not None else reason,
-            psf=self.psf,
-            notes=tuple(map(str, merged(self.notes))),
-            options={**self.options.keywords(), **self.keywords},
-            **{"axes": self.layout.axes, **self.geometry},
-        )
+        rows = sorted(job.rows, key=lambda row: row.slice or 0)
+        return {
+            "image": self._canvas.image if self._canvas else self.preview(),
+            "lam": self._lam,
+            "weights": self._weights(job),
+            "history": None if self.lazy else table(rows, stack=True),
+            "stop_reason": None if self._graph is not None else reason,
+            "axes": self.layout.axes,
+        }
 
-    def _solver(self) -> Solver:
-        return Solver(self.source, self.layout, self.dtype, self.options, self.channel_axis)
+    def _solver(self, plans: list[Plan]) -> Solver:
+        source, planner, layout = self.source, self.planner, self.layout
+        return Solver(source, planner, plans, layout, self.dtype, self.options, self.channel_axis)
 
-    def _place(self) -> dict[str, Any]:
+    def _place(self, job: Job) -> dict[str, Any]:
         """`geometry` for a folder, where an axis that was taken for colour is called so."""
-        last, labels = len(self.shape) - 1, self.geometry.get("axis_labels")
+        last, labels = len(self.shape) - 1, job.geometry.get("axis_labels")
         taken = self.channel_axis == last and self.keywords.get("channel_axis") == "auto"
         if labels or not taken or not may_be_colour(self.shape):
-            return self.geometry
-        return {**self.geometry, "axis_labels": (*[""] * last, "rgb")}
-
-    def _settings(self) -> dict[str, Any]:
-        return {**self.options.keywords(), **self.keywords, **self.identity}
-
-    def _settle(self, built: dict[int, Problem]) -> Generator[None, None, None]:
-        if self._guess and isinstance(self.options.lam, str) and not self.options.exact:
-            guess = partial(guess_channel_axis, self.source, self.layout)
-            self._adopt_guess((yield from on_thread(guess)))
-        self.options = yield from settle(
-            self.source, self.layout, self.options, self.channel_axis, self, built, self.one_photo
-        )
+            return job.geometry
+        return {**job.geometry, "axis_labels": (*[""] * last, "rgb")}
 
     def _adopt_guess(self, axis: int | None) -> None:
         if self._guess and axis is not None:
             self.channel_axis = self.keywords["channel_axis"] = axis
 
-    def _resume(self, store: Store, asked: dict[str, Any]) -> Generator[None, None, None]:
-        self.message = "Checking the tiles already written"
-        self.options = store.settled(self.options, asked)
+    def _resume(self, job: Job, store: Store, asked: dict[str, Any]) -> Generator[None, None, None]:
+        job.message = "Checking the tiles already written"
+        # What the folder was begun with leaves nothing to choose.
+        self.options, job.plans = store.settled(self.options, asked), []
         self._adopt_guess(store.channel_axis)
         growth = math.prod(store.layout.window_shape) / math.prod(self.layout.window_shape)
         self.layout, self._piece_bytes = store.layout, math.ceil(growth * self._piece_bytes)
         self._reasons = yield from store.finished(self.source)
 
-    def _solve(self, solver: Solver, built: dict[int, Problem]) -> Generator[None, None, None]:
+    def _solve(
+        self, job: Job, solver: Solver, built: dict[int, Problem]
+    ) -> Generator[None, None, None]:
         count, noun = self.layout.count, "tile" if self.layout.tiled else "slice"
         left = [number for number in range(count) if number not in self._reasons]
-        crew = self._crew(solver, len(left), built)
-        start = self.fraction
+        executor = self._executor(job, solver, len(left), built)
+        start = job.fraction
         with ExitStack() as ending:
-            ending.callback(self._keep_iterates)
-            steps = crew.run(map(self.layout.piece, left), self._finish)
+            ending.callback(self._keep_iterates, job)
+            steps = executor.run(map(self.layout.piece, left), partial(self._finish, job))
             for _ in ending.enter_context(closing(steps)):
                 if self._canvas and self._canvas.add_iterates():
-                    self.revision += 1
+                    job.revision += 1
                 done = len(self._reasons)
-                self.message = f"Solving {noun} {min(done + 1, count)} of {count}"
-                part = (done + sum(list(crew.fractions.values()))) / count
-                self.fraction = max(self.fraction, min(1.0, start + (1 - start) * part))
+                job.message = f"Solving {noun} {min(done + 1, count)} of {count}"
+                part = (done + sum(list(executor.fractions.values()))) / count
+                job.fraction = max(job.fraction, min(1.0, start + (1 - start) * part))
                 yield
         if self._missing and is_lazy(getattr(self.source, "array", None)):
             warnings.warn(
@@ -284,42 +289,43 @@ class StackJob(Job):
                 stacklevel=2,
             )
 
-    def _crew(self, solver: Solver, pieces: int, built: dict[int, Problem]) -> Threads:
+    def _executor(
+        self, job: Job, solver: Solver, pieces: int, built: dict[int, Problem]
+    ) -> Threads:
         spare = memory.available()
         if canvas := self._canvas:
-            named = self.options.weights
-            computed = not isinstance(named, np.ndarray) and "logexp" in np.atleast_1d(named)
+            computed = any(plan.smoothing.mu for plan in job.plans)
             small = len(self.layout.axes) * canvas.image.nbytes <= LARGE
-            solver = replace(solver, wanted=frozenset(self.wanted), keep_weights=computed and small)
+            solver = replace(solver, wanted=frozenset(job.wanted), keep_weights=computed and small)
             # Pages of zeros take no memory until they are written.
-            spare -= canvas.image.nbytes * (len(self.wanted) + isinstance(self.source, Slices))
+            spare -= canvas.image.nbytes * (len(job.wanted) + isinstance(self.source, Slices))
         portable = not isinstance(self.source, Windows) or is_lazy(self.source.array)
         if portable and not self.options.callback and (client := active_client()):
             return Cluster(solver, client)
         size = max(1, min(cores(), pieces, int(0.8 * spare / self._piece_bytes)))
         if math.prod(self.layout.window_shape) > HUGE and threads_for(HUGE) >= cores():
             size = 1
-        glimpses = canvas.glimpses if canvas else None
-        return Threads(replace(solver, alone=size > 1), size, built, glimpses)
+        previews = canvas.previews if canvas else None
+        return Threads(replace(solver, alone=size > 1), size, built, previews)
 
-    def _finish(self, outcome: Outcome) -> None:
+    def _finish(self, job: Job, outcome: Outcome) -> None:
         if self._canvas:
             self._canvas.write(outcome)
         elif self._store and outcome.reason != "stopped":
             self._store.write(outcome)
         self._reasons[outcome.piece.number] = outcome.reason
-        self.rows.extend(outcome.rows)
-        self.revision += 1
-        self.notes = merged([*self.notes, *outcome.notes])
+        job.rows.extend(outcome.rows)
+        job.revision += 1
+        job.notes = merged([*job.notes, *outcome.notes])
         self._missing += outcome.missing
         self._lam = float(np.fmax(self._lam, outcome.lam))
 
-    def _keep_iterates(self) -> None:
+    def _keep_iterates(self, job: Job) -> None:
         """A piece that failed, or was too slow to stop, ends at the iterate that it last showed."""
         if self._canvas:
-            self.rows.extend(self._canvas.unfinished.values())
+            job.rows.extend(self._canvas.unfinished.values())
 
-    def _weights(self) -> Array | None:
+    def _weights(self, job: Job) -> Array | None:
         given, layout = self.options.weights, self.layout
         shape = (len(layout.axes), *self.shape)
         if not self._canvas:
@@ -327,7 +333,7 @@ class StackJob(Job):
         if isinstance(given, np.ndarray):
             whole = given.shape == shape
             return np.broadcast_to(given if whole else [layout.as_block(w) for w in given], shape)
-        if "logexp" in np.atleast_1d(given) and self.rows:
+        if any(plan.smoothing.mu for plan in job.plans) and job.rows:
             return self._canvas.weights
         return np.broadcast_to(np.ones((), np.finfo(self.dtype).dtype), shape)
 

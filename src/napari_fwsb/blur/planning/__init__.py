@@ -1,0 +1,1 @@
+"""How an image gets its plan. `planner` has the steps in order."""

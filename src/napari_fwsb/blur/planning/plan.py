@@ -1,0 +1,61 @@
+"""The plan of a blurred or noisy image."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...engine.noise import Likelihood, NoiseModel
+from ...engine.notes import Note
+from ...engine.options import Options
+from ...engine.plan import Plan
+from ...engine.stages import Stage
+from ...engine.state import State
+from ..noise_models import PoissonGaussian
+from ..poisson import Poisson
+from . import prefilter, stages
+from .verdict import verdict
+
+
+@dataclass(frozen=True)
+class ImagePlan(Plan):
+    #: Whether flawed pixels are left out, the PSF is cleaned and the result is judged.
+    robust: bool = False
+    #: Multiplies the PSF's width.
+    psf_scale: float | None = None
+    #: In denoising, the width of a Gaussian filter that replaces the first stage.
+    prefilter: float | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("robust", "psf_scale", "prefilter")}
+        return super().keywords() | own
+
+    def state(self, problem: Any, options: Options) -> State:
+        """`problem` is a `Recording`."""
+        if self._width(problem):
+            image = problem.corrected(self.robust, self.psf_scale)
+            lowest = self.model.baseline if isinstance(self.model, PoissonGaussian) else None
+            likelihood, start = Likelihood(image, lowest), None
+            if options.initial is None:
+                start = prefilter.pilot(self, image, self._width(image), options)
+            return State(likelihood, options, self.first_lam(image), start=start)
+        # Light is never negative, so that from beyond the padding is taken for none.
+        image = problem.corrected(self.robust, self.psf_scale, type(self.model) is not NoiseModel)
+        likelihood = self.model.likelihood(image)
+        share = stages.pilot_share(likelihood) if self.smoothing.prior == "natural" else 1.0
+        return State(likelihood, options, share * self.first_lam(image))
+
+    def with_filter_bank(self, state: State) -> tuple[Stage, ...]:
+        if width := self._width(state.problem):
+            return prefilter.stages(self, state, width)
+        if isinstance(state.likelihood, Poisson):
+            return stages.for_photons(self, state, state.likelihood, self.robust)
+        return stages.for_least_squares(self, state, self.robust)
+
+    def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
+        if not self.robust and type(self.model) is NoiseModel:
+            return []
+        return verdict(self, state, self.robust, fit or 0.0, core)
+
+    def _width(self, problem: Any) -> float:
+        """Of the prefilter, if there is to be one."""
+        wanted = problem.psf is None and self.smoothing.prior == "natural"
+        return (self.prefilter or 0.0) if wanted else 0.0

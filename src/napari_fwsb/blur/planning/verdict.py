@@ -1,0 +1,84 @@
+"""Judging a result by its residual."""
+
+from typing import Any
+
+import numpy as np
+
+from ...compute.arrays import Array, squared_norm
+from ...engine.notes import Note
+from ...engine.plan import Plan
+from ...engine.state import State
+from ..crops import crop_shape, middle
+from ..noise_models import PoissonGaussian
+from ..poisson import LinearLight, Poisson
+
+CLEAR_EXCESS, MOST_EXCESS = 1.2, 4.0
+_FLAWS = (
+    "A zero border of {n} pixel{s} left out.",
+    "{n} hot pixel{s} left out.",
+    "{n} saturated pixel{s} taken as a lower bound.",
+)
+
+
+def residual_excess(state: State, noise: float) -> float:
+    """How many times the noise's variance the residual holds, if clearly more."""
+    image: Any = state.problem
+    residual, fit = state.residual(), state.likelihood
+    if (saturated := image.left_out.saturated) is not None:
+        from scipy.ndimage import maximum_filter
+
+        # The light of a saturated spot settles slowly, which is no fault of the model.
+        residual[maximum_filter(saturated, [2 * k + 1 for k in image.reach])] = 0
+    if not isinstance(fit, Poisson):
+        residual *= state.scale / noise
+        return _excess(residual, image.psf)
+    # Fluorescence is stopped early, and leaves true detail where the blur is strong.
+    return _excess(
+        fit.whitened(residual, state.z), image.psf if isinstance(fit, LinearLight) else None
+    )
+
+
+def _excess(residual: Array, psf: Array | None) -> float:
+    """The variance of a whitened `residual`, or 1 unless it is clearly more.
+
+    In a plane, the low frequencies that a `psf` blocks count too. Errors of the PSF show there,
+    and so does noise that a camera has smoothed, while a fit hides them everywhere else.
+    """
+    from scipy import fft
+
+    found = squared_norm(residual) / residual.size
+    if psf is not None and residual.ndim == 2:
+        part = residual[middle(residual.shape, crop_shape(residual.shape, 600_000, (1, 1)))]
+        taper = np.outer(*(np.hanning(n + 2)[1:-1] ** 0.5 for n in part.shape))
+        grid = [fft.next_fast_len(int(n), real=True) for n in np.maximum(part.shape, psf.shape)]
+        power = np.abs(fft.rfft2(part * taper, grid)) ** 2 / np.square(taper).sum()
+        low = np.hypot(fft.fftfreq(grid[0])[:, None], fft.rfftfreq(grid[1])) < 0.25
+        blocked = power[low & (np.abs(fft.rfft2(psf, grid)) ** 2 < 0.004)]
+        found = max(found, float(blocked.mean()) if blocked.size > 100 else 0.0)
+    return round(min(found, MOST_EXCESS), 1) if found > CLEAR_EXCESS else 1.0
+
+
+def verdict(plan: Plan, state: State, robust: bool, fit: float, core: Any) -> list[Note]:
+    """What was assumed, and what looks wrong. `fit` is the data term's value."""
+    image: Any = state.problem
+    model = plan.model
+    notes = [Note("Photon noise." if isinstance(model, PoissonGaussian) else "Gaussian noise.")]
+    if isinstance(state.likelihood, LinearLight):
+        notes.append(Note("Deblurred in linear light."))
+    if model.correlation:
+        notes.append(Note("The noise is correlated between neighbouring pixels."))
+    flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
+    notes += [Note(words, True, n) for words, n in zip(_FLAWS, flaws, strict=True) if n]
+    if image.psf is None or not robust or not model.noise or image.dtype.kind == "c":
+        return notes
+    count = image.data.size if image.measured is None else np.count_nonzero(image.measured)
+    (low, high), result = image.limits, state.image()
+    # More smoothing leaves more of a residual, and no model is exact.
+    allowed = max(1.0, plan.smoothing.damping) ** 0.5 * max(2 * model.noise, 0.03 * (high - low))
+    deep = result.flat[:: result.size // 200_000 | 1] < low - 0.25 * (high - low)
+    if (2 * fit / max(count, 1)) ** 0.5 > allowed and not state.options.bounds:
+        notes.append(Note("The result does not explain the image. Check the PSF.", True))
+    elif deep.mean() > 0.01 and not flaws[0]:
+        words = "The result has deep ripples. Check the PSF, or raise the smoothing."
+        notes.append(Note(words, True))
+    return notes

@@ -1,0 +1,1 @@
+"""The regularisers, each of which gives AFB its backward step."""

@@ -1,0 +1,1 @@
+"""How a scan gets its plan. `planner` has the steps in order."""
