@@ -97,6 +97,6 @@ def test_a_stack_keeps_the_slices_that_fit(kspace, found, monkeypatch):
 
 
 def test_the_slices_can_go_to_another_process(kspace):
-    source = job_of(np.stack([kspace] * 2), CoilCache()).source
+    source = job_of(np.stack([kspace] * 2), CoilCache()).work.source
     here = source.build((1,))
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(source)).build((1,)).data, here.data)

@@ -116,7 +116,9 @@ def _from_optics(psf: Made, picture: Picture, channel: int, axes: tuple[int, ...
         return np.ones((1,) * len(axes))
     optics = (picture.optics[channel] if channel < len(picture.optics) else {}) | psf.keywords
     lacking = [name for name in ("na", "wavelength") if not optics.get(name)]
-    if lacking := lacking + ["voxel"] * (None in voxel):
+    if None in voxel:
+        lacking.append("voxel")
+    if lacking:
         raise ValueError(
             f"A microscope's PSF needs {' and '.join(lacking)}, which this file does not give. "
             "Add that to the settings."

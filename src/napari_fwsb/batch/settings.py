@@ -174,7 +174,7 @@ load, save = Settings.load, Settings.save
 def keywords_of(task: str) -> list[str]:
     """What a task takes besides its input, its PSF and the options that all tasks share."""
     names = [name for name in _parameters(task)[1:] if name not in ("psf", "options")]
-    return names + ["variable", "split", *read_as.TRAJECTORY] * (task == "reconstruct")
+    return [*names, "variable", "split", *read_as.TRAJECTORY] if task == "reconstruct" else names
 
 
 def read_array(path: Path) -> Any:
