@@ -76,7 +76,7 @@ def test_iterates_are_made_only_when_one_is_due(frames, monkeypatch, images_made
         for _ in range(4):
             next(steps)
         assert (job.revision, len(images_made)) == (revision, 1)
-        clock[0] += previews.GAP
+        clock[0] += schedule.GAP
         next(previews)
         assert len(images_made) == 2
 
