@@ -34,7 +34,7 @@ def test_hollow_bars(data):
     assert fwsb.psnr(image * (np.vdot(image, truth) / np.vdot(image, image)), truth) >= 28.3
 
 
-@pytest.mark.filterwarnings("ignore:1 hot pixel")
+@pytest.mark.filterwarnings("ignore:1 hot pixel", "ignore:.* saturated pixels")
 @pytest.mark.parametrize("name", ["confocal_fish", "confocal_mitochondria", "widefield_w2s"])
 def test_a_short_exposure_against_the_best_gaussian_filter(name, data):
     pair = np.load(data / "microscopy" / f"pair_{name}.npz")

@@ -66,8 +66,7 @@ class Recording(BlurProblem):
         hot = sensor and outliers.hot_pixels(data, usable, self.clean_psf, _spread_of(sensor))
         if saturated is not None and hot is not None:
             saturated = saturated & ~hot
-        # In denoising, a saturated pixel says no more than it shows.
-        keep = saturated is not None and self.psf is not None and np.count_nonzero(saturated) > 2
+        keep = saturated is not None and np.count_nonzero(saturated) > 2
         return Flaws(border, hot, saturated if keep else None)
 
     def sensor(self, among: Sequence["Recording"], baseline: float | None = None) -> Sensor | None:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from napari_fwsb.blur.camera.sensor import blocks_of, sensor_of
 from napari_fwsb.blur.psfs.psf import gaussian_psf
@@ -21,9 +22,21 @@ def test_the_camera_is_read_off_the_image(peak, gain, baseline, read):
 
 
 def test_even_noise_is_not_taken_for_photons(rng):
-    from scipy.ndimage import gaussian_filter
-
     image = gaussian_filter(cells((256, 256), 5), 2) + rng.normal(0, 0.02, (256, 256))
     sensor = sensor_of(blocks_of(image, None), False)
     assert not sensor.counts_photons
     assert sensor.noise == pytest.approx(0.02, rel=0.05)
+
+
+@pytest.mark.parametrize(("depth", "side"), [(0.5, 3), (0.04, 10)])
+def test_the_baseline_lies_below_dark_specks_in_a_bright_field(rng, depth, side):
+    light = np.full((256, 256), 4000.0)
+    light[100 : 100 + side, 60 : 60 + side] *= 1 - depth
+    assert sensor_of(blocks_of(rng.poisson(light), None), False).baseline < light.min()
+
+
+def test_the_baseline_lies_below_tissue_with_a_photon_or_two_in_each_pixel(rng):
+    field = gaussian_filter(rng.normal(size=(256, 256)), 4)
+    light = (1.5 + 0.45 * field / field.std()).clip(0)
+    sensor = sensor_of(blocks_of(rng.poisson(light), None), False)
+    assert sensor.baseline < np.quantile(light, 0.002)

@@ -55,6 +55,9 @@ def saturated(image: Array, usable: Array | None) -> Array | None:
         values[(values > top - 0.03 * (top - low)) & ~full], return_counts=True
     )
     ceiling = top == 1 or (top >= 255 and np.log2(top + 1) % 1 == 0)
+    # A level that is no ceiling and fills half the picture is its ground, such as a page.
+    if not ceiling and count > 0.5 * image.size:
+        return None
     if count < (3 if ceiling else 8) + 5 * (np.median(counts) if levels.size else 0) * (top > 1):
         return None
     # Without noise, any flat top looks like that. Noise makes a row go up and down.
@@ -76,14 +79,18 @@ def hot_pixels(
     thin = planes[:, ::3, ::3]
     span = float(np.ptp(np.quantile(thin.reshape(-1)[:: thin.size // 50_000 | 1], [0.01, 0.99])))
     smooth = psf is not None and _leaves_no_step(psf.squeeze())
-    # Without blur, a fine detail may be real. Then it must dwarf the rest of the image.
-    least = 0.0 if smooth else 0.5 * span
-    found = np.zeros(planes.shape, bool)
+    # How far each candidate stands out, and how far details do that are nearly as sharp.
+    heights, details = np.zeros(planes.shape, np.float32), [np.zeros(0)]
     for number, plane in enumerate(planes):
         padded = np.pad(plane, 2, "reflect")
         nearby = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
         nearby *= 0.25
-        y, x = np.nonzero(np.abs(plane - nearby) > 0.4 * np.maximum(HOT * spread(nearby), least))
+        apart = np.abs(plane - nearby)
+        suspect = apart > 0.4 * HOT * spread(nearby)
+        # Without blur, or where the noise is more than `spread` says, a fine detail may be real.
+        # Then it must dwarf the rest of the image.
+        least = 0.0 if smooth and suspect.mean() <= 0.1 else 0.5 * span
+        y, x = np.nonzero(suspect & (apart > 0.4 * least))
         if len(y) > 0.1 * plane.size:
             return None
         if not len(y):
@@ -96,12 +103,18 @@ def hot_pixels(
         around = (around[out] - ground[out, None, None]) / excess[out, None, None]
         # How far the neighbours go along with the pixel.
         near = np.delete(around[:, 1:4, 1:4].reshape(-1, 9), 4, axis=1)
-        sharp = np.abs(near).max(axis=1) < 0.2
+        along, height = np.abs(near).max(axis=1), np.abs(excess[out]) / (span or 1)
+        sharp = along < 0.2
         if smooth:
             alone = (np.abs(around) > 0.2).sum(axis=(1, 2)) <= 7
+            # At the edge, the mirror makes a thin ridge of any steep slope.
+            alone &= (y % (len(plane) - 1) > 0) & (x % (plane.shape[1] - 1) > 0)
             sharp |= alone & (np.abs(near[:, [1, 3, 4, 6]]).min(axis=1) < 0.1)
-        found[number, y[sharp], x[sharp]] = True
-    found = found.reshape(image.shape)
+        heights[number, y[sharp], x[sharp]] = height[sharp]
+        details.append(height[~sharp & (along < 0.5)])
+    # Where the scene has points of its own, the sharpest of them are no hot pixels.
+    rivals = np.sort(np.concatenate(details))
+    found = heights.reshape(image.shape) > (1.5 * rivals[-2] if len(rivals) > 1 else 0)
     if usable is not None:
         found &= usable
     return found if 0 < np.count_nonzero(found) <= max(3, MOST_HOT * image.size) else None

@@ -88,18 +88,18 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
     )
     slope, base, mean = factor * slope, factor * base, factor * variances.mean()
 
-    ground = _ground(means, np.sqrt(factor * variances) / SIDE)
     if baseline is not None:
         ground = (baseline - offset) / unit
     else:
+        # No light has less than no noise.
+        least = -np.inf
         if clear:
-            # No light has less than no noise.
-            noiseless = min(-base / slope, np.quantile(means, 0.02))
-            ground = max(ground, noiseless, min(0, -offset / unit))
-        # A thin dark line hardly lowers a block's mean, but no light is darker than none.
-        darkest = np.quantile(blocks, 0.002)
-        if darkest < ground - 5 * max(base + slope * ground, 0.02 * mean) ** 0.5:
-            ground = darkest
+            least = max(min(-base / slope, np.quantile(means, 0.02)), min(0, -offset / unit))
+        ground = max(_ground(blocks, np.sqrt(factor * variances)), least)
+        noise = max(base + slope * ground, 0.02 * mean) ** 0.5
+        if (darkest := _darkest_detail(blocks, noise, correlation)) < ground:
+            # The scene has no dark ground, and may hold still darker details than were sampled.
+            ground = min(darkest, max(2 * darkest - ground, least))
     if not clear:
         slope = 0.5 * mean / max(means.mean() - ground, mean**0.5 / SIDE)
         base = mean - slope * means.mean()
@@ -164,15 +164,34 @@ def _correlation(power: Array, fine: Array) -> list[list[float]]:
     return found
 
 
-def _ground(means: Array, errors: Array) -> float:
-    """The brightness of no light, going by the darkest blocks.
+def _ground(blocks: Array, noises: Array) -> float:
+    """The brightness of no light, going by the darkest blocks. `noises` are those of their pixels.
 
     A ground that is dark is flat too. If the darkest blocks differ by more than their noise, the
     scene is likely to hold still darker details, and the level is put lower by as much.
     """
-    order = np.argsort(means)
+    means = blocks.mean(axis=(1, 2))
     darkest, dark = np.quantile(means, [0.02, 0.2])
-    error = float(errors[order[: len(means) // 5]].mean())
+    noise = float(noises[np.argsort(means)[: len(means) // 5]].mean())
     # Among normal values, those quantiles lie 2.05 and 0.84 deviations below the mean.
+    error = noise / SIDE
     uneven = max(0.0, dark - darkest - 1.21 * error)
-    return float(darkest + 1.5 * error - 0.5 * uneven)
+    ground, lowest = darkest + 1.5 * error - 0.5 * uneven, np.quantile(blocks, 0.002)
+    if darkest - noise < lowest < ground:
+        # Read noise would reach further down, so the lowest pixels caught no photon. In so little
+        # light, blocks hide deep structure in their noise, and any unevenness tells of it.
+        ground -= (ground - lowest) * np.clip(uneven / error - 0.4, 0, 1)
+    return float(ground)
+
+
+def _darkest_detail(blocks: Array, noise: float, correlation: list[list[float]]) -> float:
+    """A level that the scene surely falls below, in single pixels or in squares of them.
+
+    No result falls below the baseline, so one above this level would erase real structure.
+    """
+    levels = []
+    for side in (1, 2, 4, SIDE):
+        means = blocks.reshape(-1, SIDE // side, side, SIDE // side, side).mean(axis=(2, 4))
+        shared = math.prod(band_variances(side, lags)[0] for lags in correlation)
+        levels.append(np.quantile(means, 0.002 / side**2) + 4 * noise * shared**0.5 / side)
+    return float(min(levels))

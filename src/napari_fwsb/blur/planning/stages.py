@@ -69,7 +69,7 @@ def for_photons(plan: Plan, state: State, fit: Poisson, robust: bool) -> tuple[S
     image, photo = fit.problem, isinstance(fit, LinearLight)
     block, damping = usual_block(image, state.options.spacing), DAMPING * plan.smoothing.damping
     # The light of a saturated spot takes long to gather.
-    times = 1 if image.left_out.saturated is None else 2
+    times = 1 if image.left_out.saturated is None or image.psf is None else 2
     if _is_fluorescent_plane(fit):
         # Its stages are short as they are, and long steps would cost up to 0.3 dB.
         first = round(

@@ -18,6 +18,7 @@ _FLAWS = (
     "{n} hot pixel{s} left out.",
     "{n} saturated pixel{s} taken as a lower bound.",
 )
+_SATURATED = "{n} saturated pixel{s}, where the scene was brighter than the result shows."
 
 
 def residual_excess(state: State, noise: float) -> float:
@@ -68,7 +69,8 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float, core: Any) -> li
     if model.correlation:
         notes.append(Note("The noise is correlated between neighbouring pixels."))
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
-    notes += [Note(words, True, n) for words, n in zip(_FLAWS, flaws, strict=True) if n]
+    sentences = (*_FLAWS[:2], _SATURATED) if image.psf is None else _FLAWS
+    notes += [Note(words, True, n) for words, n in zip(sentences, flaws, strict=True) if n]
     if image.psf is None or not robust or not model.noise or image.dtype.kind == "c":
         return notes
     count = image.data.size if image.measured is None else np.count_nonzero(image.measured)
