@@ -56,7 +56,8 @@ def levin(path, told=False) -> Case:
     psf = stored["f"][::-1, ::-1] / stored["f"].sum()
     rule = Rule(stored["x"], 1, border=15, reach=5, step=1 if told else 0.25)
     if told:
-        return Case("deblur", stored["y"], {"psf": psf}, rule, hints=Hints())
+        given, defects = {"psf": psf}, {"off-centre PSF"}
+        return Case("deblur", stored["y"], given, rule, hints=Hints(), defects=defects)
     return Case("deblur", stored["y"], rule=rule, hints=Hints(), true_psf=psf)
 
 
@@ -89,8 +90,8 @@ def nucleus(path, told=False) -> Case:
     """The widefield channel, against the confocal one."""
     opened = fwsb.read_image(shared(path))
     confocal, widefield = np.moveaxis(np.asarray(opened), opened.channel_axis, 0)
-    truth = ndimage.shift(confocal.astype(np.float32), (-2.1, 0.2, 3.7), order=1, mode="nearest")
-    where = np.pad(np.ones(np.subtract(truth.shape, (6, 16, 16)), bool), [(3, 3), (8, 8), (8, 8)])
+    truth = ndimage.shift(confocal.astype(np.float32), (-2.1, 0.2, 3.7), mode="nearest")
+    where = np.pad(np.ones(np.subtract(truth.shape, (0, 16, 16)), bool), [(0, 0), (8, 8), (8, 8)])
     rule = Rule(truth, float(np.ptp(truth[where])), fit="line", where=where)
     voxel = tuple(
         h for h, axis in zip(opened.spacing, opened.axis_labels, strict=True) if axis != "c"

@@ -1,4 +1,4 @@
-"""Contact sheets: each case's input, our result, the peer's and the truth, in one grey scale."""
+"""Contact sheets: each case's input, our result, the peer's and the truth, in its grey scale."""
 
 from pathlib import Path
 
@@ -13,12 +13,23 @@ TILE, CAPTION, GAP = 224, 32, 12
 LARGEST = 448
 
 
-def preview(image: np.ndarray) -> np.ndarray:
-    """A plane, or the middle one of a stack."""
-    while image.ndim > 2 and not is_colour(image):
-        image = image[len(image) // 2]
-    top, left = (max(0, (n - LARGEST) // 2) for n in image.shape[:2])
-    return image[top : top + LARGEST, left : left + LARGEST].astype(np.float32)
+def previews(images: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Of stacks, the plane in which the truth, or else the input, varies most."""
+    if not images:
+        return {}
+    guide = images.get("truth", next(iter(images.values())))
+    chosen = _planes(guide).std(axis=(1, 2)).reshape(len(_planes(guide)), -1).sum(1).argmax()
+    found = {}
+    for key, image in images.items():
+        planes = _planes(image)
+        plane = planes[chosen if image.shape == guide.shape else len(planes) // 2]
+        top, left = (max(0, (n - LARGEST) // 2) for n in plane.shape[:2])
+        found[key] = plane[top : top + LARGEST, left : left + LARGEST].astype(np.float32)
+    return found
+
+
+def _planes(image: np.ndarray) -> np.ndarray:
+    return image[None] if is_colour(image) else image.reshape(-1, *image.shape[-2:])
 
 
 def write(path: Path, cases: list[tuple[Row, dict]], panels: tuple[str, ...]) -> None:
@@ -37,7 +48,7 @@ def write(path: Path, cases: list[tuple[Row, dict]], panels: tuple[str, ...]) ->
             score = getattr(row, panel, None)
             label = panel if score is None else f"{panel} {score:.1f} dB"
             pen.text((left + k * TILE, top + CAPTION // 2), label, "black", font)
-            scale = images.get("truth", images.get("input", images[panel]))
+            scale = images.get("truth", images[panel])
             sheet.paste(_tile(images[panel], scale), (left + k * TILE, top + CAPTION))
     sheet.save(path)
 

@@ -14,7 +14,7 @@ from . import peers
 from .case import Absent, Case
 from .catalogue import load
 from .kspace import middle
-from .sheet import preview
+from .sheet import previews
 from .verdicts import Row
 
 Previews = dict[str, np.ndarray]
@@ -34,7 +34,7 @@ def trial(name: str, seed: int, cache: Path = peers.CACHE) -> tuple[Row, Preview
     if case is not None:
         images = judged(row, case, cache)
     row.other_seconds = _cpu_seconds() - began - row.seconds
-    return row, {key: preview(image) for key, image in images.items()}
+    return row, previews(images)
 
 
 def judged(row: Row, case: Case, cache: Path) -> Previews:
@@ -98,8 +98,8 @@ def _attempt(row: Row, work):
 
 def _like(image: np.ndarray, truth: np.ndarray) -> np.ndarray | None:
     """`image` in the truth's shape. It may keep a readout's twofold oversampling."""
-    if image.shape == tuple(2 * n for n in truth.shape):
-        return middle(image, truth.shape)
+    if image.shape[-2:] == tuple(2 * n for n in truth.shape[-2:]):
+        image = middle(image, truth.shape[-2:])
     return image if image.shape == truth.shape else None
 
 

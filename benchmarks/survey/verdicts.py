@@ -18,6 +18,7 @@ PLAIN_BLUR = 2.0
 #: The defects that a case may have, and the words by which a warning names each.
 DEFECTS = {
     "wrong PSF": r"PSF|aberration|optics",
+    "off-centre PSF": r"off-centre",
     "no blur": r"no blur|already sharp|looks sharp",
     "sampling": r"(over|under)-?sampl|sampling|Nyquist|pixels are .*(fine|coarse)",
     "hot pixels": r"hot pixel",
