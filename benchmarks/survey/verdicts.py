@@ -19,7 +19,7 @@ PLAIN_BLUR = 2.0
 DEFECTS = {
     "wrong PSF": r"PSF|aberration|optics",
     "off-centre PSF": r"off-centre",
-    "no blur": r"no blur|already sharp|looks sharp",
+    "no blur": r"no blur|sharper than the PSF|already sharp|looks sharp",
     "sampling": r"(over|under)-?sampl|sampling|Nyquist|pixels are .*(fine|coarse)",
     "hot pixels": r"hot pixel",
     "saturation": r"saturat",

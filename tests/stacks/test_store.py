@@ -61,19 +61,19 @@ def test_the_folder_is_ome_zarr(rng, out, shape, keywords, names, stored):
 
 
 def test_a_stopped_job_resumes_at_the_missing_slices_with_the_same_lam(movie, out):
-    job = deblur_job(movie, PSF, out=out, max_iter=20)
+    job = deblur_job(movie, PSF, out=out, max_iter=20, psf_scale=1)
     steps = job.steps()
     while not job.rows:
         next(steps)
     steps.close()
-    stopped, whole = job.result(), fwsb.deblur(movie, PSF, max_iter=20)
+    stopped, whole = job.result(), fwsb.deblur(movie, PSF, max_iter=20, psf_scale=1)
     shown = np.asarray(stopped.image)
     done = {n for n in range(12) if np.array_equal(shown[n], whole.image[n])}
     assert stopped.stop_reason == "stopped"
     assert 0 < len(done) < 12
     np.testing.assert_array_equal(shown[-1], movie[-1])
 
-    resumed = fwsb.deblur(movie, PSF, out=out, max_iter=20)
+    resumed = fwsb.deblur(movie, PSF, out=out, max_iter=20, psf_scale=1)
     assert set(resumed.history["slice"]) == set(range(12)) - done
     assert (resumed.lam, resumed.stop_reason) == (whole.lam, "max_iter")
     np.testing.assert_array_equal(resumed.image, whole.image)
@@ -210,3 +210,26 @@ def test_napari_shows_the_magnitude_of_a_complex_folder(rng, out):
     root = zarr.open_group(out, mode="r")
     np.testing.assert_allclose(root["phase/0"], np.angle(image), atol=1e-6)
     assert root.attrs["ome"]["multiscales"][0]["axes"][-1]["unit"] == "millimeter"
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_folder_never_mixes_two_estimates_of_the_blur(finished, rng, tmp_path, monkeypatch):
+    from napari_fwsb.blur.blind.parametric import Blur
+
+    def finding(sigma):
+        def search(*_, **__):
+            yield
+            return Blur("gaussian", (sigma,))
+
+        monkeypatch.setattr("napari_fwsb.blur.blind.job.searched", search)
+
+    frames, out, given = rng.random((3, 40, 40), "f4"), tmp_path / "a", {"axes": (1, 2), "lam": 0.1}
+    finding(1.0)
+    first = np.asarray(fwsb.deblur(frames, out=out, **given).image)
+    if not finished:
+        next(out.glob("0/c/1/0/*")).unlink()
+    finding(1.5)
+    result = fwsb.deblur(frames, out=out, **given)
+    expected = first if finished else fwsb.deblur(frames, **given).image
+    np.testing.assert_allclose(result.image, expected, atol=1e-6)
+    assert any("estimate of the blur" in note for note in result.notes)

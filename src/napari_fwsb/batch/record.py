@@ -16,7 +16,17 @@ from .work import SHOWN
 VERSION = 1
 RECORD, TABLE, HELD = ".fwsb-record.json", "fwsb-results.csv", "fwsb-held.toml"
 COLUMNS = ("file", "scene", "status", "output", "error", "warnings", "shape", "type", "axes")
-TABLE_COLUMNS = (*COLUMNS, "voxel", "psf", *SHOWN, "held_from", "notes", "seconds", "folder")
+TABLE_COLUMNS = (
+    *COLUMNS,
+    "voxel",
+    "psf",
+    *SHOWN,
+    "held_from",
+    "notes",
+    "checks",
+    "seconds",
+    "folder",
+)
 PARTICIPLES = {"deblur": "deblurred", "denoise": "denoised", "reconstruct": "reconstructed"}
 
 

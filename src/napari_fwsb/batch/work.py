@@ -88,6 +88,10 @@ def _cells(job: Job, result: Result, warned: list[str]) -> dict[str, Any]:
         "voxel": _text(result.options.get("spacing")),
         "psf": " ".join("×".join(map(str, one.shape)) for one in psfs if one is not None),
         "notes": " ".join(note for note in result.notes if note not in wrong),
+        "checks": " ".join(
+            f"{check.name.capitalize()} {'passed' if check.passed else 'failed'}: {check.text}"
+            for check in result.checks
+        ),
         "warnings": " ".join(dict.fromkeys(wrong)),
     }
 

@@ -58,10 +58,8 @@ def middle(shape: Shape, part: Shape) -> Crop:
 
 def busiest(image: Array, shape: Shape) -> Crop:
     """The crop of `shape` with the strongest edges."""
-    crops = _spread(image.shape, shape, 2)
-    return max(
-        crops, key=lambda crop: np.square(np.diff(image[crop][(np.s_[::3],) * image.ndim])).sum()
-    )
+    crops, thin = _spread(image.shape, shape, 2), (np.s_[::3],) * image.ndim
+    return max(crops, key=lambda crop: np.square(np.diff(image[crop][thin]), dtype=float).sum())
 
 
 def _spread(whole: Shape, shape: Shape, overlap: int = 1) -> list[Crop]:

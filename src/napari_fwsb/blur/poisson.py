@@ -8,6 +8,8 @@ In s the noise is about ½ everywhere, the light s² cannot be negative, and dim
 fast as bright ones. Dividing by Φᵀ1 allows for the border (Bertero and Boccacci 2005).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..compute.arrays import Array, aligned, mapped
@@ -102,6 +104,9 @@ class Poisson(Likelihood):
     def residual(self, u: Array, z: Array) -> Array:
         return super().residual(u * u, z)
 
+    def expected(self, forward: Callable[[Array], Array], u: Array) -> Array:
+        return self._stored(forward(u * u) * self.gain + self.baseline)
+
     def whitened(self, residual: Array, z: Array) -> Array:
         """`residual` in units of its noise. It is overwritten."""
         residual /= np.sqrt(np.maximum(z + 0.5 * residual, 0) + self.read)
@@ -115,7 +120,7 @@ class Poisson(Likelihood):
             return self.to_image(self.degraded(z)) if name == "degraded" else None
         light = (z + self.residual(u, z)) * self.gain + self.baseline
         residual, measured = self.problem.data - self._stored(light), self.problem.measured
-        return residual if measured is None else residual * measured
+        return self.problem.to_pixels(residual if measured is None else residual * measured)
 
     def _light(self, stored: Array) -> Array:
         return stored

@@ -69,6 +69,7 @@ class BlurProblem(Problem):
         open_ended: bool = False,
     ) -> None:
         self.left_out, self.blank = flaws, flaws.border
+        self.periodic, self.open_ended = boundary == "periodic", open_ended
         self.psf: Array | None = None
         self.measured: Array | None = None
         self._summary = _summary(image)
@@ -138,6 +139,10 @@ class BlurProblem(Problem):
     def present(self, u: Array) -> Array:
         return u[self.window]
 
+    def to_pixels(self, values: Array) -> Array:
+        """An array that is shaped like the data, on the pixels that users see."""
+        return values
+
     def embed(self, image: Array) -> Array:
         return image if image.shape == self.operator.shape else np.pad(image, self.padding, "edge")
 
@@ -160,8 +165,10 @@ class BlurProblem(Problem):
 
     def _middle(self) -> tuple[Array, Array | None]:
         """A scaled part of the image, and the PSF's squared transfer function on its spectrum."""
-        shape = crop_shape(self.shape, 100_000, self.reach)
-        crop = (self.filled(self.data)[middle(self.shape, shape)] - self.units[0]) / self.units[1]
+        shape = crop_shape(self.data.shape, 100_000, self.reach)
+        crop = (
+            self.filled(self.data)[middle(self.data.shape, shape)] - self.units[0]
+        ) / self.units[1]
         return crop, None if self.psf is None else self.gain(shape)
 
     @cached_property
@@ -207,7 +214,7 @@ class BlurProblem(Problem):
 
     def extra(self, name: str, u: Array, z: Array) -> Array | None:
         if name == "residual":
-            return self.operator.residual(u, z) * -self.units[1]
+            return self.to_pixels(self.operator.residual(u, z) * -self.units[1])
         return super().extra(name, u, z)
 
 

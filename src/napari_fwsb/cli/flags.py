@@ -89,7 +89,8 @@ BOUNDARY = Flag("boundary", "What lies beyond the image's edge.", shown="unknown
 
 #: Options that are arrays or functions, or for which the command has a flag of its own.
 NO_FLAG = ("initial", "reference", "callback", "progress", "out", "correlation")
-CAMERAS = ("fit", "transfer", "robust", "gain", "baseline", "read_noise", "psf_scale", "prefilter")
+#: A scan has a noise level and a prior, but no camera and no PSF.
+CAMERAS = [n for n, spec in SPECS.items() if spec.role == "model" and n not in ("noise", "prior")]
 
 
 def option_flags(*left_out: str) -> list[Flag]:

@@ -1,5 +1,6 @@
 """Noise models, and the likelihoods that they give a problem. Here is the Gaussian one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +67,10 @@ class Likelihood:
     def residual(self, u: Array, z: Array) -> Array:
         """What the unknown predicts, less z."""
         return self.problem.operator.residual(u, z)
+
+    def expected(self, forward: Callable[[Array], Array], u: Array) -> Array:
+        """The measurement that `u` predicts under the map `forward`, in the user's units."""
+        return forward(u) * self.scale + self.problem.units[0]
 
     def forward_step(self, z: Array, beta: float, backend: str) -> ForwardStep:
         return self.problem.operator.forward_step(z, beta, backend)

@@ -1,8 +1,16 @@
-"""What a run has to tell its user: what it assumed, and what looks wrong."""
+"""What a run has to tell its user: what it assumed, what it tested, and what looks wrong."""
 
 import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
+
+
+class Check(NamedTuple):
+    """One test of a result. `text` says what was found and, if it failed, what to do."""
+
+    name: str
+    passed: bool
+    text: str
 
 
 class Note(NamedTuple):
@@ -11,22 +19,45 @@ class Note(NamedTuple):
     words: str
     wrong: bool = False
     pixels: int = 0
+    #: The name of the check that it reports, and its measure as a part of what would fail.
+    check: str = ""
+    severity: float = 0.0
 
     @classmethod
     def of(cls, text: str, wrong: bool = False) -> "Note":
         """A sentence that is told as it is, also with braces from a file's names in it."""
         return cls(text.replace("{", "{{").replace("}", "}}"), wrong)
 
+    @classmethod
+    def of_check(cls, name: str, severity: float, finding: str, remedy: str) -> "Note":
+        failed = bool(severity > 1)
+        return cls(f"{finding} {remedy}" if failed else finding, failed, 0, name, float(severity))
+
     def __str__(self) -> str:
         return self.words.format(n=f"{self.pixels:,}", s="" if self.pixels == 1 else "s")
 
 
+def condensed(notes: Iterable[Note]) -> list[Note]:
+    """Each sentence once, with its pixels summed, and of each check the worst outcome."""
+    kept: dict[tuple[str, bool] | str, Note] = {}
+    for note in notes:
+        if (before := kept.get(key := note.check or (note.words, note.wrong))) is None:
+            kept[key] = note
+        elif note.check:
+            kept[key] = max(before, note, key=lambda one: one.severity)
+        else:
+            kept[key] = note._replace(pixels=before.pixels + note.pixels)
+    return list(kept.values())
+
+
 def merged(notes: Iterable[Note]) -> list[Note]:
-    """Each sentence once, with its pixels summed, and what is wrong last."""
-    sums: dict[tuple[str, bool], int] = {}
-    for words, wrong, pixels in notes:
-        sums[words, wrong] = sums.get((words, wrong), 0) + pixels
-    return sorted((Note(*key, n) for key, n in sums.items()), key=lambda note: note.wrong)
+    """What users are told: all but the checks that passed, with what is wrong last."""
+    told = (note for note in condensed(notes) if note.wrong or not note.check)
+    return sorted(told, key=lambda note: note.wrong)
+
+
+def checks_in(notes: Iterable[Note]) -> tuple[Check, ...]:
+    return tuple(Check(one.check, not one.wrong, str(one)) for one in condensed(notes) if one.check)
 
 
 def warn_of(notes: Iterable[Note], stacklevel: int) -> None:

@@ -122,10 +122,16 @@ class Options:
         None,
         "PSF width factor",
         "Multiplies the PSF's width. By default 1, unless the image clearly contradicts that. "
-        "'fit' takes the width that explains the image best.",
+        "'fit' takes the width that explains the image best, and 0 only denoises.",
         choices=("fit",),
         least=0,
-        strict=True,
+    )
+    binning: Any = _model(
+        None,
+        "Binning",
+        "Pixels much finer than the PSF are solved in bins of at most this many each way, and the "
+        "result is interpolated. By default it follows from the PSF.",
+        least=1,
     )
     damping: Any = _smoothing(
         1.0, "Texture smoothing", "Of the second stage: more is smoother.", least=0, strict=True
@@ -342,7 +348,9 @@ def _correlation(name: str, value: Any) -> Any:
     raise ValueError(f"correlation={value!r} is not allowed. Use two lists, such as [[0], [0.4]].")
 
 
-def _whole(name: str, value: Any) -> int:
+def _whole(name: str, value: Any) -> Any:
+    if name in PER_CHANNEL and isinstance(value, list | tuple | np.ndarray) and len(value):
+        return tuple(_checked(name, one) for one in value)
     if _number(name, value) % 1:
         raise ValueError(f"{name}={value!r} is not allowed. Use a whole number.")
     return int(value)
@@ -396,6 +404,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "robust": _flag,
     "weights": _weights,
     "max_iter": _whole,
+    "binning": _whole,
     "reweight": _flag,
     "progress": _flag,
     "bounds": _bounds,

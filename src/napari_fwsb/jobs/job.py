@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..compute.arrays import Array, Shape
-from ..engine.notes import Note, merged, warn_of
+from ..engine.notes import Note, checks_in, merged, warn_of
 from ..engine.options import Options
 from ..engine.plan import Plan
 from ..engine.state import State
@@ -142,7 +142,13 @@ class Job:
         if not isinstance(keywords["lam"], str):
             outcome["lam"] = keywords["lam"]
         notes = tuple(map(str, merged(self.notes)))
-        return Result(**outcome | self.geometry, psf=self.work.psf, notes=notes, options=keywords)
+        return Result(
+            **outcome | self.geometry,
+            psf=self.work.psf,
+            notes=notes,
+            options=keywords,
+            checks=checks_in(self.notes),
+        )
 
     def run(self) -> Result:
         """Take all steps."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array
+from ..engine.notes import Check
 from .orientation import Orientation
 
 
@@ -89,6 +90,9 @@ class Result:
         Of `deblur` and `denoise`: the input's type, such as "uint8", which tells a photo's white.
     orientation : Orientation or None
         Of a scan whose file says so: where the voxels lie in the patient.
+    checks : tuple
+        What was tested on this result. Each has a `name`, `passed` and a `text`, and one that
+        failed is also a warning. Of a stack, each is that of the worst slice or tile.
 
     Examples
     --------
@@ -114,3 +118,4 @@ class Result:
     channel_names: tuple[str, ...] = ()
     input_dtype: str | None = None
     orientation: Orientation | None = field(default=None, repr=False)
+    checks: tuple[Check, ...] = field(default=(), repr=False)

@@ -32,7 +32,7 @@ from ..compute import memory
 from ..compute.arrays import Array, Shape, is_lazy
 from ..compute.cores import cores
 from ..compute.threads import threads_for
-from ..engine.notes import merged
+from ..engine.notes import Note, condensed
 from ..engine.options import Options
 from ..engine.plan import Plan
 from ..engine.problem import Problem
@@ -55,6 +55,8 @@ from .workers import Cluster, Threads, active_client, on_thread
 #: Pieces of more values go one at a time if one can use all cores. That takes less memory, and
 #: leaves no core idle during a photo's third colour.
 HUGE = 10_000_000
+BEGUN_AGAIN = Note("The folder was begun with another estimate of the blur, so it was begun again.")
+LEFT_ALONE = Note("The folder was finished with another estimate of the blur, and is unchanged.")
 
 
 def of_slices(
@@ -135,7 +137,7 @@ class Stack(Work):
         self.lazy = lazy and options.out is None
         #: What decides the result besides the data, `options` and `keywords`, such as a PSF.
         self.identity: dict[str, Any] = {}
-        #: Options that a folder's record holds in place of those that were asked for.
+        #: With a PSF that was estimated, the options that follow from it in a folder's record.
         self.implied: dict[str, Any] = {}
         #: Whether the channels may be the colours of a photo, and then share their settings.
         self.one_photo = False
@@ -163,7 +165,7 @@ class Stack(Work):
         yield from on_thread(self._solver([]).check)
         if store and store.record:
             yield from self._resume(job, store, asked)
-        elif self._guess and is_automatic(self.options) and not job.plans:
+        if self._guess and is_automatic(self.options) and not job.plans:
             guess = partial(guess_channel_axis, self.source, self.layout)
             self._adopt_guess((yield from on_thread(guess)))
         if not job.plans:
@@ -257,12 +259,28 @@ class Stack(Work):
 
     def _resume(self, job: Job, store: Store, asked: dict[str, Any]) -> Generator[None, None, None]:
         job.message = "Checking the tiles already written"
-        # What the folder was begun with leaves nothing to choose.
-        self.options, job.plans = store.settled(self.options, asked), []
-        self._adopt_guess(store.channel_axis)
-        growth = math.prod(store.layout.window_shape) / math.prod(self.layout.window_shape)
-        self.layout, self._piece_bytes = store.layout, math.ceil(growth * self._piece_bytes)
+        own, foreign = (
+            self.layout,
+            bool(self.implied) and store.has_other_estimate(asked, {"psf", *self.implied}),
+        )
+        if foreign:
+            asked = asked | {name: store.record["asked"][name] for name in ("psf", *self.implied)}
+        settled = store.settled(self.options, asked)
         self._reasons = yield from store.finished(self.source)
+        if foreign and len(self._reasons) < store.layout.count:
+            # Its PSF is not stored, and tiles of two PSFs must not be mixed.
+            store.clear()
+            store.layout, self._reasons = own, {}
+            job.notes.append(BEGUN_AGAIN)
+            return
+        if foreign:
+            self.psf = None
+            job.notes.append(LEFT_ALONE)
+        # What the folder was begun with leaves nothing to choose.
+        self.options, job.plans = settled, []
+        self._adopt_guess(store.channel_axis)
+        growth = math.prod(store.layout.window_shape) / math.prod(own.window_shape)
+        self.layout, self._piece_bytes = store.layout, math.ceil(growth * self._piece_bytes)
 
     def _solve(
         self, job: Job, solver: Solver, built: dict[int, Problem]
@@ -316,7 +334,7 @@ class Stack(Work):
         self._reasons[outcome.piece.number] = outcome.reason
         job.rows.extend(outcome.rows)
         job.revision += 1
-        job.notes = merged([*job.notes, *outcome.notes])
+        job.notes = condensed([*job.notes, *outcome.notes])
         self._missing += outcome.missing
         self._lam = float(np.fmax(self._lam, outcome.lam))
 

@@ -12,7 +12,8 @@ Format 1 has no pyramid, and "tiles" in the root without the last hash. It is fi
 
 import json
 import os
-from collections.abc import Generator
+import shutil
+from collections.abc import Collection, Generator
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cached_property, partial
@@ -176,6 +177,29 @@ class Store:
         plain = {k: v for k, v in record["settled"].items() if k in SPECS and type(v) is not dict}
         parsed = Options.parse(plain)
         return replace(options, **{name: getattr(parsed, name) for name in plain})
+
+    def has_other_estimate(self, asked: dict[str, Any], estimated: Collection[str]) -> bool:
+        """Whether the folder was begun as `asked`, but for the settings that were `estimated`.
+
+        Another release may find another blur in the same image.
+        """
+        then, now = self.record["asked"], described(asked)
+        differing = {name for name in now.keys() & then.keys() if now[name] != then[name]}
+        same_data = tuple(self.record["layout"]["shape"]) == self.layout.shape
+        return (
+            same_data
+            and "psf" in differing
+            and then.get("psf_scale") == 1
+            and differing <= {*estimated}
+        )
+
+    def clear(self) -> None:
+        """Empty an unfinished folder, to begin it again."""
+        for name in (*(one.partition("/")[0] for one in self._names), "tiles"):
+            shutil.rmtree(self.path / name, ignore_errors=True)
+        (self.path / "zarr.json").unlink()
+        self.record = {}
+        vars(self).pop("_arrays", None)
 
     def finished(self, source: Source) -> Generator[None, None, dict[int, str]]:
         """The stop reason of each piece in the folder, once its input is found unchanged."""

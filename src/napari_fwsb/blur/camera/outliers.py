@@ -63,7 +63,8 @@ def saturated(image: Array, usable: Array | None) -> Array | None:
     # Without noise, any flat top looks like that. Noise makes a row go up and down.
     row = image.reshape(-1)[:: image.size // 200_000 * 2 + 1 if image.size > 2e7 else 1][:2_000_000]
     steps = np.sign(np.diff(row[(row != top) & (row != low)]))
-    return full if ceiling or np.mean(steps[1:] * steps[:-1] < 0) > 0.15 else None
+    turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
+    return full if ceiling or turns > 0.15 * len(steps) else None
 
 
 def hot_pixels(

@@ -128,10 +128,14 @@ class Blur(Operator):
         last = fft.ifft if self.dtype.kind == "c" else fft.irfft
         return last(spectrum, self.grid[-1], overwrite_x=True, workers=workers)[..., : shape[-1]]
 
-    def forward(self, u: Array) -> Array:
+    def blurred(self, u: Array) -> Array:
+        """Φu, also where nothing was measured."""
         spectrum = self.spectrum(u)
         spectrum *= self.transfer
-        data = self.image(spectrum, self.observed)
+        return self.image(spectrum, self.observed)
+
+    def forward(self, u: Array) -> Array:
+        data = self.blurred(u)
         return np.ascontiguousarray(data) if self.measured is None else data * self.measured
 
     def adjoint(self, data: Array) -> Array:

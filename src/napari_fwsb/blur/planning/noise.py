@@ -6,16 +6,11 @@ import numpy as np
 
 from ...engine.noise import NoiseModel
 from ...engine.options import Options
-from ...jobs.planning import Steps, is_automatic, noise_of
+from ...jobs.planning import is_automatic, noise_of
 from ..camera.sensor import Sensor
 from ..noise_models import model_of, passband_gain
 from ..problem import BlurProblem
 from ..recording import Encoding, Recording
-from .transfer import is_srgb
-
-#: With this many photons in the median pixel, as in a photo by day, the PSF's errors exceed their
-#: noise, and least squares serves better.
-PLENTY = 3000
 
 
 def stated_model(images: Sequence[BlurProblem], options: Options, encoding: Encoding) -> NoiseModel:
@@ -30,7 +25,7 @@ def noise_model(
     images: Sequence[BlurProblem],
     options: Options,
     encoding: Encoding,
-) -> Steps[NoiseModel]:
+) -> NoiseModel:
     """`images` are the `recordings`, corrected as the plan will have them."""
     first = recordings[0]
     if first.dtype.kind == "c":
@@ -40,12 +35,7 @@ def noise_model(
     correlation = options.correlation
     if not correlation and options.robust and sensor and options.noise is None:
         correlation = sensor.correlation if np.any(sensor.correlation) else None
-    counted = sensor is not None and sensor.counts_photons
     srgb = options.transfer == "srgb"
-    if options.transfer == "auto" and options.fit != "photons":
-        photo = encoding.eight_bit and first.psf is not None and first.image.ndim == 2
-        if photo and (encoding.colour or not counted):
-            srgb = yield from is_srgb(recordings, images, options, encoding)
     if not srgb and _counts_photons(first, sensor, options, encoding):
         camera = sensor or _noiseless_camera(images, options)
         return model_of("photons", options, **camera._asdict() | {"correlation": correlation})
@@ -78,11 +68,7 @@ def _counts_photons(
         return True
     if not (sensor and sensor.counts_photons) or options.noise or options.beta or options.theta:
         return False
-    if image.psf is None:
-        return True
-    thin = image.data.flat[:: image.data.size // 50_000 | 1]
-    plenty = (float(np.median(thin)) - sensor.baseline) / sensor.gain >= PLENTY
-    return not (encoding.colour or (plenty and image.image.ndim == 2))
+    return image.psf is None or not encoding.colour
 
 
 def _noiseless_camera(images: Sequence[BlurProblem], options: Options) -> Sensor:

@@ -1,6 +1,6 @@
 """The plan of a blurred or noisy image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...engine.noise import Likelihood, NoiseModel
@@ -9,8 +9,11 @@ from ...engine.options import Options
 from ...engine.plan import Plan
 from ...engine.stages import Stage
 from ...engine.state import State
+from ..binning import BinnedProblem, bin_factors, spaced
 from ..noise_models import PoissonGaussian
 from ..poisson import Poisson
+from ..problem import BlurProblem
+from ..recording import Recording
 from . import prefilter, stages
 from .verdict import verdict
 
@@ -23,13 +26,24 @@ class ImagePlan(Plan):
     psf_scale: float | None = None
     #: In denoising, the width of a Gaussian filter that replaces the first stage.
     prefilter: float | None = None
+    #: The most pixels that are binned along an axis.
+    binning: int | None = None
+
+    @property
+    def open_ended(self) -> bool:
+        """Light is never negative, so that from beyond the padding is taken for none."""
+        return type(self.model) is not NoiseModel
 
     def keywords(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("robust", "psf_scale", "prefilter")}
+        own = {
+            name: getattr(self, name) for name in ("robust", "psf_scale", "prefilter", "binning")
+        }
         return super().keywords() | own
 
     def state(self, problem: Any, options: Options) -> State:
         """`problem` is a `Recording`."""
+        if self.psf_scale == 0:
+            problem = Recording(problem.image, None)
         if self._width(problem):
             image = problem.corrected(self.robust, self.psf_scale)
             lowest = self.model.baseline if isinstance(self.model, PoissonGaussian) else None
@@ -37,9 +51,17 @@ class ImagePlan(Plan):
             if options.initial is None:
                 start = prefilter.pilot(self, image, self._width(image), options)
             return State(likelihood, options, self.first_lam(image), start=start)
-        # Light is never negative, so that from beyond the padding is taken for none.
-        image = problem.corrected(self.robust, self.psf_scale, type(self.model) is not NoiseModel)
-        likelihood = self.model.likelihood(image)
+        image = self.binned(problem.corrected(self.robust, self.psf_scale, self.open_ended))
+        return self.state_of(image, spaced(options, image))
+
+    def binned(self, image: BlurProblem) -> BlurProblem:
+        if image.psf is None or (self.binning or 1) == 1:
+            return image
+        return BinnedProblem(image, bin_factors(image.psf, image.shape, self.binning or 1))
+
+    def state_of(self, image: BlurProblem, options: Options) -> State:
+        """The first iterate of an image that is corrected and binned already."""
+        likelihood = self.on(image).model.likelihood(image)
         share = stages.pilot_share(likelihood) if self.smoothing.prior == "natural" else 1.0
         return State(likelihood, options, share * self.first_lam(image))
 
@@ -47,13 +69,18 @@ class ImagePlan(Plan):
         if width := self._width(state.problem):
             return prefilter.stages(self, state, width)
         if isinstance(state.likelihood, Poisson):
-            return stages.for_photons(self, state, state.likelihood, self.robust)
-        return stages.for_least_squares(self, state, self.robust)
+            return stages.for_photons(self.on(state.problem), state, state.likelihood, self.robust)
+        return stages.for_least_squares(self.on(state.problem), state, self.robust)
 
     def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
         if not self.robust and type(self.model) is NoiseModel:
             return []
-        return verdict(self, state, self.robust, fit or 0.0, core)
+        return verdict(self.on(state.problem), state, self.robust, fit, core)
+
+    def on(self, image: Any) -> "ImagePlan":
+        """This plan with the noise of the data that `image` fits."""
+        binned = isinstance(image, BinnedProblem)
+        return replace(self, model=image.noise_model(self.model)) if binned else self
 
     def _width(self, problem: Any) -> float:
         """Of the prefilter, if there is to be one."""

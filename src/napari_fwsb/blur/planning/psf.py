@@ -18,7 +18,7 @@ WRONG_WIDTH = 1.5
 
 
 class Width(NamedTuple):
-    #: Multiplies the PSF's width; None if that was not looked at.
+    #: Multiplies the PSF's width; 0 if it is not used, and None if it was not looked at.
     scale: float | None
     smoothing_factor: float = 1.0
     notes: tuple[Note, ...] = ()
@@ -29,8 +29,8 @@ def checked_width(images: Sequence[Recording], options: Options) -> Width:
     given = None if asked else options.psf_scale
     psf = first.clean_psf if options.robust else first.psf if asked else None
     if psf is None or first.dtype.kind == "c":
-        return Width(given or 1.0)
-    width = Width(given) if given else _fitted(images, psf, asked)
+        return Width(1.0 if given is None else given)
+    width = _fitted(images, psf, asked) if given is None else Width(given)
     if psf is first.psf:
         return width
     note = Note("The PSF stood on the camera's baseline, which was taken off.", True)
@@ -49,6 +49,12 @@ def _fitted(images: Sequence[Recording], psf: np.ndarray, asked: bool) -> Width:
     if asked:
         words = f"The PSF was fitted to {found.scale:.0%} of its width."
         return Width(round(found.scale, 2), notes=(Note(words),))
+    if not found.scale:
+        words = (
+            "The image is sharper than the PSF allows at any width, so it was only denoised. Check "
+            "the PSF and the pixel size."
+        )
+        return Width(0.0, notes=(Note(words, True),))
     if not found.harmful:
         words = (
             "The PSF looks too narrow, unless the scene has no fine detail. Try one about "

@@ -1,7 +1,6 @@
 """Why an image gets its smoothing."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -37,8 +36,8 @@ def automatic_smoothing(
     prefilter: float | None,
     options: Options,
     job: Observer,
-) -> Steps[tuple[Smoothing, NoiseModel]]:
-    """The smoothing, and `model` with the noise level on which it rests.
+) -> Steps[Smoothing]:
+    """The smoothing that the noise calls for, which `held_out` may then raise.
 
     λ is that of least risk under least squares and TV. But where TV has little say in the result,
     or a search is slow, it follows from the noise, unless the image is piecewise constant.
@@ -48,13 +47,13 @@ def automatic_smoothing(
     volume = first.psf is not None and first.psf.squeeze().ndim > 2
     by_formula = options.prior != "tv" and (type(model) is not NoiseModel or prefilter or volume)
     if by_formula and not (weights == "auto" and _is_piecewise_constant(first)):
-        lam = min(_first_lam(one, noise, one.spread()) * _wide_blur_factor(one) for one in images)
+        lam = lam_from_noise(images, noise)
         mu = (options.mu or 0.1 * spread_of(images)) if weights == "logexp" else None
-        return Smoothing(lam, prior_for(options, False), mu), replace(model, noise=noise)
+        return Smoothing(lam, prior_for(options, False), mu)
     found = yield from _search(images, noise_of(images, None if photons else noise), options, job)
     lam = ROOT_LAM * found.lam if photons else found.lam
     prior = prior_for(options, bool(found.mu) or photons)
-    return Smoothing(lam, prior, found.mu), replace(model, noise=noise)
+    return Smoothing(lam, prior, found.mu)
 
 
 def _first_lam(image: BlurProblem, noise: float, spread: float) -> float:
@@ -62,8 +61,11 @@ def _first_lam(image: BlurProblem, noise: float, spread: float) -> float:
     return min(0.6 * noise, 5 * lam) if image.psf is None else lam
 
 
-def _wide_blur_factor(image: BlurProblem) -> float:
-    return min(1.0, (20 / image.volume) ** 0.5)
+def lam_from_noise(images: Sequence[BlurProblem], noise: float) -> float:
+    """A wide blur lets less of the noise through."""
+    return min(
+        _first_lam(one, noise, one.spread()) * min(1.0, (20 / one.volume) ** 0.5) for one in images
+    )
 
 
 def _search(
@@ -102,7 +104,10 @@ class _InverseFilter:
     def __init__(self, image: BlurProblem) -> None:
         from scipy.fft import next_fast_len
 
-        self._image, self._grid = image, tuple(next_fast_len(n, real=True) for n in image.shape)
+        self._image, self._grid = (
+            image,
+            tuple(next_fast_len(n, real=True) for n in image.data.shape),
+        )
 
     def __call__(self, residual: Array) -> Array:
         from scipy import fft

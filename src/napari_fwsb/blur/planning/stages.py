@@ -52,7 +52,7 @@ def for_least_squares(plan: Plan, state: State, robust: bool) -> tuple[Stage, ..
     # The less smoothing and the wider the blur, the longer faint detail takes to arrive.
     side = max(trimmed(image.psf, 1e-2).shape)
     # The scene past the border is slowest, and in a large image it counts for little.
-    width = float(np.clip(side / 13, 1, 2.5)) if min(image.shape) < 60 * side else 0.8
+    width = float(np.clip(side / 13, 1, 2.5)) if min(image.data.shape) < 60 * side else 0.8
     first = round(np.clip(10 * width * (noise / lam if lam else math.inf) ** 0.5, 14, 80))
     second = min(max(round(0.4 * first), 16), 24)
     return over_relaxed_stages(plan, bank, first, second if noisy else round(0.7 * second), second)

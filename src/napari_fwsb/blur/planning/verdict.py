@@ -11,6 +11,7 @@ from ...engine.state import State
 from ..crops import crop_shape, middle
 from ..noise_models import PoissonGaussian
 from ..poisson import LinearLight, Poisson
+from .checks import checks
 
 CLEAR_EXCESS, MOST_EXCESS = 1.2, 4.0
 _FLAWS = (
@@ -59,9 +60,9 @@ def _excess(residual: Array, psf: Array | None) -> float:
     return round(min(found, MOST_EXCESS), 1) if found > CLEAR_EXCESS else 1.0
 
 
-def verdict(plan: Plan, state: State, robust: bool, fit: float, core: Any) -> list[Note]:
-    """What was assumed, and what looks wrong. `fit` is the data term's value."""
-    image: Any = state.problem
+def verdict(plan: Plan, state: State, robust: bool, fit: float | None, core: Any) -> list[Note]:
+    """What was assumed, and what was tested."""
+    image: Any = getattr(state.problem, "fine", state.problem)
     model = plan.model
     notes = [Note("Photon noise." if isinstance(model, PoissonGaussian) else "Gaussian noise.")]
     if isinstance(state.likelihood, LinearLight):
@@ -71,16 +72,4 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float, core: Any) -> li
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
     sentences = (*_FLAWS[:2], _SATURATED) if image.psf is None else _FLAWS
     notes += [Note(words, True, n) for words, n in zip(sentences, flaws, strict=True) if n]
-    if image.psf is None or not robust or not model.noise or image.dtype.kind == "c":
-        return notes
-    count = image.data.size if image.measured is None else np.count_nonzero(image.measured)
-    (low, high), result = image.limits, state.image()
-    # More smoothing leaves more of a residual, and no model is exact.
-    allowed = max(1.0, plan.smoothing.damping) ** 0.5 * max(2 * model.noise, 0.03 * (high - low))
-    deep = result.flat[:: result.size // 200_000 | 1] < low - 0.25 * (high - low)
-    if (2 * fit / max(count, 1)) ** 0.5 > allowed and not state.options.bounds:
-        notes.append(Note("The result does not explain the image. Check the PSF.", True))
-    elif deep.mean() > 0.01 and not flaws[0]:
-        words = "The result has deep ripples. Check the PSF, or raise the smoothing."
-        notes.append(Note(words, True))
-    return notes
+    return [*notes, *checks(plan, state, fit)] if robust else notes

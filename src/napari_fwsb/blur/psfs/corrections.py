@@ -1,16 +1,23 @@
 """A PSF that does not suit its image: one on the camera's baseline, or of the wrong width."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...compute.arrays import Array
+from ..crops import crop_shape, middle
 from ..operators.extent import trimmed
 from .spectrum import Spectrum
 
 #: A PSF is wrong if the image is best explained by one under NARROW or over WIDE times its width.
 #: The second is further from 1, since objects have a width of their own.
 NARROW, WIDE = 0.88, 1.36
+#: The widths tried end at LEAST. Below SUSPECT, the image may not be blurred at all.
+LEAST, SUSPECT = 0.45, 0.6
+#: The σ in pixels by which demosaicking, JPEG or a scanner may have smoothed the noise.
+GRAINS = (0.45, 0.7, 1.1)
+#: Sharp images have at least about this much `_structure` where the PSF passes nothing.
+SHARP = 0.2
 
 
 def without_baseline(psf: Array) -> Array | None:
@@ -47,6 +54,7 @@ def rescaled(psf: Array, scale: float) -> Array:
 class Width(NamedTuple):
     """How the PSF that explains an image best compares with the one given."""
 
+    #: 0 if no width does.
     scale: float
     #: Whether the given one would blow up detail that the image clearly holds.
     harmful: bool
@@ -71,12 +79,28 @@ def fitting_width(planes: list[Array], psf: Array, always: bool = False) -> Widt
     spectrum = Spectrum(planes, side)
     if not spectrum.count:
         return None
+    width = _likeliest(spectrum, psf, [1.0], always)
+    if width is None or always:
+        return width
+    if width.scale < SUSPECT and _structure(planes, psf) > SHARP:
+        return Width(0.0, True)
+    # Smoothed noise passes for detail that the PSF cannot have let through.
+    squares = np.square(2 * np.pi * spectrum.radius[spectrum.used])
+    colours = [1.0, *(np.exp(-(grain**2) * squares) + 0.003 for grain in GRAINS)]
+    width = _likeliest(spectrum, psf, colours, always)
+    # What no width explains, and is no structure either, is noise of some other kind.
+    return None if width and width.scale < LEAST else width
+
+
+def _likeliest(spectrum: Spectrum, psf: Array, colours: list[Any], always: bool) -> Width | None:
+    """By Whittle's likelihood, under the best of these spectra of the noise."""
     gains, fits = {}, {}
 
     def misfit(step: int) -> float:
         if step not in fits:
             gains[step] = spectrum.gain(psf, 1.03**step)
-            fits[step] = spectrum.misfit(gains[step])
+            each = (spectrum.misfit(gains[step], colour) for colour in colours)
+            fits[step] = min(each, key=lambda fit: fit[0])
         return fits[step][0]
 
     best = min(range(-28, 29, 4), key=misfit)
@@ -92,3 +116,31 @@ def fitting_width(planes: list[Array], psf: Array, always: bool = False) -> Widt
     blown_up = (signal > 3) & (gains[best] > 3 * gains[0])
     harmful = scale < 1 or blown_up.mean() > 0.005
     return Width(scale, bool(harmful)) if harmful or scale > WIDE else None
+
+
+def _structure(planes: list[Array], psf: Array) -> float:
+    """How much of the scene shows in the stop band of `psf`, against its pass band.
+
+    A scene's power falls as 1/f², and its edges give it heavy tails. Noise has none, so the ratio
+    of the two bands is weighted by the root of the stop band's excess kurtosis.
+    """
+    from scipy import fft
+
+    plane = max(planes, key=lambda one: np.nan_to_num(one).std())
+    plane = plane[middle(plane.shape, crop_shape(plane.shape, 250_000, (1, 1)))].astype(float)
+    plane = np.nan_to_num(plane - np.nanmean(plane))
+    psf = psf[np.unravel_index(psf.argmax(), psf.shape)[:-2]]
+    grid, inside = np.multiply(2, plane.shape), tuple(map(slice, plane.shape))
+    # A cosine holds the waves of both diagonals.
+    gain = (
+        np.maximum(*(np.abs(fft.rfft2(one, grid))[inside] for one in (psf, psf[::-1]))) / psf.sum()
+    )
+    radius = np.hypot(*np.ix_(*(np.arange(n) / n for n in plane.shape))) + 0.02
+    cosines, stop = fft.dctn(plane / np.abs(plane).max()), 1 / (1 + (gain / 0.05) ** 4)
+    blocked = np.square(fft.idctn(cosines * stop / radius)[6:-6, 6:-6])
+    kurtosis = np.mean(blocked**2) / (np.mean(blocked) ** 2 + 1e-300)
+    bands = (stop**2 * (radius < 0.8), (gain > 0.5) & (radius > 0.05))
+    stopped, passed = (
+        np.sum(cosines**2 * one) / (np.sum(one / radius**2) + 1e-30) for one in bands
+    )
+    return float(stopped / (passed or np.inf) * max(kurtosis - 3, 0) ** 0.5)

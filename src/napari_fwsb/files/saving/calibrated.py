@@ -178,6 +178,8 @@ def _from_picture(picture: Picture) -> Calibrated:
 def _settings(result: Any) -> dict[str, Any]:
     options = {name: one for name, one in result.options.items() if not callable(one)}
     facts = {name: getattr(result, name, None) for name in ("lam", "stop_reason", "notes", "psf")}
+    if checks := getattr(result, "checks", ()):
+        facts["checks"] = [check._asdict() for check in checks]
     return _as_json(described({"options": options, **facts}))
 
 

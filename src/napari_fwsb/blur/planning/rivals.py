@@ -1,0 +1,101 @@
+"""Letting noise models and sizes of bins compete on held-out rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...compute.arrays import Array
+from ...engine.noise import NoiseModel
+from ...engine.options import Options
+from ...engine.plan import Smoothing
+from ...jobs.planning import Steps
+from ..binning import FEWEST
+from ..noise_models import PoissonGaussian, Srgb
+from ..problem import BlurProblem
+from ..recording import Encoding
+from .held_out import HeldOut
+from .plan import ImagePlan
+from .smoothing import lam_from_noise
+
+#: Photons are beyond doubt where the median pixel has less than this part of the brightest's light.
+DARK_GROUND = 0.15
+#: Noise that clearly grows with the light yields only to a model with this part of the error.
+AGAINST_PHOTONS = 0.9
+#: The bins that a dim image tries.
+BINS = (2, 3, 4, 6)
+
+
+def rival_requests(
+    model: NoiseModel, image: BlurProblem, options: Options, encoding: Encoding
+) -> list[Options]:
+    """`options` with each other fit or transfer that they leave open and that is plausible."""
+    photons, plane = isinstance(model, PoissonGaussian), image.data.ndim == 2
+    told = options.gain or options.baseline is not None
+    if photons and (told or options.fit != "auto" or not plane or _has_dark_ground(image, model)):
+        return []
+    rivals = []
+    if photons:
+        rivals.append(replace(options, fit="gaussian"))
+    elif options.fit == "auto" and type(model) is NoiseModel and not encoding.eight_bit:
+        # The noise of a few bright spots, or under that of a scanner's lines, shows no clear law.
+        fixed = encoding.colour or options.noise or options.beta or options.theta
+        rivals += [] if fixed else [replace(options, fit="photons")]
+    if options.transfer == "auto" and encoding.eight_bit and plane:
+        rivals.append(replace(options, transfer="srgb"))
+    return rivals
+
+
+def _has_dark_ground(image: BlurProblem, model: NoiseModel) -> bool:
+    usual, bright = np.quantile(image.data.flat[:: image.data.size // 50_000 | 1], [0.5, 0.998])
+    dark = getattr(model, "baseline", 0.0)
+    return bool(usual - dark < DARK_GROUND * (bright - dark))
+
+
+def with_best_model(
+    plan: ImagePlan, rivals: Sequence[NoiseModel], images: Sequence[BlurProblem], trial: HeldOut
+) -> Steps[ImagePlan]:
+    """A rival has to predict clearly better. As cameras blur the light, sRGB needs no margin."""
+    for model in rivals:
+        rival = replace(plan, model=model)
+        least, errors = (
+            (yield from _errors(plan, images, trial)),
+            (yield from _errors(rival, images, trial)),
+        )
+        if isinstance(plan.model, PoissonGaussian):
+            wins = trial.is_lower(errors, AGAINST_PHOTONS * least)
+        else:
+            wins = (
+                errors.sum() < least.sum()
+                if isinstance(model, Srgb)
+                else trial.is_lower(errors, least)
+            )
+        if wins:
+            plan = rival
+    return plan
+
+
+def with_best_binning(
+    plan: ImagePlan, images: Sequence[BlurProblem], trial: HeldOut
+) -> Steps[ImagePlan]:
+    """In a dim image, noise hides the finest detail, and larger bins may do better."""
+    if not trial.dim or images[0].periodic:
+        return plan
+    for size in (n for n in BINS if (plan.binning or 1) < n <= min(images[0].shape[-2:]) // FEWEST):
+        rival = replace(plan, binning=size)
+        least, errors = (
+            (yield from _errors(plan, images, trial)),
+            (yield from _errors(rival, images, trial)),
+        )
+        if not trial.is_lower(errors, least):
+            break
+        plan = rival
+    return plan
+
+
+def _errors(plan: ImagePlan, images: Sequence[BlurProblem], trial: HeldOut) -> Steps[Array]:
+    """At the smoothing that follows from the noise."""
+    binned = [plan.binned(one) for one in images]
+    lam = lam_from_noise(binned, plan.on(binned[0]).model.noise or 0.0)
+    plan = replace(plan, smoothing=Smoothing(lam, "natural"))
+    return trial.errors((yield from trial.predictions(plan)))
