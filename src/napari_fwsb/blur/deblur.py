@@ -26,7 +26,7 @@ from .blind.search import KINDS
 from .calibration import axes_of, with_voxel
 from .inputs import image_array, psf_list, warn_of_missing
 from .picture import Picture
-from .picture_job import picture_job
+from .picture_job import from_microscope, picture_job
 from .planning.planner import ImagePlanner
 from .recording import Encoding, Recording
 from .tiles import ROOMY_BYTES, TileMaker, solve_bytes, tiled, weights_growth
@@ -197,8 +197,9 @@ def estimate_psf(
         raise ValueError(f"kind={kind!r} is not allowed. Use one of {', '.join(map(repr, KINDS))}.")
     if size is not None and not (isinstance(size, int | np.integer) and size >= 3):
         raise ValueError(f"size={size!r} is not allowed. Use a whole number of at least 3.")
-    spacing = None
+    spacing, microscope = None, False
     if isinstance(image, Picture):
+        microscope = from_microscope(image)
         axes = axes_of(image, axes, 2 if kind in ("shake", "motion", "disc") else None)
         spacing = with_voxel(image, axes, Options())[1].spacing
     image = image_array(image)
@@ -209,7 +210,7 @@ def estimate_psf(
             f"kind={kind!r} is a blur in the plane, and a volume gets only 'gaussian'. "
             "For a stack of pictures, pass axes=(-2, -1)."
         )
-    blur = finished(searched(image, layout, kind, size, spacing))
+    blur = finished(searched(image, layout, kind, size, spacing, microscope))
     if blur.doubtful:
         warnings.warn(f"{blur} {DOUBT}", stacklevel=2)
     return blur.psf

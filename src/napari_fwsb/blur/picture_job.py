@@ -13,6 +13,17 @@ from .inputs import image_array, psf_list
 from .picture import Picture
 
 
+#: In µm. A scanner's finest pixel, at 4,800 dots per inch, is larger.
+MICROSCOPIC = 5.0
+
+
+def from_microscope(picture: Picture) -> bool:
+    """Whether its file names optics or a kind of microscope, or has microscopic pixels."""
+    steps = dict(zip(picture.axis_labels, picture.spacing, strict=True))
+    described = any(picture.optics) or any(picture.unmodelled)
+    return described or (steps.get("x") or MICROSCOPIC) < MICROSCOPIC
+
+
 def picture_job(
     picture: Picture,
     psf: Any,
@@ -50,7 +61,8 @@ def picture_job(
 
         if missing:
             among = None if whole else (picture.axis_labels.index("c"), missing)
-            job = blind_job(image, Layout(tuple(image.shape), axes), completed, among)
+            layout = Layout(tuple(image.shape), axes)
+            job = blind_job(image, layout, completed, among, from_microscope(picture))
         else:
             job = Job(completed(None))
     else:

@@ -18,7 +18,7 @@ from .kernel import enlarged
 from .latent import transfer_of
 from .parametric import Blur
 from .pyramid import usable
-from .search import LEAST_SIDE, search
+from .search import LEAST_SIDE, Source, search
 
 #: The search reads at most this many slices, and this many pixels of each.
 MOST_SLICES, MOST_PIXELS = 3, 1 << 24
@@ -58,10 +58,12 @@ def is_colour(layout: Layout) -> bool:
 
 
 def searched(
-    image: Any, layout: Layout, kind: str, size: int | None, spacing: Any
+    image: Any, layout: Layout, kind: str, size: int | None, spacing: Any, microscope: bool = False
 ) -> Generator[Any, None, Blur]:
-    coded = image.dtype == np.uint8
-    return search(samples(image, layout), kind, size, is_colour(layout), coded, spacing)
+    dtype = np.dtype(image.dtype)
+    raw = dtype.kind in "iu" and dtype.itemsize > 1
+    source = Source(is_colour(layout), dtype == np.uint8, raw, microscope)
+    return search(samples(image, layout), kind, size, source, spacing)
 
 
 def finished(steps: Generator[Any, None, Blur]) -> Blur:
@@ -94,13 +96,17 @@ def blind_job(
     layout: Layout,
     work_for: Callable[..., Work],
     among: tuple[int, list[int]] | None = None,
+    microscope: bool = False,
 ) -> Job:
-    """`work_for` makes the work for a PSF. `among` confines the search to indices of an axis."""
+    """`work_for` makes the work for a PSF. `among` confines the search to indices of an axis.
+
+    The image of a `microscope` has no shake.
+    """
     # Without a blur, it checks the input at once, and has a result if the search is stopped.
     unblurred = work_for(Blur.none(len(layout.axes)).psf)
     unblurred.psf = None
     check_size(layout.image_shape)
-    return Job(unblurred, _Search(image, layout, work_for, among))
+    return Job(unblurred, _Search(image, layout, work_for, among, microscope))
 
 
 @dataclass(frozen=True)
@@ -109,6 +115,7 @@ class _Search:
     layout: Layout
     work_for: Callable[..., Work]
     among: tuple[int, list[int]] | None
+    microscope: bool
 
     def steps(self, job: Job) -> Generator[None, None, None]:
         job.message = "Finding the blur"
@@ -118,7 +125,8 @@ class _Search:
             axis, indices = self.among
             image = image[(*[slice(None)] * axis, indices)]
             layout = replace(layout, shape=image.shape)
-        blur = yield from _watched(searched(image, layout, "auto", None, job.options.spacing), job)
+        steps = searched(image, layout, "auto", None, job.options.spacing, self.microscope)
+        blur = yield from _watched(steps, job)
         job.found, job.psf = blur, blur.psf
         job.work = self.work_for(blur.psf, estimated=blur.smoothing_factor)
         job.notes.append(Note(str(blur)))

@@ -16,99 +16,80 @@ from .scores import Scorer
 
 STEP = math.sqrt(2)
 #: The latent image's λ at the coarsest scale, on reaching the finest, and at the end.
-FIRST_LAM, FINE_LAM, LAST_LAM = 2e-2, 6e-4, 2e-4
+FIRST_LAM, FINE_LAM, LAST_LAM = 8e-3, 6e-4, 2e-4
+#: The kernel's Tikhonov weight at each level from the finest on, and in the last fit. It stands for
+#: the latent image's uncertainty, without which a single spike explains the image best.
+RIDGES, LAST_RIDGE = (0.03, 0.1, 0.25), 0.01
 ROUNDS, MOMENTUM = 9, 0.6
+#: The support is this many pixels wide at the coarsest scale. A kernel that has grown to the second
+#: number is refined no further: so long a shake differs across the image by more than a pixel.
+SEED, LONG = 10, 60
 #: Entries below this part of the peak are dropped, and islands below the second part of the sum.
 FAINT, ISLAND = 0.02, 0.02
+#: At the coarse scales, so are entries below this part of the peak.
+FLOOR = 0.05
 #: The width in pixels of the edges in a sharp photo.
 SOFTNESS = 0.45
-
-#: A kernel that moves this part of its mass at the finest scale has fitted the sensor's noise.
-#: So has one whose deviance rises there by the second number.
-DRIFT, WORSE = 0.1, 0.04
-
-#: Each further search shrinks the support by this factor, down to so many pixels.
-SHRINK, MIN_SUPPORT = 0.57, 13
-#: A score that is worse by this much means that the support was too small.
-TOO_SMALL = 0.15
 
 #: An intermediate kernel, and its scale.
 Iterate = tuple[Array, float]
 
 
-def free_kernel(scorer: Scorer, max_size: int) -> Generator[Iterate, None, tuple[Array, float]]:
-    """A kernel of at most `max_size` pixels, and its score halfway, where below 0 beats no blur.
+def free_kernels(
+    scorer: Scorer, max_size: int, quick: bool = False
+) -> Generator[Iterate, None, list[Array]]:
+    """Kernels of at most `max_size` pixels, from the last two scales. The finest may fit noise.
 
-    Several initial kernels are tried at the coarse scales, and the best is refined.
+    Several starts are tried at the coarse scales, and the best is refined. A `quick` search has one
+    start, and leaves out the finest scale.
     """
-    top = max(1, math.ceil(math.log(max_size / 7, STEP)))
+    top = max(1, math.ceil(math.log(max_size / SEED, STEP)))
     merge_level = max(min(2, top), top - 4)
     starts = [(top, np.ones((1, 1)))]
-    starts += [(max(top - 1, merge_level), motion_psf(4, angle)) for angle in (0, 90)]
+    if not quick:
+        starts += [(max(top - 1, merge_level), motion_psf(7, angle)) for angle in (0, 90)]
     kernels = []
-    for level, kernel in starts:
-        levels = range(level, merge_level - 1, -1)
-        kernels.append((yield from _refine(scorer, kernel, levels, level, max_size)))
-    scores = scorer.latent_scores(kernels, STEP**merge_level).sum(axis=1)
-    coarse = enlarged(kernels[scores.argmin()], STEP)
-    if merge_level > 1:
-        levels = range(merge_level - 1, 0, -1)
-        coarse = enlarged((yield from _refine(scorer, coarse, levels, top, max_size)), STEP)
-    kernel = yield from _refine(scorer, coarse, range(0, -1, -1), top, max_size)
-    coarse = recentred(coarse, max_size)
-    moved = np.abs(ndimage.gaussian_filter(kernel - coarse, 2.0, mode="constant")).sum() / 2
-    if moved > DRIFT or scorer.spectral(kernel) > scorer.spectral(coarse) + WORSE:
-        kernel = coarse
-    return recentred(kernel.astype(float), max_size, tight=True), float(scores.min())
-
-
-def with_smaller_support(
-    scorer: Scorer, kernel: Array, max_size: int
-) -> Generator[Iterate, None, Array]:
-    """`kernel`, or a better one from a search with a smaller support.
-
-    In a textured scene the coarsest scales hold no edges, and a kernel grows there to fit the
-    texture. It then causes ringing, or fills its support.
-    """
-    while (less := int(SHRINK * max_size) | 1) >= MIN_SUPPORT and (
-        size := max(kernel.shape)
-    ) > less:
-        if size < max_size and scorer.latent_scores([kernel])[0, 0] < 0:
+    for first, kernel in starts:
+        for level in range(first, merge_level - 1, -1):
+            kernel = kernel if level == first else enlarged(kernel, STEP)
+            kernel = yield from _refine(scorer, kernel, level, first, max_size)
+        kernels.append(kernel)
+    if not quick:
+        kernel = kernels[np.argmin([one.total for one in scorer.of(kernels, STEP**merge_level)])]
+    found = [enlarged(kernel, STEP**merge_level)]
+    for level in range(merge_level - 1, int(quick) - 1, -1):
+        kernel = yield from _refine(scorer, enlarged(kernel, STEP), level, top, max_size)
+        found.append(enlarged(kernel, STEP**level) if level else kernel)
+        if max(kernel.shape) > LONG:
             break
-        candidates, max_size = [kernel, (yield from free_kernel(scorer, less))[0]], less
-        costs = scorer.latent_scores(candidates) @ [2, 1] + [
-            scorer.spectral(one) for one in candidates
-        ]
-        kernel = candidates[costs.argmin()]
-        if costs[1] > costs[0] + TOO_SMALL:
-            break
-    return kernel
+    return [recentred(one.astype(float), max_size, tight=True) for one in found[-2:]]
 
 
 def _refine(
-    scorer: Scorer, kernel: Array, levels: range, top: int, max_size: int
+    scorer: Scorer, kernel: Array, level: int, top: int, max_size: int
 ) -> Generator[Iterate, None, Array]:
-    for level in levels:
-        scale = STEP**level
-        kernel = kernel if level == levels[0] else enlarged(kernel, STEP)
-        kernel = ahead = recentred(kernel, int(max_size / scale) + (2 if level else 0))
-        latent = LatentImage(scorer.pyramid.parts(scale, max(kernel.shape)), kernel.shape)
-        # Where the camera rested for most of the time, the rest of its path is faint. So the
-        # support that the coarser scale found is kept.
-        known = (kernel > FAINT * kernel.max() / 2) & (level < 2)
-        for n in range(ROUNDS):
-            lam = FINE_LAM * (LAST_LAM / FINE_LAM) ** (n / ROUNDS)
-            if level:
-                lam = FINE_LAM * (FIRST_LAM / FINE_LAM) ** ((level - n / ROUNDS) / top)
-            latent.update(ahead, max(lam, 3 * (scorer.noise / scale) ** 2))
-            new = _pruned(latent.fit_kernel(kernel), ISLAND, known)
-            # Alternating minimisation converges slowly, so momentum gains several dB.
-            ahead = np.maximum(new + (MOMENTUM if n else 0.0) * (new - kernel), 0)
-            kernel, ahead = new, ahead / ahead.sum()
-            yield kernel, scale
-        if not level:
-            kernel = _pruned(latent.fit_kernel(kernel, SOFTNESS, 60), ISLAND / 4, known)
-    return kernel
+    scale, ridge = STEP**level, RIDGES[min(level, len(RIDGES) - 1)]
+    kernel = ahead = recentred(kernel, int(max_size / scale) + (2 if level else 0))
+    latent = LatentImage(scorer.pyramid.parts(scale, max(kernel.shape)), kernel.shape)
+    # Where the camera rested for most of the time, the rest of its path is faint. So the support
+    # that the coarser scale found is kept.
+    known = (kernel > FAINT * kernel.max() / 2) & (level < 2)
+    for n in range(ROUNDS):
+        lam = FINE_LAM * (LAST_LAM / FINE_LAM) ** (n / ROUNDS)
+        if level:
+            lam = FINE_LAM * (FIRST_LAM / FINE_LAM) ** ((level - n / ROUNDS) / top)
+        latent.update(ahead, max(lam, 3 * (scorer.noise / scale) ** 2))
+        new = latent.fit_kernel(kernel, ridge)
+        if level > 1:
+            new = new * (new > FLOOR * new.max())
+        new = _pruned(new, ISLAND, known)
+        # Alternating minimisation converges slowly, so momentum gains several dB.
+        ahead = np.maximum(new + (MOMENTUM if n else 0.0) * (new - kernel), 0)
+        kernel, ahead = new, ahead / ahead.sum()
+        yield kernel, scale
+    if level and max(kernel.shape) <= LONG:
+        return kernel
+    return _pruned(latent.fit_kernel(kernel, LAST_RIDGE, SOFTNESS, 60), ISLAND / 4, known)
 
 
 def _pruned(kernel: Array, island: float, known: Array) -> Array:

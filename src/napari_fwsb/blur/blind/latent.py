@@ -15,8 +15,8 @@ from ...compute.arrays import Array, Shape
 
 #: The penalty of the half-quadratic splitting grows by GROWTH per step, up to MAX_PENALTY.
 GROWTH, MAX_PENALTY = 3.0, 5.0
-#: The Tikhonov weight on the kernel, for images that span 0 to 1.
-RIDGE = 2.0
+#: Differences within the kernel are penalised by this part of the latent image's energy.
+SMOOTHNESS = 0.02
 
 
 class LatentImage:
@@ -34,51 +34,45 @@ class LatentImage:
         self._inside = rows - 1, columns - 1
         self.known = np.isfinite(gradients)
         self.gradients = np.where(self.known, gradients, np.float32(0))
-        frequencies = fft.fftfreq(self.grid[0])[:, None], fft.rfftfreq(self.grid[1])
-        differences = np.broadcast_arrays(*(np.exp(2j * np.pi * f) - 1 for f in frequencies))
-        self._differences = np.stack(differences).astype(np.complex64)[:, None]
-        self._laplacian = np.square(np.abs(self._differences)).sum(axis=0)
-        #: The spectra of the data's gradients, and of the latent image's.
-        self._data = self._latent = fft.rfft2(self.gradients)
+        waves = np.sin(np.pi * fft.fftfreq(self.grid[0])), np.sin(np.pi * fft.rfftfreq(self.grid[1]))
+        self._laplacian = 4 * np.add.outer(waves[0] ** 2, waves[1] ** 2).astype(np.float32)
+        self._inverse = 1 / (self._laplacian + 1e-9)
+        self._inverse[0, 0] = 0
+        #: The spectra of the data and of the latent image, both without their mean.
+        self._data = self._latent = self._integrated(self.gradients)
         self._edges = self.gradients
 
     def update(self, kernel: Array, lam: float) -> None:
         """Minimise ‖kernel ∗ u − data‖² + `lam`·‖∇u‖₀ by half-quadratic splitting."""
         transfer = transfer_of(kernel, self.grid)
-        gain = transfer.real**2 + transfer.imag**2
-        rhs, edges, penalty = (
-            transfer.conj() * self._integrated(self._data),
-            self.gradients,
-            2 * lam,
-        )
-        spectrum, last = rhs, max(MAX_PENALTY, 4 * lam)
-        while penalty < last:
-            kept = edges * (edges[0] ** 2 + edges[1] ** 2 > lam / penalty)
-            source = np.roll(kept[0], 1, 1) - kept[0] + np.roll(kept[1], 1, 2) - kept[1]
-            spectrum = (rhs + penalty * fft.rfft2(source)) * (
-                1 / (gain + penalty * self._laplacian)
-            )
-            u = fft.irfft2(spectrum, self.grid)
-            edges = np.stack([np.roll(u, -1, 1) - u, np.roll(u, -1, 2) - u])
+        gain, rhs = transfer.real**2 + transfer.imag**2, transfer.conj() * self._data
+        edges, penalty = self.gradients.copy(), 2 * lam
+        while penalty < max(MAX_PENALTY, 4 * lam):
+            edges *= np.einsum("i...,i...->...", edges, edges) > lam / penalty
+            self._latent = fft.rfft2(penalty * _gradient_adjoint(edges))
+            self._latent += rhs
+            self._latent *= 1 / (gain + penalty * self._laplacian)
+            edges = _gradient(fft.irfft2(self._latent, self.grid))
             penalty *= GROWTH
-        self._edges, self._latent = edges, self._differences * spectrum
-        blurred = fft.irfft2(transfer * self._latent, self.grid)
-        self._data = fft.rfft2(np.where(self.known, self.gradients, blurred))
+        blurred = _gradient(fft.irfft2(transfer * self._latent, self.grid))
+        self._edges = edges
+        self._data = self._integrated(np.where(self.known, self.gradients, blurred))
 
-    def fit_kernel(self, kernel: Array, softness: float = 0.0, steps: int = 20) -> Array:
+    def fit_kernel(self, kernel: Array, ridge: float, softness: float = 0.0, steps: int = 20) -> Array:
         """The non-negative least-squares kernel, by accelerated projected gradients from `kernel`.
 
-        Real edges are softer than the latent image's, by a Gaussian of width `softness`, which is
-        kept out of the kernel.
+        `ridge` is the Tikhonov weight, as a part of the latent image's energy. Real edges are
+        softer than its, by a Gaussian of width `softness`, which is kept out of the kernel.
         """
         latent = self._latent * np.exp(-0.5 * softness**2 * self._laplacian)
-        power = (latent.real**2 + latent.imag**2).sum(axis=(0, 1))
-        cross = (latent.conj() * self._data).sum(axis=(0, 1))
+        power = (latent.real**2 + latent.imag**2).sum(axis=0) * self._laplacian
+        power += power.mean() * (ridge + SMOOTHNESS * self._laplacian) + 1e-9
+        cross = (latent.conj() * self._data).sum(axis=0) * self._laplacian
         target = _around_origin(fft.irfft2(cross, self.grid), kernel.shape)
         # The normal matrix is the latent image's autocorrelation, of twice the kernel's size.
         lags = tuple(2 * n - 1 for n in kernel.shape)
         grid = tuple(fft.next_fast_len(n, real=True) for n in lags)
-        normal = transfer_of(_around_origin(fft.irfft2(power, self.grid), lags), grid).real + RIDGE
+        normal = transfer_of(_around_origin(fft.irfft2(power, self.grid), lags), grid).real
         inside, step = tuple(map(slice, kernel.shape)), 1 / normal.max()
         last = ahead = kernel.astype(np.float32)
         for n in range(steps):
@@ -93,18 +87,34 @@ class LatentImage:
         The first penalises the ringing that a wrong kernel causes. The second rewards
         concentrating a smear into one edge or point, which the first hardly does.
         """
-        self._data, known = fft.rfft2(self.gradients), self.known.all(axis=0)
+        self._data, known = self._integrated(self.gradients), self.known.all(axis=0)
         for _ in range(2):
             self.update(kernel, lam)
-        misfit = self._integrated(transfer_of(kernel, self.grid) * self._latent - self._data)
+        misfit = transfer_of(kernel, self.grid) * self._latent - self._data
         edges = np.square(self._edges).sum(axis=0)
         cost = np.square(fft.irfft2(misfit, self.grid)) / lam + np.minimum(edges / (0.2 * lam), 1)
         edges = edges[:, : self._inside[0], : self._inside[1]]
         norm_ratio = (np.sqrt(edges).sum() + 1e-9) / (np.sqrt(edges.sum()) + 1e-9)
         return float(np.log(cost[known].sum() + 1e-9)), float(np.log(norm_ratio))
 
-    def _integrated(self, spectra: Array) -> Array:
-        return (self._differences.conj() * spectra).sum(axis=0) * (1 / (self._laplacian + 1e-9))
+    def _integrated(self, gradients: Array) -> Array:
+        return fft.rfft2(_gradient_adjoint(gradients)) * self._inverse
+
+
+def _gradient(planes: Array) -> Array:
+    """Periodic forward differences down and across."""
+    found = np.empty((2, *planes.shape), planes.dtype)
+    for axis, out in zip((1, 2), found, strict=True):
+        np.subtract(np.roll(planes, -1, axis), planes, out=out)
+    return found
+
+
+def _gradient_adjoint(gradients: Array) -> Array:
+    found = np.roll(gradients[0], 1, 1)
+    found += np.roll(gradients[1], 1, 2)
+    found -= gradients[0]
+    found -= gradients[1]
+    return found
 
 
 def transfer_of(kernel: Array, grid: Shape) -> Array:

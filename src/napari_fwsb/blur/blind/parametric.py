@@ -73,7 +73,7 @@ def fitted(
     def misfit(numbers: Sequence[float]) -> float:
         extent = {"disc": 2, "motion": 1, "gaussian": 4}[kind] * numbers[0]
         psf = Blur(kind, tuple(numbers)).psf if extent <= max_size else None
-        return np.inf if psf is None else scorer.spectral(psf)
+        return np.inf if psf is None else scorer.deviance(psf)
 
     scores = {}
     for start in _starts(kind, scorer, max_size, guide):

@@ -1,19 +1,41 @@
-"""Two scores of a candidate PSF. Both are 0 for no blur, and lower is better.
+"""The evidence for a candidate PSF, from three sides.
 
-The power spectrum determines a blur's width and zeros, but not its phase. The cost of the L0 latent
-image depends on the phase, but is biased towards too little blur.
+The power spectrum determines a blur's width and zeros, but a soft scene has the same. The phase
+tells a shake from any scene, but is blind to a smooth symmetric blur. The L0 latent image shows the
+ringing that a wrong PSF would cause, but is biased towards too little blur.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compute.arrays import Array
 from ..problem import BlurProblem
 from ..psfs.spectrum import Spectrum
+from .grain import grain_of
 from .latent import LatentImage
+from .phase import Phase
 from .pyramid import Pyramid
 
 SIDE, FREQUENCIES = 128, 2500
 SHARP = np.ones((1, 1))
+
+
+class Score(NamedTuple):
+    """Each term is 0 for no blur."""
+
+    #: The change in Whittle's deviance.
+    deviance: float
+    #: The changes in `LatentImage.scores`.
+    ringing: float
+    spread: float
+    #: `Phase.gain`, the only one of which more is better.
+    phase: float
+
+    @property
+    def total(self) -> float:
+        """Lower is better. The weights make the terms about alike for a real shake."""
+        return self.deviance + self.ringing + 0.5 * self.spread - 8 * self.phase
 
 
 class Scorer:
@@ -23,28 +45,46 @@ class Scorer:
         self.pyramid, extent = pyramid, min(pyramid.shape)
         self.spectra: dict[int, Spectrum] = {}
         for scale in (s for s in (1, 2, 4) if s == 1 or extent >= 190 * s):
-            problems = [BlurProblem(part, None) for part in pyramid.parts(scale, 60, smooth=False)]
+            parts = pyramid.parts(scale, 60, smooth=False)
+            problems = [BlurProblem(part, None) for part in parts]
             if scale == 1:
-                #: In the pyramid's scaled units.
+                #: Of the finest noise, in the pyramid's scaled units.
                 self.noise = float(np.median([one.noise() for one in problems]))
+                self._grain = grain_of(parts)
             side = min(SIDE, 2 * (extent // scale // 3))
             spectrum = Spectrum([one.filled(one.data) for one in problems], side, FREQUENCIES)
             if spectrum.count:
                 self.spectra[scale] = spectrum
-        self._sharp = {s: one.misfit(one.gain(SHARP))[0] for s, one in self.spectra.items()}
+        self._sharp = {scale: self._misfit(SHARP, scale) for scale in self.spectra}
 
-    def spectral(self, psf: Array) -> float:
+    def deviance(self, psf: Array) -> float:
         """The change in Whittle's deviance, over the scales whose windows can hold `psf`."""
         changes = [
-            spectrum.misfit(spectrum.gain(psf, 1 / scale))[0] - self._sharp[scale]
+            self._misfit(psf, scale) - self._sharp[scale]
             for scale, spectrum in self.spectra.items()
             if max(psf.shape) <= 0.6 * scale * spectrum.side or scale == max(self.spectra)
         ]
         return sum(changes) / max(len(self.spectra), 1)
 
-    def latent_scores(self, psfs: list[Array], scale: float = 1.0) -> Array:
-        """The changes in `LatentImage.scores`, a row per PSF, with pixels of size `scale`."""
+    def of(self, psfs: list[Array], scale: float = 1.0) -> list[Score]:
+        """For PSFs with pixels of size `scale`. Coarse ones say too little of the spectrum."""
         reach = max(max(psf.shape) for psf in psfs)
-        latent = LatentImage(self.pyramid.parts(scale, reach), (reach, reach))
+        parts = self.pyramid.parts(scale, min(reach, 60))
+        latent, phase = LatentImage(parts, (reach, reach)), Phase(parts, reach)
         lam = max(1e-3, 6 * (self.noise / scale) ** 2)
-        return np.subtract([latent.scores(psf, lam) for psf in psfs], latent.scores(SHARP, lam))
+        sharp = latent.scores(SHARP, lam)
+        return [
+            Score(
+                self.deviance(psf) if scale == 1 else 0.0,
+                *np.subtract(latent.scores(psf, lam), sharp).tolist(),
+                phase.gain(psf),
+            )
+            for psf in psfs
+        ]
+
+    def _misfit(self, psf: Array, scale: int) -> float:
+        """Under white noise or the camera's grain, whichever fits better."""
+        spectrum = self.spectra[scale]
+        gain, colour = spectrum.gain(psf, 1 / scale), self._grain(spectrum.frequencies / scale)
+        white = spectrum.misfit(gain)[0]
+        return min(white, spectrum.misfit(gain, colour)[0]) if np.ptp(np.log(colour)) > 1 else white

@@ -2,140 +2,154 @@
 
 from collections.abc import Generator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...compute.arrays import Array
 from ..camera.sensor import blocks_of, sensor_of
-from .kernel import Iterate, free_kernel, with_smaller_support
+from .kernel import Iterate, free_kernels
 from .parametric import Blur, fitted, moments
 from .pyramid import Pyramid
-from .scores import Scorer
+from .scores import Score, Scorer
 from .widths import widths
 
 KINDS = ("auto", "shake", "motion", "disc", "gaussian")
 #: An image needs this many pixels each way.
 LEAST_SIDE = 32
-#: A free kernel has to beat a parametric PSF by this much in Whittle's deviance.
-PARAMETRIC_MARGIN = 0.025
-#: Among deviances this close to the best, the latent image's cost counts with RINGING_WEIGHT.
-CLOSE, RINGING_WEIGHT = 0.04, 0.07
-#: A blur is accepted below the deviance CLEAR, or CLEAR_IF_WIDE if it is wide, as sharp photos
-#: are a little soft. A free kernel is also accepted if its latent image scores below CLEAR_LATENT.
-CLEAR, CLEAR_IF_WIDE, CLEAR_LATENT = -0.14, -0.06, -0.15
-#: A PSF that raises the latent image's cost by this much has mistaken a pattern for a blur.
-MAX_RINGING = 0.5
+#: A blur is accepted below this total score. A free kernel also needs this gain from its phase.
+CLEAR, CLEAR_PHASE = -0.15, 0.012
+#: What each kind has to gain in Whittle's deviance over a simpler one.
+MARGINS = {"gaussian": 0.0, "disc": 0.015, "motion": 0.015, "shake": 0.04}
+#: Among accepted blurs the spectrum decides. A pattern can bias it, so ringing counts this much.
+RINGING_WEIGHT = 0.07
+#: Each further search halves the support, down to so many pixels.
+MIN_SUPPORT = 10
 #: A free kernel is never exact, so it raises the smoothing by at least this factor.
 FREE_KERNEL_FACTOR = 1.6
+
+
+class Source(NamedTuple):
+    """What the array's type and its file say of where the image comes from."""
+
+    colour: bool = False
+    #: It may have passed a camera's tone curve and filters.
+    eight_bit: bool = False
+    #: Counts of more than 8 bits, as instruments store them.
+    raw: bool = False
+    microscope: bool = False
+
+
+class Candidate(NamedTuple):
+    blur: Blur
+    score: Score
+
+    @property
+    def clear(self) -> bool:
+        """A free kernel without a phase has only taken up the softness of the scene."""
+        if self.blur.kind == "shake":
+            return self.score.total < CLEAR and self.score.phase > CLEAR_PHASE
+        return self.score.total < CLEAR and moments(self.blur.psf)[0] > 0.7
+
+    @property
+    def rank(self) -> float:
+        deviance, ringing, _, phase = self.score
+        return deviance + RINGING_WEIGHT * ringing - max(phase, 0) + MARGINS[self.blur.kind]
 
 
 def search(
     images: list[Array],
     kind: str,
     size: int | None,
-    photo: bool,
-    eight_bit: bool,
+    source: Source,
     spacing: tuple[float, ...] | None,
 ) -> Generator[Iterate | None, None, Blur]:
-    """`images` share one blur. `photo` says that they are certainly no fluorescence.
-
-    `eight_bit` says that they had 8 bits, and so may have passed a camera's tone curve and filters.
-    """
-    if images[0].ndim == 3:
+    """`images` share one blur."""
+    if images[0].ndim == 3 or (source.microscope and kind == "auto"):
         return (yield from widths(images, spacing, forced=kind != "auto"))
     pyramid = Pyramid(images)
     if not pyramid.span:
         return Blur.none()
     scorer, extent = Scorer(pyramid), min(pyramid.shape)
-    max_size = (
-        min(size, extent // 2) | 1 if size else min(101, max(min(45, extent // 3), extent // 6))
-    )
+    max_size = min(size, extent // 2) if size else min(max(min(45, extent // 3), extent // 5), 301)
+    max_size |= 1
     yield None
-    if kind == "auto" and not photo and _is_fluorescence(images):
-        # A photo of lights at dusk can look the same, but no microscope's blur is a streak.
-        streak, deviance = yield from fitted("motion", scorer, max_size, None)
-        _, gaussian = yield from fitted("gaussian", scorer, max_size, None)
-        if streak.numbers[0] < 5 or deviance > gaussian + CLEAR_IF_WIDE:
+    if kind != "auto":
+        if kind == "shake":
+            only = yield from _shake(scorer, max_size)
+        else:
+            blur, _ = yield from fitted(kind, scorer, max_size, None)
+            only = Candidate(blur, *scorer.of([blur.psf]))
+        return replace(only.blur, doubtful=not only.clear)
+
+    photons, dark = (False, False) if source.colour else _light(images)
+    if photons and dark:
+        # This is mostly fluorescence, so a shake has to show in a quick search.
+        kernels = yield from free_kernels(scorer, max_size, quick=True)
+        if scorer.of(kernels[-1:])[0].phase < CLEAR_PHASE:
             return (yield from widths(images, spacing, forced=False))
-    if kind not in ("auto", "shake"):
-        blur, deviance = yield from fitted(kind, scorer, max_size, None)
-        return replace(blur, doubtful=deviance > CLEAR_IF_WIDE)
-
-    kernel, score = yield from free_kernel(scorer, max_size)
-    shapes = []
-    for simple in ("gaussian", "disc", "motion") if kind == "auto" else ():
-        shapes.append((yield from fitted(simple, scorer, max_size, kernel)))
-    deviance = scorer.spectral(kernel)
-    accepted = score < CLEAR_LATENT or _is_clear(kernel, deviance)
-    if accepted and all(deviance < found + CLOSE for _, found in shapes):
-        kernel = yield from with_smaller_support(scorer, kernel, max_size)
-        deviance = scorer.spectral(kernel)
-    best = Blur("shake", kernel=kernel)
-    if kind == "shake":
-        return replace(best, doubtful=not accepted)
-    free_total, *totals = _costs([(best, deviance), *shapes], scorer)
-    for total, (blur, found) in sorted(zip(totals, shapes, strict=True), key=lambda pair: pair[0]):
-        eligible = _is_clear(blur.psf, found)
-        if accepted:
-            eligible = total < free_total + PARAMETRIC_MARGIN and (
-                eligible or moments(blur.psf)[0] > 1
-            )
-        if eligible:
-            blur, cost = _checked(blur, scorer)
-            if cost < MAX_RINGING:
-                return replace(
-                    blur,
-                    smoothing_factor=_smoothing_factor(cost, scorer, 1.0) if eight_bit else 1.0,
-                )
-        yield None
-    if not accepted or moments(kernel)[0] < 0.9:
+    shake = yield from _shake(scorer, max_size)
+    candidates = [shake, *(yield from _shapes(scorer, max_size, shake))]
+    best = min((one for one in candidates if one.clear), key=lambda one: one.rank, default=None)
+    simplest = min(candidates, key=lambda one: one.rank).blur.kind == "gaussian"
+    instrument = photons or (source.raw and not source.colour)
+    if instrument and (best is None or best.blur.kind == "gaussian" or simplest):
+        return (yield from widths(images, spacing, forced=False))
+    if best is None:
         return Blur.none()
-    cost, norm_ratio = scorer.latent_scores([kernel])[0]
-    # Either the latent image scores worse than with no blur, or neither score is clearly better.
-    doubtful = cost + norm_ratio > (CLEAR_LATENT if deviance > CLEAR else 0)
-    return replace(
-        best,
-        doubtful=bool(doubtful),
-        smoothing_factor=_smoothing_factor(cost, scorer, FREE_KERNEL_FACTOR),
-    )
+    free = best.blur.kind == "shake"
+    factor = FREE_KERNEL_FACTOR if free else 1.0
+    # An exact PSF causes no ringing, unless noise does.
+    if (free or source.eight_bit) and best.score.ringing > 0.04 and scorer.noise < 0.012:
+        factor = round(min(3 + 6 * best.score.ringing, 5), 1)
+    return replace(best.blur, smoothing_factor=factor)
 
 
-def _costs(candidates: list[tuple[Blur, float]], scorer: Scorer) -> Array:
-    """The deviances. A scene's own pattern can bias them, so ringing breaks near ties."""
-    totals = np.array([deviance for _, deviance in candidates])
-    close = np.flatnonzero(totals < totals.min() + CLOSE)
-    if len(close) > 1:
-        costs = scorer.latent_scores([candidates[i][0].psf for i in close])[:, 0]
-        totals[close] += RINGING_WEIGHT * (costs - costs.min())
-    return totals
+def _shake(scorer: Scorer, max_size: int) -> Generator[Iterate, None, Candidate]:
+    """The best free kernel.
+
+    In a textured scene the coarsest scales hold no edges, and a kernel grows there to fit the
+    texture. So one that finds a blur, but rings, competes with searches in a smaller support.
+    """
+    found: list[Candidate] = []
+    while True:
+        kernels = yield from free_kernels(scorer, max_size)
+        blurs = [Blur("shake", kernel=kernel) for kernel in kernels]
+        found += map(Candidate, blurs, scorer.of(kernels))
+        best = min(found, key=lambda one: one.score.total)
+        promising = best.score.deviance < CLEAR or best.score.phase > CLEAR_PHASE
+        max_size, size = max_size // 2 | 1, max(best.blur.psf.shape)
+        settled = best.clear and (best.score.ringing < 0.05 or best not in found[-2:])
+        if settled or not promising or not size > max_size >= MIN_SUPPORT:
+            return best
 
 
-def _checked(blur: Blur, scorer: Scorer) -> tuple[Blur, float]:
-    """`blur` and its latent image's cost. A Gaussian may shrink, as soft objects widen the fit."""
-    blurs = [blur]
-    if blur.kind == "gaussian":
-        blurs += [Blur("gaussian", (round(q * blur.numbers[0], 2),)) for q in (0.9, 0.8, 0.7)]
-    scores = scorer.latent_scores([one.psf for one in blurs])
-    best = scores.sum(axis=1).argmin()
-    return blurs[best], scores[best, 0]
+def _shapes(
+    scorer: Scorer, max_size: int, shake: Candidate
+) -> Generator[None, None, list[Candidate]]:
+    """A disc, a streak and a Gaussian. The last may shrink, as soft objects widen its fit."""
+    fits = []
+    for kind in ("gaussian", "disc", "motion"):
+        fits.append((yield from fitted(kind, scorer, max_size, shake.blur.psf)))
+    least = min(0.0, shake.rank) if shake.clear else 0.0
+    fits = [(blur, deviance) for blur, deviance in fits if deviance < least + 0.1 * shake.clear]
+    found = []
+    for blur, deviance in fits:
+        blurs = [blur]
+        if blur.kind == "gaussian":
+            blurs += [Blur("gaussian", (round(q * blur.numbers[0], 2),)) for q in (0.9, 0.8, 0.7)]
+        scores = scorer.of([one.psf for one in blurs])
+        best = np.argmin([one.ringing + one.spread for one in scores])
+        found.append(Candidate(blurs[best], scores[best]._replace(deviance=deviance)))
+        yield
+    return found
 
 
-def _smoothing_factor(cost: float, scorer: Scorer, least: float) -> float:
-    """An exact PSF does not raise the latent image's `cost`, unless noise does."""
-    inexact = cost > 0.04 and scorer.noise < 0.012
-    return round(min(3 + 6 * float(cost), 5), 1) if inexact else least
-
-
-def _is_clear(psf: Array, deviance: float) -> bool:
-    width = moments(psf)[0]
-    return width > 0.7 and deviance < (CLEAR if width < 1.3 else CLEAR_IF_WIDE)
-
-
-def _is_fluorescence(images: list[Array]) -> bool:
-    """Photon noise, on a dark background."""
+def _light(images: list[Array]) -> tuple[bool, bool]:
+    """Whether the noise is that of photons, and whether the background is dark."""
     blocks = np.concatenate([blocks_of(one, np.isfinite(one)) for one in images])
     sensor = sensor_of(blocks, volume=False)
-    if sensor is None or not sensor.counts_photons:
-        return False
+    if sensor is None:
+        return False, False
     dark, usual, bright = np.quantile(blocks.mean(axis=(1, 2)), [0.01, 0.4, 0.998])
-    return bool(usual - dark < 0.2 * (bright - dark))
+    return sensor.counts_photons, bool(usual - dark < 0.2 * (bright - dark))

@@ -60,6 +60,8 @@ class Spectrum:
         self._whole = power
         self.power = power[self.used] / power[self.used].mean() + 1e-14
         angle, radius = np.angle(place[self.used]), self.radius[self.used]
+        #: Of those that are used, in cycles per pixel.
+        self.frequencies = radius
         waves = [wave(k * angle) for k in (2, 4) for wave in (np.cos, np.sin)]
         self._scene = np.stack([np.ones_like(radius), -np.log(radius / 0.1), *waves], axis=1)
         # Each octave counts about alike, although the highest has most of the frequencies.
@@ -108,6 +110,8 @@ class Spectrum:
             if parameters[1] <= FLATTEST and step[1] < 0:
                 information[1, 1] = 1e9
                 step = np.linalg.solve(information, score)
+            if score @ step < 2e-4:
+                break
             parameters += step / max(1.0, np.abs(step).max() / 1.5)
             parameters[1] = np.clip(parameters[1], FLATTEST, 4)
         ratio = power / model

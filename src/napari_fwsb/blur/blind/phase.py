@@ -1,0 +1,65 @@
+"""Whether an image bears the phase of a PSF.
+
+Edges are sharp because their frequencies are in phase, and a shake turns each by its own angle.
+Turning them back, and changing no magnitude, concentrates the gradients again. A wrong PSF scatters
+them further, and a smooth symmetric one does nothing, however soft the scene or coarse its noise.
+
+The measure of concentration is that of minimum entropy deconvolution (Wiggins, 1978).
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ...compute.arrays import Array
+from .latent import transfer_of
+
+#: The gradients are looked at through Gaussians of these widths, as noise may fill the finest.
+BANDS = (1.0, 2.0, 4.0)
+#: Gradients fade out over this many pixels towards the border and the gaps.
+FEATHER = 11
+RINGS = 24
+
+
+class Phase:
+    """The whitened gradients of a stack of `parts`, for PSFs up to the size `reach`."""
+
+    def __init__(self, parts: Array, reach: int) -> None:
+        self._grid = tuple(fft.next_fast_len(n + reach // 2, True) for n in parts.shape[1:])
+        down, across = np.diff(parts, axis=1), np.diff(parts, axis=2)
+        gradients = np.stack([down[..., 1:] + down[..., :-1], across[:, 1:] + across[:, :-1]])
+        size, known = (1, FEATHER, FEATHER), np.isfinite(gradients).all(axis=0)
+        inner = ndimage.minimum_filter(known, size, mode="constant").astype(np.float32)
+        weights = ndimage.uniform_filter(inner, size, mode="constant")
+        self._known = weights > 0.5
+        spectra = fft.rfft2(np.nan_to_num(gradients) * weights, self._grid)
+        radius = np.hypot(fft.fftfreq(self._grid[0])[:, None], fft.rfftfreq(self._grid[1]))
+        ring, power = (RINGS * radius).astype(int).ravel(), np.square(np.abs(spectra)).sum((0, 1))
+        profile = np.bincount(ring, power.ravel()) / np.maximum(np.bincount(ring), 1)
+        whitening = np.interp(RINGS * radius - 0.5, range(len(profile)), np.log(profile + 1e-12))
+        self._bands = [
+            spectra * np.exp(-whitening / 2 - 2 * (np.pi * width * radius) ** 2).astype(np.float32)
+            for width in BANDS
+        ]
+        self._unturned = self._concentration(1.0)
+
+    def gain(self, psf: Array) -> float:
+        """The rise in the logarithm of the gradients' L4/L1 ratio, in the band where it is most.
+
+        A shake is everywhere, so the quarter of a part that speaks most for it is left out.
+        """
+        transfer = transfer_of(psf, self._grid)
+        turned = self._concentration(transfer.conj() / (np.abs(transfer) + 1e-9))
+        return float((turned - self._unturned).min(axis=1).max())
+
+    def _concentration(self, turn: Array | float) -> Array:
+        """For each band, and without each quarter in turn."""
+        count, rows, columns = self._known.shape
+        rows, columns, found = rows // 2 * 2, columns // 2 * 2, []
+        for band in self._bands:
+            down, across = fft.irfft2(band * turn, self._grid)[..., :rows, :columns]
+            energy = (down**2 + across**2) * self._known[:, :rows, :columns]
+            quarters = energy.reshape(count, 2, rows // 2, 2, columns // 2)
+            sums = (one.sum((2, 4), float).ravel() for one in (quarters**2, np.sqrt(quarters)))
+            fourth, first = (np.log(one.sum() - one + 1e-30) for one in sums)
+            found.append(fourth / 4 - first)
+        return np.array(found)
