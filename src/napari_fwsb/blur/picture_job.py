@@ -12,7 +12,6 @@ from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
 from .inputs import image_array, psf_list
 from .picture import Picture
 
-
 #: In µm. A scanner's finest pixel, at 4,800 dots per inch, is larger.
 MICROSCOPIC = 5.0
 

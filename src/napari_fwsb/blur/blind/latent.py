@@ -34,7 +34,10 @@ class LatentImage:
         self._inside = rows - 1, columns - 1
         self.known = np.isfinite(gradients)
         self.gradients = np.where(self.known, gradients, np.float32(0))
-        waves = np.sin(np.pi * fft.fftfreq(self.grid[0])), np.sin(np.pi * fft.rfftfreq(self.grid[1]))
+        waves = (
+            np.sin(np.pi * fft.fftfreq(self.grid[0])),
+            np.sin(np.pi * fft.rfftfreq(self.grid[1])),
+        )
         self._laplacian = 4 * np.add.outer(waves[0] ** 2, waves[1] ** 2).astype(np.float32)
         self._inverse = 1 / (self._laplacian + 1e-9)
         self._inverse[0, 0] = 0
@@ -58,7 +61,9 @@ class LatentImage:
         self._edges = edges
         self._data = self._integrated(np.where(self.known, self.gradients, blurred))
 
-    def fit_kernel(self, kernel: Array, ridge: float, softness: float = 0.0, steps: int = 20) -> Array:
+    def fit_kernel(
+        self, kernel: Array, ridge: float, softness: float = 0.0, steps: int = 20
+    ) -> Array:
         """The non-negative least-squares kernel, by accelerated projected gradients from `kernel`.
 
         `ridge` is the Tikhonov weight, as a part of the latent image's energy. Real edges are

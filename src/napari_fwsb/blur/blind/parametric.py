@@ -14,6 +14,9 @@ from ..psfs.spectrum import Spectrum
 from .kernel import SOFTNESS
 from .scores import Scorer
 
+#: The least `Phase.gain` of a shape that may be right.
+SCATTERED = -0.05
+
 Numbers = tuple[float, ...]
 _PSF_FUNCTIONS: dict[str, Callable[..., Array]] = {
     "disc": disc_psf,
@@ -79,7 +82,10 @@ def fitted(
     for start in _starts(kind, scorer, max_size, guide):
         scores[start] = misfit(start)
         yield
-    best = min(scores, key=scores.__getitem__)
+    # A wide shape can mimic any steep spectrum, but its zeros then scatter the edges.
+    ranked = sorted((one for one in scores if scores[one] < np.inf), key=scores.__getitem__)
+    fitting = (one for one in ranked if scorer.phase.gain(Blur(kind, one).psf) > SCATTERED)
+    best = next(fitting, min(scores))
     # A pattern search. Steps of half a pixel at the rim keep the spectrum's zeros in reach.
     step = {"gaussian": 0.2 * best[0], "motion": 0.6, "disc": 0.3}[kind] + 0.01 * best[0]
     for _ in range(4):

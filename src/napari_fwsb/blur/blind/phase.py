@@ -21,10 +21,10 @@ RINGS = 24
 
 
 class Phase:
-    """The whitened gradients of a stack of `parts`, for PSFs up to the size `reach`."""
+    """The whitened gradients of a stack of `parts`."""
 
-    def __init__(self, parts: Array, reach: int) -> None:
-        self._grid = tuple(fft.next_fast_len(n + reach // 2, True) for n in parts.shape[1:])
+    def __init__(self, parts: Array) -> None:
+        self._grid = tuple(fft.next_fast_len(n + FEATHER, True) for n in parts.shape[1:])
         down, across = np.diff(parts, axis=1), np.diff(parts, axis=2)
         gradients = np.stack([down[..., 1:] + down[..., :-1], across[:, 1:] + across[:, :-1]])
         size, known = (1, FEATHER, FEATHER), np.isfinite(gradients).all(axis=0)

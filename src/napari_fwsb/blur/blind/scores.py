@@ -18,6 +18,7 @@ from .phase import Phase
 from .pyramid import Pyramid
 
 SIDE, FREQUENCIES = 128, 2500
+CHANCE = 1.5
 SHARP = np.ones((1, 1))
 
 
@@ -33,9 +34,14 @@ class Score(NamedTuple):
     phase: float
 
     @property
-    def total(self) -> float:
+    def misfit(self) -> float:
         """Lower is better. The weights make the terms about alike for a real shake."""
-        return self.deviance + self.ringing + 0.5 * self.spread - 8 * self.phase
+        return self.deviance + self.ringing - 8 * self.phase
+
+    @property
+    def total(self) -> float:
+        """With the spread, which tells a blur from none but favours too wide a one."""
+        return self.misfit + 0.5 * self.spread
 
 
 class Scorer:
@@ -55,6 +61,7 @@ class Scorer:
             spectrum = Spectrum([one.filled(one.data) for one in problems], side, FREQUENCIES)
             if spectrum.count:
                 self.spectra[scale] = spectrum
+        self.phase = Phase(pyramid.parts(1, 60))
         self._sharp = {scale: self._misfit(SHARP, scale) for scale in self.spectra}
 
     def deviance(self, psf: Array) -> float:
@@ -66,21 +73,23 @@ class Scorer:
         ]
         return sum(changes) / max(len(self.spectra), 1)
 
-    def of(self, psfs: list[Array], scale: float = 1.0) -> list[Score]:
-        """For PSFs with pixels of size `scale`. Coarse ones say too little of the spectrum."""
+    def of(self, psfs: list[Array], scale: float = 1.0, free: bool = False) -> list[Score]:
+        """For PSFs with pixels of size `scale`. Coarse ones say too little of the spectrum.
+
+        Each entry of a `free` kernel can fit a little phase by chance, which is taken off.
+        """
         reach = max(max(psf.shape) for psf in psfs)
         parts = self.pyramid.parts(scale, min(reach, 60))
-        latent, phase = LatentImage(parts, (reach, reach)), Phase(parts, reach)
+        latent = LatentImage(parts, (reach, reach))
+        phase = self.phase if scale == 1 else Phase(parts)
         lam = max(1e-3, 6 * (self.noise / scale) ** 2)
-        sharp = latent.scores(SHARP, lam)
-        return [
-            Score(
-                self.deviance(psf) if scale == 1 else 0.0,
-                *np.subtract(latent.scores(psf, lam), sharp).tolist(),
-                phase.gain(psf),
-            )
-            for psf in psfs
-        ]
+        sharp, found = latent.scores(SHARP, lam), []
+        for psf in psfs:
+            ringing, spread = np.subtract(latent.scores(psf, lam), sharp).tolist()
+            chance = np.count_nonzero(psf > 0.02 * psf.max()) / parts.size if free else 0.0
+            deviance = self.deviance(psf) if scale == 1 else 0.0
+            found.append(Score(deviance, ringing, spread, phase.gain(psf) - CHANCE * chance))
+        return found
 
     def _misfit(self, psf: Array, scale: int) -> float:
         """Under white noise or the camera's grain, whichever fits better."""

@@ -86,7 +86,7 @@ def search(
     if photons and dark:
         # This is mostly fluorescence, so a shake has to show in a quick search.
         kernels = yield from free_kernels(scorer, max_size, quick=True)
-        if scorer.of(kernels[-1:])[0].phase < CLEAR_PHASE:
+        if scorer.of(kernels[-1:], free=True)[0].phase < CLEAR_PHASE:
             return (yield from widths(images, spacing, forced=False))
     shake = yield from _shake(scorer, max_size)
     candidates = [shake, *(yield from _shapes(scorer, max_size, shake))]
@@ -115,8 +115,8 @@ def _shake(scorer: Scorer, max_size: int) -> Generator[Iterate, None, Candidate]
     while True:
         kernels = yield from free_kernels(scorer, max_size)
         blurs = [Blur("shake", kernel=kernel) for kernel in kernels]
-        found += map(Candidate, blurs, scorer.of(kernels))
-        best = min(found, key=lambda one: one.score.total)
+        found += map(Candidate, blurs, scorer.of(kernels, free=True))
+        best = min(found, key=lambda one: one.score.misfit)
         promising = best.score.deviance < CLEAR or best.score.phase > CLEAR_PHASE
         max_size, size = max_size // 2 | 1, max(best.blur.psf.shape)
         settled = best.clear and (best.score.ringing < 0.05 or best not in found[-2:])
@@ -128,13 +128,11 @@ def _shapes(
     scorer: Scorer, max_size: int, shake: Candidate
 ) -> Generator[None, None, list[Candidate]]:
     """A disc, a streak and a Gaussian. The last may shrink, as soft objects widen its fit."""
-    fits = []
-    for kind in ("gaussian", "disc", "motion"):
-        fits.append((yield from fitted(kind, scorer, max_size, shake.blur.psf)))
-    least = min(0.0, shake.rank) if shake.clear else 0.0
-    fits = [(blur, deviance) for blur, deviance in fits if deviance < least + 0.1 * shake.clear]
     found = []
-    for blur, deviance in fits:
+    for kind in ("gaussian", "disc", "motion"):
+        blur, deviance = yield from fitted(kind, scorer, max_size, shake.blur.psf)
+        if shake.clear and deviance > shake.score.deviance + MARGINS["shake"]:
+            continue
         blurs = [blur]
         if blur.kind == "gaussian":
             blurs += [Blur("gaussian", (round(q * blur.numbers[0], 2),)) for q in (0.9, 0.8, 0.7)]
