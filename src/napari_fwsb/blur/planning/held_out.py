@@ -128,12 +128,12 @@ class HeldOut:
                 factor = factor if self.dim else round((before * factor) ** 0.5, 1)
                 break
             before, factor, best = factor, candidate, errors
-        return factor, _check(best.sum() / (self.errors(self._interpolated, variance).sum() or 1))
+        # Neighbouring rows that share their noise predict better than any model can.
+        plain = max(self.errors(self._interpolated, variance).sum(), len(best), 1)
+        return factor, _check(best.sum() / plain)
 
 
 def _check(ratio: float) -> Note:
-    words = (
-        f"Rows that were held out are predicted with {ratio:.2f} times the error of interpolation."
-    )
+    words = f"Held-out rows are predicted with {ratio:.2f} times the error of plain interpolation."
     remedy = "The PSF may not fit the image. Check it and the pixel size."
     return Note.of_check("held-out error", ratio / WORST_RATIO, words, remedy)

@@ -87,9 +87,12 @@ def fitting_width(planes: list[Array], psf: Array, always: bool = False) -> Widt
     # Smoothed noise passes for detail that the PSF cannot have let through.
     squares = np.square(2 * np.pi * spectrum.radius[spectrum.used])
     colours = [1.0, *(np.exp(-(grain**2) * squares) + 0.003 for grain in GRAINS)]
-    width = _likeliest(spectrum, psf, colours, always)
+    second = _likeliest(spectrum, psf, colours, always)
     # What no width explains, and is no structure either, is noise of some other kind.
-    return None if width and width.scale < LEAST else width
+    if second is None or second.scale < LEAST:
+        return None
+    # Where the two agree, the narrower is the safer.
+    return width if 0.8 * second.scale < width.scale < second.scale else second
 
 
 def _likeliest(spectrum: Spectrum, psf: Array, colours: list[Any], always: bool) -> Width | None:
