@@ -232,4 +232,4 @@ def test_a_folder_never_mixes_two_estimates_of_the_blur(finished, rng, tmp_path,
     result = fwsb.deblur(frames, out=out, **given)
     expected = first if finished else fwsb.deblur(frames, **given).image
     np.testing.assert_allclose(result.image, expected, atol=1e-6)
-    assert any("estimate of the blur" in note for note in result.notes)
+    assert any("The folder was" in note for note in result.notes)

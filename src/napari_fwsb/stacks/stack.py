@@ -55,7 +55,7 @@ from .workers import Cluster, Threads, active_client, on_thread
 #: Pieces of more values go one at a time if one can use all cores. That takes less memory, and
 #: leaves no core idle during a photo's third colour.
 HUGE = 10_000_000
-BEGUN_AGAIN = Note("The folder was begun with another estimate of the blur, so it was begun again.")
+BEGUN_AGAIN = Note("The folder was begun by another release, so all of it was solved again.")
 LEFT_ALONE = Note("The folder was finished with another estimate of the blur, and is unchanged.")
 
 
@@ -267,8 +267,8 @@ class Stack(Work):
             asked = asked | {name: store.record["asked"][name] for name in ("psf", *self.implied)}
         settled = store.settled(self.options, asked)
         self._reasons = yield from store.finished(self.source)
-        if foreign and len(self._reasons) < store.layout.count:
-            # Its PSF is not stored, and tiles of two PSFs must not be mixed.
+        if (foreign or store.has_other_method) and len(self._reasons) < store.layout.count:
+            # Tiles of two methods must not be mixed, nor those of two PSFs, and none is stored.
             store.clear()
             store.layout, self._reasons = own, {}
             job.notes.append(BEGUN_AGAIN)

@@ -36,6 +36,8 @@ from .workers import on_thread
 if TYPE_CHECKING:
     from .piece_solver import Outcome
 
+#: Counts up when a release corrects a tile's flawed pixels differently under the same settings.
+METHOD = 2
 ELSEWHERE = "Choose another folder, or delete this one to start again."
 #: What zarr and its codecs raise on a chunk that is cut short or overwritten.
 DAMAGE = (RuntimeError, ValueError, OSError, EOFError, MemoryError, OverflowError)
@@ -128,6 +130,7 @@ class Store:
         self.record = described(
             {
                 "version": VERSION,
+                "method": METHOD,
                 "dtype": self.dtype.name,
                 "layout": asdict(self.layout),
                 "channel_axis": channel_axis,
@@ -177,6 +180,11 @@ class Store:
         plain = {k: v for k, v in record["settled"].items() if k in SPECS and type(v) is not dict}
         parsed = Options.parse(plain)
         return replace(options, **{name: getattr(parsed, name) for name in plain})
+
+    @property
+    def has_other_method(self) -> bool:
+        """The paper's problem never changes."""
+        return self.record.get("method", 1) != METHOD and bool(self.record["settled"].get("robust"))
 
     def has_other_estimate(self, asked: dict[str, Any], estimated: Collection[str]) -> bool:
         """Whether the folder was begun as `asked`, but for the settings that were `estimated`.
