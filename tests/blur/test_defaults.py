@@ -140,7 +140,10 @@ def test_noise_shared_along_the_line_is_removed(rng):
     truth = 40 * ndimage.gaussian_filter(cells((192, 192), 4), 1) + 3
     noise = ndimage.convolve1d(rng.poisson(truth) - truth, [0.9, 0.45])
     result = fwsb.denoise(truth + noise)
-    assert result.options["correlation"][1][0] == pytest.approx(0.4, abs=0.1)
+    # The filter's gain falls from 1.35 to 0.5 along the line, and is even across it.
+    table = np.array(result.options["spectrum"][0])
+    assert table[4:, 0].mean() / table[4:, -1].mean() == pytest.approx(2.5, rel=0.2)
+    assert table[3].mean() / table[-1].mean() == pytest.approx(1, abs=0.15)
     peer = max(score(ndimage.gaussian_filter(truth + noise, s), truth) for s in (1, 1.4, 2, 2.8))
     assert score(result.image, truth) > peer
 
@@ -150,6 +153,7 @@ def test_texture_is_not_denoised_as_correlated_noise(rng):
     image = truth + rng.normal(0, 0.02, truth.shape)
     result = fwsb.denoise(image)
     assert result.options["correlation"] is None
+    assert result.options["spectrum"] is None
     assert score(result.image, truth) > score(image, truth)
 
 

@@ -44,3 +44,13 @@ def test_a_short_exposure_against_the_best_gaussian_filter(name, data):
 
     peer = max(score(gaussian_filter(pair["low"] / 1, s)) for s in np.geomspace(0.6, 4, 20))
     assert score(fwsb.denoise(pair["low"]).image) > peer - 0.1
+
+
+@pytest.mark.parametrize(("name", "least"), [("d600_iso3200_3", 39.5), ("d800_iso6400_2", 32.2)])
+def test_a_noisy_photo(name, least, data):
+    image, truth = (
+        np.asarray(fwsb.read_image(data / "wild_photos" / f"noisy_{name}{end}.png").data)
+        for end in ("", "_truth")
+    )
+    result = fwsb.denoise(image).image
+    assert 10 * np.log10(255**2 / np.mean((result - truth) ** 2)) > least

@@ -76,7 +76,7 @@ def deblur(
         Multiplies the automatic smoothing of both stages.
     fit : "auto", "gaussian" or "photons"
         Least squares, or the Poisson fit. The camera's `gain`, `baseline` and `read_noise`, and the
-        noise's `correlation`, are estimated unless given.
+        noise's `spectrum` or `correlation`, are estimated unless given.
     prior : "auto", "tv" or "natural"
         Weighted TV alone, or followed by a second stage that keeps texture.
     transfer : "auto", "linear" or "srgb"
@@ -296,8 +296,9 @@ def _work(
     work: Work
     if layout.tile or axes != tuple(range(len(shape))):
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
+        together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         work = Stack(
-            Windows(image, TileMaker(psfs, layout.image_shape, periodic, picks)),
+            Windows(image, TileMaker(psfs, layout.image_shape, periodic, picks), together),
             planner,
             layout,
             dtype,

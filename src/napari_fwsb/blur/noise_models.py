@@ -37,7 +37,8 @@ class Srgb(NoiseModel):
     white: float = 1.0
 
     def keywords(self) -> dict[str, Any]:
-        return NoiseModel(self.noise, self.correlation).keywords() | {"transfer": "srgb"}
+        stored = NoiseModel(self.noise, self.correlation, self.spectrum)
+        return stored.keywords() | {"transfer": "srgb"}
 
     def likelihood(self, problem: BlurProblem) -> Likelihood:
         if problem.psf is None:
@@ -73,3 +74,7 @@ def passband_gain(psf: Array | None, correlation: Any) -> float:
             ]
             factor *= max(0.5, 1 + 2 * float(np.dot(lags, shared)))
     return factor
+
+
+def is_coloured(spectrum: Any) -> bool:
+    return bool(spectrum) and bool(np.ptp(spectrum[0]))

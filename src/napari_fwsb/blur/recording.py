@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
+from ..compute.arrays import Array, loaded
 from .camera import outliers
 from .camera.sensor import Sensor, blocks_of, sensor_of
 from .problem import BlurProblem, Flaws
@@ -30,6 +30,11 @@ class Encoding:
 
 class Recording(BlurProblem):
     """The paper's problem of an image. Its flaws and its camera are measured on demand."""
+
+    #: For one colour of a picture, all three along a last axis, as they are stored.
+    colours: Array | None = None
+    #: Whether the image is the mean of its `colours`, and not one of them.
+    is_brightness = False
 
     def __init__(
         self, image: Array, psf: Array | None, boundary: str = "unknown", pad: Any = None
@@ -57,34 +62,70 @@ class Recording(BlurProblem):
     def flaws(self) -> Flaws:
         if self.dtype.kind == "c":
             return Flaws()
-        border, saturated, usable, blocks = self._regions
+        border, saturated, usable, _ = self._regions
         data = self.filled(self.data)
         if border is not None:
             inner = BlurProblem(np.where(border, np.nan, data), None)
             data = inner.filled(inner.data)
-        sensor = sensor_of(blocks, self._is_volume)
+        sensor = self._first_sensor
         hot = sensor and outliers.hot_pixels(data, usable, self.clean_psf, _spread_of(sensor))
         if saturated is not None and hot is not None:
             saturated = saturated & ~hot
         keep = saturated is not None and np.count_nonzero(saturated) > 2
         return Flaws(border, hot, saturated if keep else None)
 
-    def sensor(self, among: Sequence["Recording"], baseline: float | None = None) -> Sensor | None:
-        """The camera that took all of these."""
+    def sensor(
+        self, among: Sequence["Recording"], baseline: float | None = None, white: bool = False
+    ) -> Sensor | None:
+        """The camera that took all of these. `white` is as in `sensor_of`."""
+        if list(among) == [self] and baseline is None and not white and self.flaws.hot is None:
+            return self._first_sensor
         blocks = np.concatenate([one._sound_blocks for one in among])
-        return sensor_of(blocks, self._is_volume, baseline)
+        return sensor_of(blocks, self._is_volume, baseline, white)
+
+    @cached_property
+    def sound(self) -> Array | None:
+        """The pixels that show the scene with its noise; None if all do."""
+        _, saturated, usable, _ = self._regions
+        masks = [~flaw for flaw in (saturated, self.flaws.hot) if flaw is not None]
+        masks += [] if usable is None else [usable]
+        return np.logical_and.reduce(masks) if masks else None
+
+    def unblurred(self) -> "Recording":
+        """The same image with no PSF."""
+        plain = Recording(self.image, None)
+        plain.colours = self.colours
+        return plain
+
+    def brightness_values(self) -> Array:
+        assert self.colours is not None
+        red, green, blue = (loaded(self.colours[..., c]) for c in range(3))
+        with np.errstate(invalid="ignore"):
+            return (red + green + blue) / 3
+
+    def brightness(self) -> "Recording":
+        """The mean of the `colours`."""
+        bright = Recording(self.brightness_values(), self.psf, *self._edges)
+        bright.colours, bright.is_brightness = self.colours, True
+        return bright
+
+    def shares_colours_with(self, other: "Recording") -> bool:
+        thin = (slice(None, None, 5),) * self.data.ndim
+        mine, theirs = (np.asarray(one.colours)[thin] for one in (self, other))
+        return self.shape == other.shape and np.array_equal(mine, theirs, equal_nan=True)
 
     @property
     def _is_volume(self) -> bool:
         return sum(n > 1 for n in self.shape) > 2
 
     @cached_property
+    def _first_sensor(self) -> Sensor | None:
+        """Before the hot pixels are known."""
+        return sensor_of(self._regions[3], self._is_volume)
+
+    @cached_property
     def _sound_blocks(self) -> Array:
-        _, saturated, usable, blocks = self._regions
-        if (hot := self.flaws.hot) is None:
-            return blocks
-        sound = ~hot if saturated is None else ~(hot | saturated)
-        return blocks_of(self.data, sound if usable is None else sound & usable)
+        return self._regions[3] if self.flaws.hot is None else blocks_of(self.data, self.sound)
 
     @cached_property
     def _regions(self) -> tuple[Array | None, Array | None, Array | None, Array]:

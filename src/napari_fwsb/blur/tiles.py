@@ -36,7 +36,12 @@ class TileMaker:
     #: Which entry of a slice's index picks its PSF.
     channel: int | None
 
-    def __call__(self, image: Array, piece: Piece) -> Recording:
+    def __call__(self, image: Array, piece: Piece, colours: Array | None = None) -> Recording:
+        recording = self._recording(image, piece)
+        recording.colours = colours
+        return recording
+
+    def _recording(self, image: Array, piece: Piece) -> Recording:
         psf = self.psfs[0 if self.channel is None else piece.index[self.channel]]
         spanned = [core == (0, n) for core, n in zip(piece.core, self.shape, strict=True)]
         if all(spanned):

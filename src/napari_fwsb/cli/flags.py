@@ -88,7 +88,7 @@ SCAN = [
 BOUNDARY = Flag("boundary", "What lies beyond the image's edge.", shown="unknown|periodic")
 
 #: Options that are arrays or functions, or for which the command has a flag of its own.
-NO_FLAG = ("initial", "reference", "callback", "progress", "out", "correlation")
+NO_FLAG = ("initial", "reference", "callback", "progress", "out", "correlation", "spectrum")
 #: A scan has a noise level and a prior, but no camera and no PSF.
 CAMERAS = [n for n, spec in SPECS.items() if spec.role == "model" and n not in ("noise", "prior")]
 

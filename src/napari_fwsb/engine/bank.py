@@ -12,6 +12,7 @@ This is DCT denoising (Yu and Sapiro, Image Processing On Line, 2011) with empir
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,15 @@ def band_variances(size: int, correlation: Sequence[float]) -> Array:
     return np.maximum(np.einsum("bi,ij,bj->b", filters, covariance, filters), 0.02)
 
 
+def resampled(spectrum: Any, down: Array, across: Array) -> Array:
+    """A table over the DCT's bands, at other frequencies, which are parts of the highest."""
+    table = np.asarray(spectrum, float)
+    for wanted in (down, across):
+        own = np.arange(len(table)) / len(table)
+        table = np.array([np.interp(wanted, own, column) for column in table.T])
+    return table
+
+
 @dataclass(frozen=True)
 class Wiener:
     """The rule for the weights g."""
@@ -54,12 +64,19 @@ class Wiener:
     least: float = 0.0
     #: For each axis, the noise's correlation at lags of 1, 2, … pixels.
     correlation: Sequence[Sequence[float]] = ()
+    #: Multiplies the variance in each band of the last two axes. The table may have any size.
+    spectrum: Any = None
 
     @property
     def bands(self) -> Array:
         """The variance in each band, as a multiple of a pixel's. The mean's counts as none."""
         lags = self.correlation or [()] * len(self.block)
         table = reduce(np.multiply.outer, map(band_variances, self.block, lags), np.ones(()))
+        plane = [q for q, n in enumerate(self.block) if n > 1][-2:]
+        if self.spectrum is not None and len(plane) == 2:
+            frequencies = (np.arange(self.block[q]) / self.block[q] for q in plane)
+            factors = resampled(self.spectrum, *frequencies)
+            table *= factors.reshape([n if q in plane else 1 for q, n in enumerate(self.block)])
         table.flat[0] = 0
         return table
 

@@ -88,6 +88,13 @@ class NoiseModel:
     noise: float | None = None
     #: For the last two axes, its correlation with the pixels 1, 2, … further on.
     correlation: Any = None
+    #: Tables of the noise in each band of their DCT, as multiples of `noise`.
+    spectrum: Any = None
+
+    @property
+    def joins_colours(self) -> bool:
+        """Whether this is the noise of all colours of a photo, which are denoised together."""
+        return len(self.spectrum or ()) > 1
 
     def keywords(self) -> dict[str, Any]:
         """The options that ask for this model."""

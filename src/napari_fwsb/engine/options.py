@@ -118,6 +118,12 @@ class Options:
         "Noise correlation",
         "For the last two axes, the noise's correlation with the pixels 1, 2, … further on.",
     )
+    spectrum: Any = _model(
+        None,
+        "Noise spectrum",
+        "In denoising, a table of the noise in each band of the DCT, as multiples of the noise "
+        "level. A second table is that of a photo's colours less its brightness.",
+    )
     psf_scale: Any = _model(
         None,
         "PSF width factor",
@@ -348,6 +354,22 @@ def _correlation(name: str, value: Any) -> Any:
     raise ValueError(f"correlation={value!r} is not allowed. Use two lists, such as [[0], [0.4]].")
 
 
+def _spectrum(name: str, value: Any) -> Any:
+    """A list of one or two tables, or a tuple with one such, or None, per channel."""
+    rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    with suppress(TypeError, ValueError, IndexError, KeyError):
+        if any(one is None or np.ndim(one[0]) == 2 for one in rows):
+            return tuple(_checked(name, one) for one in rows)
+        tables = [np.array(one, float) for one in rows]
+        sound = (t.ndim == 2 and t.min() >= 0 and np.isfinite(t).all() for t in tables)
+        if len(tables) in (1, 2) and all(sound):
+            return [table.tolist() for table in tables]
+    raise ValueError(
+        f"spectrum={value!r} is not allowed. Use a list of one or two tables of numbers of at "
+        "least 0, such as [[[1, 0.5], [0.5, 0.2]]]."
+    )
+
+
 def _whole(name: str, value: Any) -> Any:
     if name in PER_CHANNEL and isinstance(value, list | tuple | np.ndarray) and len(value):
         return tuple(_checked(name, one) for one in value)
@@ -401,6 +423,7 @@ def _function(name: str, value: Any) -> Any:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "lam": _per_channel,
     "correlation": _correlation,
+    "spectrum": _spectrum,
     "robust": _flag,
     "weights": _weights,
     "max_iter": _whole,

@@ -27,17 +27,23 @@ class Found(NamedTuple):
 
 
 def least_risk(
-    trials: Trials, start: float, weights: str, mu: float, bound: NoiseBound | None = None
+    trials: Trials,
+    start: float,
+    weights: str,
+    mu: float,
+    bound: NoiseBound | None = None,
+    sparse: float = SPARSE,
 ) -> Generator[None, None, Found]:
     """Search from λ = `start`. `weights` is the option's value, and `mu` suits log-exp ones.
 
-    With a `bound`, the noise level is an estimate that the trials may lower.
+    With a `bound`, the noise level is an estimate that the trials may lower. `sparse` replaces
+    `SPARSE`.
     """
     search = _LineSearch(trials, bound)
     lam = yield from search.minimise(start)
     states = [state for state, _ in trials.pairs]
     if weights == "logexp" or (
-        weights == "auto" and sparsity(trials.samples, states, trials.tv) < SPARSE
+        weights == "auto" and sparsity(trials.samples, states, trials.tv) < sparse
     ):
         best = search.scores[search.best()]
         bar = best.risk(search.noise) - MARGIN * search.noise**2 * best.freedom

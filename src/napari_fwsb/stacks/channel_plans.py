@@ -57,6 +57,8 @@ def channel_plans(
                 if colours:
                     return [(yield from planner.plan(colours, own, job))] * len(channels)
         plans.append((yield from planner.plan(list(problems.values()), own, job)))
+        if channel == 0 and plans[0].model.joins_colours and not counts(options):
+            return plans * len(channels)
     return plans
 
 
@@ -90,9 +92,10 @@ def _rough_lam(source: Source, layout: Layout, axis: int, channel: int) -> float
     """Where a channel's search would start; 0 if the channel is blank."""
     noise = spread = 0.0
     for piece in _spread(layout, axis, channel, SAMPLES):
-        data = source.show(layout, piece)
-        if _contrast(data):
-            problem = source.problem(piece, data)
+        core = replace(piece, window=piece.core)
+        data = source.fetch(layout, core)
+        if _contrast(source.own(core, data)):
+            problem = source.problem(core, data)
             noise, spread = max(noise, problem.noise() or 0.0), max(spread, problem.spread())
     return spread and rough_lam(problem, max(noise, 1e-3 * spread), spread)
 
@@ -113,7 +116,8 @@ def _samples(source: Source, layout: Layout, axis: int | None, channel: int) -> 
         else:
             lively = [piece for piece in pieces if contrast[piece] > 0.2 * contrast[pieces[0]]]
             pieces = lively[:: -(-len(lively) // SAMPLES)]
-    problems = {p.number: source.problem(p, source.show(layout, p)) for p in pieces}
+    cores = (replace(piece, window=piece.core) for piece in pieces)
+    problems = {core.number: source.problem(core, source.fetch(layout, core)) for core in cores}
     varied = {n: problem for n, problem in problems.items() if _contrast(problem.data)}
     return varied or problems
 

@@ -135,8 +135,12 @@ class Layout:
         return tuple(parts[q] for q in range(len(self.shape)))
 
     def turned(self, part: Any) -> Any:
-        """Part of a slice, with its axes taken from the array's order to the image's."""
-        return part.transpose([sorted(self.axes).index(q) for q in self.axes])
+        """Part of a slice, with its axes taken from the array's order to the image's.
+
+        A further axis, of colours, stays last.
+        """
+        order = [sorted(self.axes).index(q) for q in self.axes]
+        return part.transpose([*order, *range(len(order), part.ndim)])
 
     def cut(self, array: Any, index: Index, spans: Spans) -> Any:
         """Part of a slice of `array`, which may wrap around. Part of a Dask array stays lazy."""

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from ..compute.arrays import Array, Shape, loaded
+from ..compute.arrays import Array, Shape
 from ..engine.notes import warn_of
 from .layout import Index, Layout, Piece, wrapped
 from .piece_solver import Solver
@@ -33,7 +33,8 @@ def solved(solver: Solver) -> Any:
     array = source.array if isinstance(source, Windows) else None
     solver = replace(solver, options=replace(solver.options, reference=None))
     shared = delayed(detached(solver), traverse=False)
-    windows = [_windows(array, layout)] if is_dask(array) else []
+    colours = isinstance(source, Windows) and source.colours
+    windows = [_windows(array, layout, colours)] if is_dask(array) else []
     image = _mapped(_solved_block, layout, solver.dtype, *windows, solver=shared)
     return image.rechunk(_kept_chunks(array, layout))
 
@@ -49,8 +50,10 @@ def _mapped(function: Any, layout: Layout, dtype: Any, *arrays: Any, **keywords:
 
 
 def _solved_block(*window: Array, solver: Solver, block_id: Index) -> Array:
-    layout = solver.layout
-    data = loaded(layout.turned(np.squeeze(window[0], layout.stack_axes))) if window else None
+    layout, source, data = solver.layout, solver.source, None
+    if window and isinstance(source, Windows):
+        single = layout.stack_axes[:-1] if source.colours else layout.stack_axes
+        data = source.computed(layout.turned(np.squeeze(window[0], single)))
     outcome = solver(layout.piece_at(block_id), data)
     assert outcome is not None
     warn_of(outcome.notes, stacklevel=1)
@@ -63,8 +66,8 @@ def _solved_block(*window: Array, solver: Solver, block_id: Index) -> Array:
     return layout.as_block(outcome.image)
 
 
-def _windows(array: Any, layout: Layout) -> Any:
-    """`array` with the window of one piece in each block.
+def _windows(array: Any, layout: Layout, colours: bool = False) -> Any:
+    """`array` with the window of one piece in each block. The `colours` share their block.
 
     Dask's own overlap cannot reach past the next chunk, nor wrap around more than once.
     """
@@ -75,7 +78,11 @@ def _windows(array: Any, layout: Layout) -> Any:
         spans = [layout.spans(axis, place)[1] for place in range(layout.grid[axis])]
         runs = [array[(*before, slice(*run))] for span in spans for run in wrapped(span, n)]
         array = da.concatenate(runs, axis).rechunk({axis: tuple(b - a for a, b in spans)})
-    return array.rechunk(dict.fromkeys(layout.stack_axes, 1))
+    chunks = dict.fromkeys(layout.stack_axes, 1)
+    if not colours:
+        return array.rechunk(chunks)
+    array = array.rechunk(chunks | {array.ndim - 1: -1})
+    return da.concatenate([array] * array.shape[-1], -1)
 
 
 def _kept_chunks(array: Any, layout: Layout) -> tuple[Shape, ...]:

@@ -75,22 +75,23 @@ class Solver:
         """
         with single_threaded() if self.alone else nullcontext():
             if data is None:
-                data = self.source.read(self.layout, piece)
+                data = self.source.fetch(self.layout, piece)
+            own = self.source.own(piece, data)
             if self.layout.is_alpha(piece):
-                outcome: Outcome | None = Outcome(piece, data[piece.inner])
+                outcome: Outcome | None = Outcome(piece, own[piece.inner])
             else:
                 outcome = self._solve(piece, self.source.problem(piece, data), go_on, callback)
                 if outcome and isinstance(self.source, Windows):
-                    outcome.missing = missing(data[piece.inner])
+                    outcome.missing = missing(own[piece.inner])
         if outcome and self.options.out:
-            outcome.digest = digest(data)
+            outcome.digest = digest(own)
         return outcome
 
     def check(self) -> None:
         """Refuse an unstable β or θ now, rather than in the middle of someone's task graph."""
         if self.options.beta or self.options.theta:
             piece = self.layout.piece(0)
-            problem = self.source.problem(piece, self.source.read(self.layout, piece))
+            problem = self.source.problem(piece, self.source.fetch(self.layout, piece))
             check_steps(problem, self._options(piece, reweighted=False))
 
     def _solve(

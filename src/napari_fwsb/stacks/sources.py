@@ -20,11 +20,19 @@ class Source(ABC):
 
     @abstractmethod
     def problem(self, piece: Piece, data: Any) -> Problem:
-        """The piece's problem, given what `read` returned."""
+        """The piece's problem, given what `fetch` returned."""
 
     @abstractmethod
     def show(self, layout: Layout, piece: Piece) -> Array | None:
         """What stands for the piece's core until it is solved. None stands for zeros."""
+
+    def fetch(self, layout: Layout, piece: Piece) -> Any:
+        """All that the piece's problem is made from."""
+        return self.read(layout, piece)
+
+    def own(self, piece: Piece, data: Any) -> Any:
+        """What `read` returns, given what `fetch` returned."""
+        return data
 
 
 @dataclass(frozen=True)
@@ -50,13 +58,32 @@ class Windows(Source):
     """Parts of an array, possibly lazy, that is shaped like the result."""
 
     array: Any
-    #: Takes the window's values and the piece.
-    make: Callable[[Array, Piece], Problem]
+    #: Takes the window's values, the piece and, with `colours`, the window in all three.
+    make: Callable[..., Problem]
+    #: Whether the last axis holds colours, each of which is solved in view of the others.
+    colours: bool = False
+
+    def cut(self, layout: Layout, piece: Piece) -> Any:
+        """What `fetch` returns, which for a Dask array is still lazy."""
+        index: Any = (*piece.index[:-1], slice(None)) if self.colours else piece.index
+        return layout.cut(self.array, index, piece.window)
+
+    def fetch(self, layout: Layout, piece: Piece) -> Array:
+        return self.computed(self.cut(layout, piece))
+
+    def computed(self, part: Any) -> Array:
+        # Colours stay as they are stored, since few plans look at them.
+        return np.asarray(part) if self.colours else loaded(part)
+
+    def own(self, piece: Piece, data: Any) -> Any:
+        return loaded(data[..., piece.index[-1]]) if self.colours else data
 
     def read(self, layout: Layout, piece: Piece) -> Array:
         return loaded(layout.cut(self.array, piece.index, piece.window))
 
     def problem(self, piece: Piece, data: Any) -> Problem:
+        if self.colours:
+            return self.make(self.own(piece, data), piece, data[..., :3])
         return self.make(data, piece)
 
     def show(self, layout: Layout, piece: Piece) -> Array:

@@ -12,7 +12,6 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..compute.arrays import loaded
 from ..jobs.job import Job
 from ..jobs.result import Snapshot
 from .layout import Piece
@@ -134,13 +133,15 @@ class Cluster(Threads):
 
         source, data = self.solver.source, None
         if self._local:
-            values = source.read(self.solver.layout, piece)
+            values = source.fetch(self.solver.layout, piece)
             with warnings.catch_warnings():
                 # Scattering would spare this warning, but loses the tile with its worker.
                 warnings.filterwarnings("ignore", "Sending large graph")
                 return self.client.compute(delayed(_solve)(self._shared, piece.number, values))
         if isinstance(source, Windows) and is_dask(source.array):
-            data = delayed(loaded)(self.solver.layout.cut(source.array, piece.index, piece.window))
+            data = delayed(replace(source, array=None).computed)(
+                source.cut(self.solver.layout, piece)
+            )
         return self.client.compute(delayed(_solve)(self._shared, piece.number, data))
 
     def _stop(self) -> list["Outcome"]:

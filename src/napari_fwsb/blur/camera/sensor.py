@@ -63,26 +63,42 @@ def blocks_of(image: Array, usable: Array | None) -> Array:
     return taken(planes)[keep].astype(float)
 
 
-def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sensor | None:
-    """None if there are too few blocks, or they hold no noise."""
+def band_powers(blocks: Array) -> Array:
+    """The squared DCT of each block."""
+    filters = np.kron(cosines(SIDE), cosines(SIDE)).astype(blocks.dtype)
+    return np.square(blocks.reshape(-1, SIDE**2) @ filters.T).reshape(blocks.shape)
+
+
+def sensor_of(
+    blocks: Array, volume: bool, baseline: float | None = None, white: bool = False
+) -> Sensor | None:
+    """None if there are too few blocks, or they hold no noise.
+
+    With `white`, the numbers are those of white noise as strong as that in the finest bands.
+    """
     if len(blocks) < FEWEST_BLOCKS or not np.ptp(blocks):
         return None
     # In these units, nothing overflows.
     offset, unit = blocks.min(), np.ptp(blocks)
     blocks = (blocks - offset) / unit
-    power = np.square(cosines(SIDE) @ blocks @ cosines(SIDE).T)
+    power = band_powers(blocks)
     means, fine = blocks.mean(axis=(1, 2)), power[:, SIDE // 2 :, SIDE // 2 :].mean(axis=(1, 2))
+    finest = power[:, np.indices((SIDE, SIDE)).sum(axis=0) >= 11].mean(axis=1)
+    if white and fine.mean() > TEXTURE * finest.mean():
+        # The scene reaches into these bands, as sharp spots do. If it does so in most blocks, the
+        # noise lies lower still.
+        fine = finest * min(1.0, np.median(finest) / (np.median(fine) or 1)) ** 2
     if np.quantile(fine, 0.95) < 1e-12:
         return None
     slope, base, clear = _law(means, fine, volume)
     variances = np.maximum(base + slope * means, 0.02 * (base + slope * means.mean()))
     power /= variances[:, None, None]
-    correlation = _correlation(power, fine / variances)
+    correlation = [[0.0] * LAGS] * 2 if white else _correlation(power, fine / variances)
     # The law was fitted to the finest bands, which correlated noise leaves emptier.
     bands = np.outer(*(band_variances(SIDE, lags) for lags in correlation))
     factor = 1 / bands[SIDE // 2 :, SIDE // 2 :].mean()
     whitened = power / bands
-    middle, finest = (
+    middle, corner = (
         np.quantile(whitened[:, q, q].mean(axis=(1, 2)), 0.3)
         for q in (slice(2, 4), slice(-2, None))
     )
@@ -105,7 +121,7 @@ def sensor_of(blocks: Array, volume: bool, baseline: float | None = None) -> Sen
         base = mean - slope * means.mean()
     read = max(base + slope * ground, 0.0) ** 0.5
     numbers = slope * unit, offset + ground * unit, read * unit, mean**0.5 * unit
-    textured = bool(middle > TEXTURE * finest)
+    textured = bool(middle > TEXTURE * corner)
     return Sensor(*map(float, numbers), correlation, clear, textured)  # type: ignore[call-arg,arg-type]
 
 
@@ -176,7 +192,7 @@ def _ground(blocks: Array, noises: Array) -> float:
     # Among normal values, those quantiles lie 2.05 and 0.84 deviations below the mean.
     error = noise / SIDE
     uneven = max(0.0, dark - darkest - 1.21 * error)
-    ground, lowest = darkest + 1.5 * error - 0.5 * uneven, np.quantile(blocks, 0.002)
+    ground, lowest = darkest + 1.5 * error - 0.5 * uneven, _lowest(blocks, 0.002)
     if darkest - noise < lowest < ground:
         # Read noise would reach further down, so the lowest pixels caught no photon. In so little
         # light, blocks hide deep structure in their noise, and any unevenness tells of it.
@@ -189,9 +205,17 @@ def _darkest_detail(blocks: Array, noise: float, correlation: list[list[float]])
 
     No result falls below the baseline, so one above this level would erase real structure.
     """
-    levels = []
+    levels, means = [], blocks
     for side in (1, 2, 4, SIDE):
-        means = blocks.reshape(-1, SIDE // side, side, SIDE // side, side).mean(axis=(2, 4))
+        if side > 1:
+            rows = means[:, ::2] + means[:, 1::2]
+            means = (rows[..., ::2] + rows[..., 1::2]) / 4
         shared = math.prod(band_variances(side, lags)[0] for lags in correlation)
-        levels.append(np.quantile(means, 0.002 / side**2) + 4 * noise * shared**0.5 / side)
+        levels.append(_lowest(means, 0.002 / side**2) + 4 * noise * shared**0.5 / side)
     return float(min(levels))
+
+
+def _lowest(values: Array, part: float) -> float:
+    """The quantile, without the interpolation that makes NumPy's take three times as long."""
+    rank = round(part * (values.size - 1))
+    return float(np.partition(values, rank, axis=None)[rank])

@@ -11,6 +11,10 @@ from ..camera.sensor import Sensor
 from ..noise_models import model_of, passband_gain
 from ..problem import BlurProblem
 from ..recording import Encoding, Recording
+from .spectrum import spectral_model
+
+#: With fewer photons in the usual pixel, the noise is too far from Gaussian to trust its spectrum.
+FEW_PHOTONS = 10
 
 
 def stated_model(images: Sequence[BlurProblem], options: Options, encoding: Encoding) -> NoiseModel:
@@ -32,6 +36,8 @@ def noise_model(
         options.refuse_cameras("a complex image")
         return model_of("gaussian", options, noise=noise_of(images))
     sensor = _sensor(recordings, images[0], options)
+    if model := _denoising_model(recordings, images, sensor, options, encoding):
+        return model
     correlation = options.correlation
     if not correlation and options.robust and sensor and options.noise is None:
         correlation = sensor.correlation if np.any(sensor.correlation) else None
@@ -46,6 +52,53 @@ def noise_model(
             noise = max(noise, sensor.noise * passband_gain(images[0].psf, correlation) ** 0.5)
     kind = "srgb" if srgb else "gaussian" if options.fit == "auto" else options.fit
     return model_of(kind, options, noise=noise, correlation=correlation, white=encoding.white)
+
+
+def colours_together(
+    recordings: Sequence[Recording], options: Options, encoding: Encoding
+) -> tuple[Sequence[Recording], NoiseModel] | None:
+    """The brightness and the noise of `recordings` that are colours to be denoised together.
+
+    The noise of their differences is then filtered out first, which leaves each with that of the
+    brightness.
+    """
+    first = recordings[0]
+    own_camera = options.fit == "photons" or options.gain or options.baseline is not None
+    if first.colours is None or own_camera or not _leaves_the_spectrum_open(first, options):
+        return None
+    bright: list[Recording] = []
+    for one in recordings:
+        if not any(one.shares_colours_with(other) for other in bright):
+            bright.append(one.brightness())
+    images = [one.corrected(True, None) for one in bright]
+    sensor = _sensor(bright, images[0], options)
+    model = _denoising_model(bright, images, sensor, options, encoding)
+    return (bright, model) if model and model.joins_colours else None
+
+
+def _leaves_the_spectrum_open(image: Recording, options: Options) -> bool:
+    stated = options.noise is not None or options.correlation or options.transfer == "srgb"
+    usual = options.fit in ("auto", "gaussian", "photons") and options.prior != "tv"
+    return image.psf is None and options.robust is True and usual and not stated
+
+
+def _denoising_model(
+    recordings: Sequence[Recording],
+    images: Sequence[BlurProblem],
+    sensor: Sensor | None,
+    options: Options,
+    encoding: Encoding,
+) -> NoiseModel | None:
+    """The model that the noise's spectrum gives, if that is to be measured and can be."""
+    if not _leaves_the_spectrum_open(recordings[0], options):
+        return None
+    photons = _counts_photons(recordings[0], sensor, options, encoding)
+    model = spectral_model(recordings, images, options, photons)
+    if model and not model.spectrum and photons and sensor:
+        # A scanner smears single photons along one axis, which their correlation still shows.
+        few = sensor.noise**2 < FEW_PHOTONS * sensor.gain**2
+        return None if few and sum(map(any, sensor.correlation)) == 1 else model
+    return model
 
 
 def _sensor(recordings: Sequence[Recording], image: BlurProblem, options: Options) -> Sensor | None:

@@ -13,8 +13,8 @@ from ..binning import BinnedProblem, bin_factors, spaced
 from ..noise_models import PoissonGaussian
 from ..poisson import Poisson
 from ..problem import BlurProblem
-from ..recording import Recording
 from . import prefilter, stages
+from .blotches import without_blotches
 from .verdict import verdict
 
 
@@ -43,15 +43,17 @@ class ImagePlan(Plan):
     def state(self, problem: Any, options: Options) -> State:
         """`problem` is a `Recording`."""
         if self.psf_scale == 0:
-            problem = Recording(problem.image, None)
+            problem = problem.unblurred()
         if self._width(problem):
             image = problem.corrected(self.robust, self.psf_scale)
+            image = without_blotches(self, problem, image, options.backend)
             lowest = self.model.baseline if isinstance(self.model, PoissonGaussian) else None
             likelihood, start = Likelihood(image, lowest), None
             if options.initial is None:
                 start = prefilter.pilot(self, image, self._width(image), options)
             return State(likelihood, options, self.first_lam(image), start=start)
-        image = self.binned(problem.corrected(self.robust, self.psf_scale, self.open_ended))
+        image = problem.corrected(self.robust, self.psf_scale, self.open_ended)
+        image = self.binned(without_blotches(self, problem, image, options.backend))
         return self.state_of(image, spaced(options, image))
 
     def binned(self, image: BlurProblem) -> BlurProblem:

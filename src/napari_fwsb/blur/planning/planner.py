@@ -11,11 +11,12 @@ from ...engine.options import Options
 from ...engine.plan import Plan, Smoothing
 from ...jobs.planning import Observer, Planner, Steps, given_smoothing, is_automatic, noise_of
 from ..binning import shared_noise, spaced, suitable_binning
+from ..noise_models import is_coloured
 from ..problem import BlurProblem
 from ..recording import Encoding, Recording
 from .checks import sampling
 from .held_out import HeldOut
-from .noise import noise_model, stated_model
+from .noise import colours_together, noise_model, stated_model
 from .plan import ImagePlan
 from .prefilter import prefilter_width
 from .psf import Width, checked_width
@@ -45,11 +46,18 @@ class ImagePlanner(Planner):
             else:
                 width = checked_width(problems, options) if measure else Width(options.psf_scale)
             yield
+            given = problems
             if width.scale == 0:
-                problems = [Recording(one.image, None) for one in problems]
+                problems = [one.unblurred() for one in problems]
+            together = colours_together(problems, options, self.encoding) if measure else None
+            problems = together[0] if together else problems
             images = [one.corrected(robust, width.scale) for one in problems]
             if measure:
-                model = noise_model(problems, images, options, self.encoding)
+                model = (
+                    together[1]
+                    if together
+                    else noise_model(problems, images, options, self.encoding)
+                )
                 if prefilter is None and images[0].psf is None and options.prior != "tv":
                     prefilter = prefilter_width(images[0], model, options)
             else:
@@ -71,6 +79,11 @@ class ImagePlanner(Planner):
             )
             rivals = [noise_model(problems, images, one, self.encoding) for one in asked]
             plan = yield from _automatic(plan, rivals, images, options, job)
+            flat = plan.smoothing.prior == "tv" and not is_coloured(model.spectrum)
+            if flat and together:
+                # Under white noise, TV restores flat colours far better one by one.
+                alone = [Recording(one.image, one.psf) for one in given]
+                return (yield from self.plan(alone, options, job))
         else:
             plan = replace(plan, smoothing=given_smoothing(images, options))
         return plan.scaled(width.smoothing_factor)

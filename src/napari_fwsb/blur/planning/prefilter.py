@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array
-from ...engine.bank import Wiener
+from ...engine.bank import Wiener, resampled
 from ...engine.noise import NoiseModel
 from ...engine.options import Options
 from ...engine.plan import Plan
@@ -25,6 +25,8 @@ from .stages import denoising_rule
 
 #: Against itself as the pilot, this damping makes Wiener's rule a threshold of about 4σ.
 THRESHOLD = 16.0
+#: Of Wiener's rule on the pilot that follows from it.
+DAMPING = 1.1
 
 
 def stages(plan: Plan, state: State, width: float) -> tuple[Stage, ...]:
@@ -66,8 +68,12 @@ def prefilter_width(image: BlurProblem, model: NoiseModel, options: Options) -> 
         1 + 2 * sum(c * np.cos(lag * w) for lag, c in enumerate(own, 1))
         for w, own in zip(angles, rule.correlation, strict=True)
     ]
-    noise = max(rule.base + rule.slope * float(crop.mean()), rule.least)
+    noise: Any = max(rule.base + rule.slope * float(crop.mean()), rule.least)
     noise *= reduce(np.multiply.outer, spectra)
+    long = np.flatnonzero(np.greater(crop.shape, 1))[-2:]
+    if model.spectrum and len(long) == 2:
+        table = resampled(np.square(model.spectrum[0]), *(angles[q] / np.pi for q in long))
+        noise = noise * table.reshape([n if q in long else 1 for q, n in enumerate(crop.shape)])
     scales = axis_scales(image, options.spacing)
     squares = [np.square(h * w) for h, w in zip(scales, angles, strict=True)]
 
@@ -81,7 +87,7 @@ def prefilter_width(image: BlurProblem, model: NoiseModel, options: Options) -> 
 def _rule(plan: Plan, image: Any, width: float, options: Options) -> Wiener:
     rule = denoising_rule(plan, image, options.spacing)
     block = rule.block if width > 1 else tuple(min(n, 8) for n in rule.block)
-    rule = replace(rule, block=block, damping=1.1 * plan.smoothing.damping)
+    rule = replace(rule, block=block, damping=DAMPING * plan.smoothing.damping)
     return _with_noise(rule, plan.model, image)
 
 

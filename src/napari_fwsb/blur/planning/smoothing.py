@@ -11,7 +11,7 @@ from ...engine.noise import NoiseModel
 from ...engine.options import Options
 from ...engine.plan import Smoothing
 from ...engine.priors.total_variation import WeightedTV
-from ...jobs.line_search import Found, least_risk, shared_out
+from ...jobs.line_search import SPARSE, Found, least_risk, shared_out
 from ...jobs.planning import (
     Observer,
     Steps,
@@ -23,7 +23,7 @@ from ...jobs.planning import (
 )
 from ...jobs.risk import Sample, Trials
 from ..crops import busiest, crop_shape, representative
-from ..noise_models import PoissonGaussian
+from ..noise_models import PoissonGaussian, is_coloured
 from ..problem import BlurProblem, Flaws
 
 #: The λ of a search under least squares counts this much on the root of the photons.
@@ -45,12 +45,17 @@ def automatic_smoothing(
     first, weights = images[0], kind_of_weights(options)
     photons, noise = isinstance(model, PoissonGaussian), model.noise or noise_of(images)
     volume = first.psf is not None and first.psf.squeeze().ndim > 2
-    by_formula = options.prior != "tv" and (type(model) is not NoiseModel or prefilter or volume)
+    white = type(model) is NoiseModel and not is_coloured(model.spectrum)
+    by_formula = options.prior != "tv" and (not white or prefilter or volume)
     if by_formula and not (weights == "auto" and _is_piecewise_constant(first)):
         lam = lam_from_noise(images, noise)
         mu = (options.mu or 0.1 * spread_of(images)) if weights == "logexp" else None
         return Smoothing(lam, prior_for(options, False), mu)
-    found = yield from _search(images, noise_of(images, None if photons else noise), options, job)
+    level = noise_of(images, None if photons else noise)
+    if first.psf is None:
+        # Under texture, the finest detail can show far less noise than the photons have.
+        level = max(level, 0.5 * noise)
+    found = yield from _search(images, level, options, job)
     lam = ROOT_LAM * found.lam if photons else found.lam
     prior = prior_for(options, bool(found.mu) or photons)
     return Smoothing(lam, prior, found.mu)
@@ -85,7 +90,10 @@ def _search(
         Trials(samples, WeightedTV(), options, noise, job),
         _first_lam(first, noise, spread),
     )
-    return (yield from least_risk(trials, start, kind_of_weights(options), mu))
+    # Print is piecewise constant but full of edges. Without a blur, the risk alone can judge.
+    flat = first.psf is None and not options.paper and _is_piecewise_constant(first)
+    sparse = 0.5 if flat else SPARSE
+    return (yield from least_risk(trials, start, kind_of_weights(options), mu, sparse=sparse))
 
 
 def _samples(image: BlurProblem) -> list[Sample]:

@@ -61,7 +61,10 @@ def for_least_squares(plan: Plan, state: State, robust: bool) -> tuple[Stage, ..
 def denoising_rule(plan: Plan, image: Any, spacing: Any) -> Wiener:
     """Without a blur nothing else damps the noise, so hardly any of it may pass."""
     rule = usual_rule(plan, image, _widened(usual_block(image, spacing), 12))
-    return replace(rule, damping=0.8 * plan.smoothing.damping, floor=0.01)
+    if plan.model.spectrum:
+        rule = replace(rule, spectrum=np.square(plan.model.spectrum[0]))
+    damping = 1.0 if plan.model.spectrum else 0.8
+    return replace(rule, damping=damping * plan.smoothing.damping, floor=0.01)
 
 
 def for_photons(plan: Plan, state: State, fit: Poisson, robust: bool) -> tuple[Stage, ...]:

@@ -9,7 +9,7 @@ from ...engine.notes import Note
 from ...engine.plan import Plan
 from ...engine.state import State
 from ..crops import crop_shape, middle
-from ..noise_models import PoissonGaussian
+from ..noise_models import PoissonGaussian, is_coloured
 from ..poisson import LinearLight, Poisson
 from .checks import checks
 
@@ -67,7 +67,7 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float | None, core: Any
     notes = [Note("Photon noise." if isinstance(model, PoissonGaussian) else "Gaussian noise.")]
     if isinstance(state.likelihood, LinearLight):
         notes.append(Note("Deblurred in linear light."))
-    if model.correlation:
+    if model.correlation or is_coloured(model.spectrum):
         notes.append(Note("The noise is correlated between neighbouring pixels."))
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
     sentences = (*_FLAWS[:2], _SATURATED) if image.psf is None else _FLAWS
