@@ -18,7 +18,7 @@ from .held_out import HeldOut
 from .plan import ImagePlan
 from .smoothing import lam_from_noise
 
-#: Photons are beyond doubt where the median pixel has less than this part of the brightest's light.
+#: In fluorescence, the median pixel has less than this part of the brightest one's light.
 DARK_GROUND = 0.15
 #: Noise that clearly grows with the light yields only to a model with this part of the error.
 AGAINST_PHOTONS = 0.9
@@ -31,17 +31,19 @@ def rival_requests(
 ) -> list[Options]:
     """`options` with each other fit or transfer that they leave open and that is plausible."""
     photons, plane = isinstance(model, PoissonGaussian), image.data.ndim == 2
-    told = options.gain or options.baseline is not None
-    if photons and (told or options.fit != "auto" or not plane or _has_dark_ground(image, model)):
+    fluorescent = not encoding.colour and _has_dark_ground(image, model)
+    told = options.gain or options.baseline is not None or options.fit != "auto"
+    if photons and (told or fluorescent or not plane):
         return []
+    photo = encoding.colour or (encoding.eight_bit and not fluorescent)
     rivals = []
     if photons:
         rivals.append(replace(options, fit="gaussian"))
-    elif options.fit == "auto" and type(model) is NoiseModel and not encoding.eight_bit:
+    elif type(model) is NoiseModel and not (photo or told):
         # The noise of a few bright spots, or under that of a scanner's lines, shows no clear law.
-        fixed = encoding.colour or options.noise or options.beta or options.theta
+        fixed = options.noise or options.beta or options.theta
         rivals += [] if fixed else [replace(options, fit="photons")]
-    if options.transfer == "auto" and encoding.eight_bit and plane:
+    if options.transfer == "auto" and photo and encoding.eight_bit and plane:
         rivals.append(replace(options, transfer="srgb"))
     return rivals
 
@@ -49,7 +51,7 @@ def rival_requests(
 def _has_dark_ground(image: BlurProblem, model: NoiseModel) -> bool:
     usual, bright = np.quantile(image.data.flat[:: image.data.size // 50_000 | 1], [0.5, 0.998])
     dark = getattr(model, "baseline", 0.0)
-    return bool(usual - dark < DARK_GROUND * (bright - dark))
+    return bool(usual - dark <= DARK_GROUND * (bright - dark))
 
 
 def with_best_model(
