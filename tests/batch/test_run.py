@@ -170,3 +170,8 @@ def test_the_trajectory_file_is_no_input(tmp_path, make):
     options = {"trajectory_file": str(tmp_path / "path.npy"), "lam": 1e-3, "max_iter": 2}
     done = run([tmp_path], tmp_path / "out", Settings("reconstruct", options=options))
     assert done == {"scan.nii.gz": "done"}
+
+
+def test_the_table_says_what_was_checked(folder, tmp_path):
+    run([folder / "a.tif"], tmp_path / "out", Settings("denoise"))
+    assert "Residual passed: The residual is" in table(tmp_path / "out")["a.tif"]["checks"]

@@ -234,7 +234,7 @@ class Store:
         ledger[outcome.piece.number] = (*row, digest(stored))[: ledger.shape[1]]
 
     def publish(self, geometry: dict[str, Any]) -> Generator[None, None, None]:
-        """Build the pyramid, once every piece is written. A rerun mends a damaged one this way.
+        """Build the pyramid, once every piece is written. A rerun repairs a damaged one this way.
 
         The folder takes on a `geometry` that has been corrected since it was begun.
         """

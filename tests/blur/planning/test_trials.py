@@ -8,6 +8,7 @@ from skimage.data import camera
 import napari_fwsb as fwsb
 from napari_fwsb.blur import specimens
 from napari_fwsb.blur.binning import BinnedProblem, oversampling
+from napari_fwsb.blur.deblur import deblur_job
 from napari_fwsb.blur.problem import BlurProblem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -51,6 +52,15 @@ def test_fine_pixels_are_binned_and_the_run_repeats():
     assert error(result, truth) < error(unbinned, truth)
     np.testing.assert_array_equal(fwsb.deblur(image, psf, **result.options).image, result.image)
     assert fwsb.deblur(image, psf, lam=1.0, max_iter=1).options["binning"] is None
+
+
+def test_the_by_products_of_a_binned_run_lie_on_the_images_pixels():
+    image, psf, _ = fine_cells(60)
+    job = deblur_job(image, psf, binning=3, lam=1.0, fit="photons", max_iter=30)
+    job.wanted = {"residual", "degraded"}
+    blurred = ndimage.convolve(job.run().image, psf)[20:-20, 20:-20]
+    residual, degraded = (job.extras[name][20:-20, 20:-20] for name in ("residual", "degraded"))
+    assert np.abs(degraded - residual - blurred).mean() < 0.01 * np.ptp(blurred)
 
 
 def test_binned_tiles_agree_with_the_whole():

@@ -45,7 +45,7 @@ def for_least_squares(plan: Plan, state: State, robust: bool) -> tuple[Stage, ..
         usual_block(image, state.options.spacing), 12 if lam > noise else 8 if noisy else 6
     )
     bank = _bank(plan, state, usual_rule(plan, image, block), robust)
-    # Under strong smoothing the sweeps set the speed, and long steps outrun them.
+    # Under strong smoothing the sweeps set the speed, and over-relaxed steps outrun them.
     if lam > 0.35 * noise or not may_over_relax(plan, state):
         # A second renewal of the pilot erases fine grain, and under heavy noise the first does.
         return plain_stages(plan, bank, period=USUAL_LENGTH if noisy else Length(12, 24, rate=0.5))
@@ -74,7 +74,7 @@ def for_photons(plan: Plan, state: State, fit: Poisson, robust: bool) -> tuple[S
     # The light of a saturated spot takes long to gather.
     times = 1 if image.left_out.saturated is None or image.psf is None else 2
     if _is_fluorescent_plane(fit):
-        # Its stages are short as they are, and long steps would cost up to 0.3 dB.
+        # Its stages are short as they are, and over-relaxation would cost up to 0.3 dB.
         first = round(
             np.clip(9.5 * (image.volume / 30) ** 1.2 * (fit.usual_count / 40) ** 0.4, 3, 150)
         )

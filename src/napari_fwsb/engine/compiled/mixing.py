@@ -1,4 +1,4 @@
-"""`strides.mix` in one pass."""
+"""`overrelaxed.mix` in one pass."""
 
 from functools import cache
 from typing import Any

@@ -59,7 +59,9 @@ class Description:
 def describe(layer: Any) -> Description:
     data, (filed, channel) = pixels(layer), _from_file(layer) or (None, None)
     colour = data.ndim - layer.ndim
-    labels = [ALIASES.get(name.lower(), "") for name in axis_names(layer)] + ["rgb"] * colour
+    labels = [ALIASES.get(name.lower(), "") for name in axis_names(layer)]
+    if colour:
+        labels.append("rgb")
     sizes, in_lengths = steps(layer) + [None] * colour, micrometres(layer)[-1] is not None
     lengths = [q for q in range(layer.ndim) if labels[q] not in ("t", "c")][-3:]
     if any(sizes[q] for q in lengths) and not in_lengths:

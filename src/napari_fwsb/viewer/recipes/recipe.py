@@ -68,7 +68,7 @@ class Recipe(ABC):
     def forgets_its_start(self) -> bool:
         """Whether the result is a minimum, which any starting image leads to.
 
-        The second stage and the fits of light take a set course from a set start.
+        The second stage and the fits of light run for a set length from a set start.
         """
         options = self.options()
         parts = ("fit", "prior", "transfer")

@@ -132,7 +132,8 @@ class Workbench:
             layers.append(source)
             # k-space is on another scale than its image, and a hazy volume far dimmer.
             dim = np.ptp(layers[0].contrast_limits) > FAR * np.ptp(source.contrast_limits)
-            alike += [source] * (scan_of(source) is None and not dim)
+            if scan_of(source) is None and not dim:
+                alike.append(source)
         for layer in (*self._grid, *layers):
             layer.name_overlay.visible = layer in layers
         if linked := [layer for layer in self._grid if self.shows(layer)]:
