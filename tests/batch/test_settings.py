@@ -74,6 +74,7 @@ def test_a_fault_is_named(tmp_path, old, new, words):
 def test_arrays_travel_beside_the_file(tmp_path, rng):
     streak = rng.random((1, 3))
     options = {"lam": (0.1, 0.2), "channel_axis": None, "correlation": ([[0.1], [0.2]], None)}
+    options["spectrum"] = ([[[1.5, 1.0], [1.0, 0.2]], [[2.0]]], None)
     settings = Settings("deblur", [streak, Made.of("disc_psf", 2)], 0.5, options)
     (tmp_path / "first").mkdir()
     settings.save(tmp_path / "first" / "mine.toml")

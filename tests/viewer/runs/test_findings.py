@@ -25,11 +25,17 @@ def photo():
     return convolve(scene, PSF) + np.random.default_rng(0).normal(0, 0.01, scene.shape)
 
 
+def colours():
+    scene = data.astronaut()[20:148, 100:228] / 255
+    return scene + np.random.default_rng(0).normal(0, 0.03, scene.shape)
+
+
 #: The image, its PSF, and the options of the call.
 CASES = {
     "photons": lambda: (counts(), PSF, {}),
     "even noise": lambda: (photo(), PSF, {}),
     "denoising": lambda: (counts(None, 30), None, {}),
+    "colours together": lambda: (colours(), None, {}),
     "wide PSF": lambda: (counts(), fwsb.gaussian_psf(2.4), {}),
     "linear light": lambda: ((255 * photo().clip(0, 1)).astype("u1"), PSF, {"transfer": "srgb"}),
     "channels": lambda: (np.stack([counts(), counts(peak=60)]), PSF, {"channel_axis": 0}),

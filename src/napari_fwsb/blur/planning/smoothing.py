@@ -91,8 +91,8 @@ def _search(
         _first_lam(first, noise, spread),
     )
     # Print is piecewise constant but full of edges. Without a blur, the risk alone can judge.
-    flat = first.psf is None and not options.paper and _is_piecewise_constant(first)
-    sparse = 0.5 if flat else SPARSE
+    page = first.psf is None and not options.paper and _is_mostly_one_level(first, noise)
+    sparse = 0.5 if page else SPARSE
     return (yield from least_risk(trials, start, kind_of_weights(options), mu, sparse=sparse))
 
 
@@ -130,6 +130,13 @@ class _InverseFilter:
     @cached_property
     def _inverse(self) -> Array:
         return 1 / (self._image.gain(self._grid) + 0.01)
+
+
+def _is_mostly_one_level(problem: BlurProblem, noise: float) -> bool:
+    """As a page is, whose marks stand far out of the noise."""
+    values = problem.data.flat[:: problem.data.size // 20_000 | 1]
+    apart = np.abs(values - np.median(values))
+    return bool(np.mean(apart < 3 * noise) > 0.5 and np.mean(apart > 6 * noise) > 0.1)
 
 
 def _is_piecewise_constant(problem: BlurProblem) -> bool:
