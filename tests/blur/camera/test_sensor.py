@@ -40,3 +40,9 @@ def test_the_baseline_lies_below_tissue_with_a_photon_or_two_in_each_pixel(rng):
     light = (1.5 + 0.45 * field / field.std()).clip(0)
     sensor = sensor_of(blocks_of(rng.poisson(light), None), False)
     assert sensor.baseline < np.quantile(light, 0.002)
+
+
+def test_rounding_errors_are_not_taken_for_photons(rng):
+    blocks = rng.random((2000, 1, 1)) * np.ones((8, 8))
+    blocks[:150, :3, :3] = 0
+    assert sensor_of(blocks, False) is None

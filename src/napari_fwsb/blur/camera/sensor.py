@@ -91,6 +91,9 @@ def sensor_of(
     if np.quantile(fine, 0.95) < 1e-12:
         return None
     slope, base, clear = _law(means, fine, volume)
+    if base + slope * means.mean() < 1e-20:
+        # Flat blocks hold only rounding errors, which grow with the brightness as photons' do.
+        return None
     variances = np.maximum(base + slope * means, 0.02 * (base + slope * means.mean()))
     power /= variances[:, None, None]
     correlation = [[0.0] * LAGS] * 2 if white else _correlation(power, fine / variances)

@@ -126,6 +126,12 @@ def without_smooth_scene(spectrum: Array) -> Array:
     return spectrum
 
 
+def usual_level(powers: Array, calm: Array) -> float:
+    """How many times the `calm` spectrum the usual block holds in its finer bands; at least 1."""
+    finer = ~COARSE & ~FINEST & (_DOWN + _ACROSS > 0)
+    return max(1.0, float(np.quantile((powers[:, finer] / calm[finer]).mean(axis=1), 0.6)))
+
+
 def most_white_noise(blocks: Array) -> float:
     """A bound on the variance of white noise, from the calmer half of all squares of 2×2 pixels.
 

@@ -24,10 +24,12 @@ HEAVY = 0.08
 ROUNDING = 0.002
 #: Noise is white unless its coarse bands hold this many times the power of its finest.
 COLOURED = 1.4
-#: Cameras smooth calm parts the most, so elsewhere the coarse noise is up to this much stronger.
-SMOOTHED = 2.4
+#: From this trust on, all of a calm spectrum counts.
+FULL_TRUST = 0.65
+#: A colour camera smooths calm parts the most. Elsewhere the noise is up to this much stronger.
+SMOOTHED = 2.2
 #: The scene has little fine detail in colour, so it bears this much more smoothing there.
-CHROMA = 2.0
+CHROMA = 2.5
 #: Dim cells are as Gaussian as noise. So under photon noise, a spectrum needs this much trust, and
 #: this in place of COLOURED.
 SURE, CLEARLY = 0.55, 2.0
@@ -100,14 +102,18 @@ def _gaussian(blocks: Blocks, estimate: float, options: Options) -> NoiseModel:
     # Small print fills every block, and so evenly that it would pass for noise.
     if calm[bands.FINEST].mean() > most + ROUNDING**2:
         trust = 0.0
-    factor = min(SMOOTHED * trust**2, 1.0 if blocks.chroma is None else SMOOTHED)
-    tables = [_trusted(bands.without_smooth_scene(calm), white, factor, factor)]
+    factor = _share(trust) if blocks.chroma is None else SMOOTHED * trust**1.5
+    # The brightness holds the detail, so its table is raised only as far as its fine bands show.
+    own = min(factor, bands.usual_level(powers, calm)) if factor > 1 else factor
+    tables = [_trusted(bands.without_smooth_scene(calm), white, own, own)]
     if blocks.chroma is not None and len(powers) and _share_their_noise(blocks):
         each = [bands.calm_spectrum(band_powers(one), blocks.pixels) for one in blocks.chroma]
         calm, trust = (np.mean(one, axis=0) for one in zip(*each, strict=True))
         # Texture hides the noise of the brightness far more often than that of the colours.
-        factor = max(factor, min(SMOOTHED * trust**2, 1.0))
-        tables.append(_trusted(calm, calm[bands.FINEST].mean(), factor, CHROMA * factor))
+        factor = max(factor, _share(trust))
+        chroma = _trusted(calm, calm[bands.FINEST].mean(), factor, CHROMA * factor)
+        # JPEG wipes out the colours' noise in the calmest blocks, and only there.
+        tables.append(np.maximum(chroma, tables[0]))
     if np.sum(np.mean(tables, axis=(1, 2))) < FAINT**2:
         return model_of("gaussian", options, noise=white**0.5 * blocks.scale)
     level = float(tables[0][bands.COARSE].mean())
@@ -115,6 +121,11 @@ def _gaussian(blocks: Blocks, estimate: float, options: Options) -> NoiseModel:
         return model_of("gaussian", options, noise=level**0.5 * blocks.scale)
     spectrum = [_listed(table / level) for table in tables]
     return model_of("gaussian", options, noise=level**0.5 * blocks.scale, spectrum=spectrum)
+
+
+def _share(trust: float) -> float:
+    """The part of a calm spectrum that counts as noise."""
+    return min(1.0, (trust / FULL_TRUST) ** 2)
 
 
 def _share_their_noise(blocks: Blocks) -> bool:
