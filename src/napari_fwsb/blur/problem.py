@@ -23,14 +23,18 @@ class Flaws(NamedTuple):
     border: Array | None = None
     hot: Array | None = None
     saturated: Array | None = None
+    frame: Array | None = None
 
     def without(self, image: Array) -> Array:
-        """`image` with NaN in the hot pixels, the border and the pixels next to that."""
+        """`image` with NaN in the hot pixels, the frame, the border and the pixels next to that."""
         from scipy.ndimage import binary_dilation
 
         if self.border is not None:
             image = np.where(binary_dilation(self.border), np.nan, image)
-        return image if self.hot is None else np.where(self.hot, np.nan, image)
+        for mask in (self.hot, self.frame):
+            if mask is not None:
+                image = np.where(mask, np.nan, image)
+        return image
 
     def patched(self, image: Array) -> Array:
         """`image` with its hot pixels filled in, and NaN in its other flaws and its gaps."""
@@ -38,7 +42,7 @@ class Flaws(NamedTuple):
         if self.hot is not None:
             holes = BlurProblem(np.where(self.hot, np.nan, image), None)
             image = np.where(self.hot, holes.filled(holes.data), image)
-        return Flaws(self.border, self.saturated).without(image)
+        return self._replace(hot=self.saturated).without(image)
 
 
 class BlurProblem(Problem):

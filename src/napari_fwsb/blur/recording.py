@@ -10,6 +10,7 @@ import numpy as np
 from ..compute.arrays import Array, loaded
 from .camera import outliers
 from .camera.sensor import Sensor, blocks_of, sensor_of
+from .frames import frame_of
 from .problem import BlurProblem, Flaws
 from .psfs.corrections import rescaled, without_baseline
 
@@ -64,15 +65,17 @@ class Recording(BlurProblem):
             return Flaws()
         border, saturated, usable, _ = self._regions
         data = self.filled(self.data)
-        if border is not None:
-            inner = BlurProblem(np.where(border, np.nan, data), None)
+        if (outside := self._frame if border is None else border) is not None:
+            inner = BlurProblem(np.where(outside, np.nan, data), None)
             data = inner.filled(inner.data)
         sensor = self._first_sensor
         hot = sensor and outliers.hot_pixels(data, usable, self.clean_psf, _spread_of(sensor))
         if saturated is not None and hot is not None:
             saturated = saturated & ~hot
         keep = saturated is not None and np.count_nonzero(saturated) > 2
-        return Flaws(border, hot, saturated if keep else None)
+        return Flaws(
+            border, hot, saturated if keep else None, self._frame if border is None else None
+        )
 
     def sensor(
         self, among: Sequence["Recording"], baseline: float | None = None, white: bool = False
@@ -128,6 +131,11 @@ class Recording(BlurProblem):
         return self._regions[3] if self.flaws.hot is None else blocks_of(self.data, self.sound)
 
     @cached_property
+    def _frame(self) -> Array | None:
+        """Only a blur makes its sharp edge do harm."""
+        return None if self.psf is None else frame_of(self.image)
+
+    @cached_property
     def _regions(self) -> tuple[Array | None, Array | None, Array | None, Array]:
         """The zero border, the saturated pixels, where the scene shows, and blocks of the rest."""
         from scipy.ndimage import binary_dilation
@@ -136,6 +144,8 @@ class Recording(BlurProblem):
         if border is not None:
             # Interpolation mixes the fill into the next pixel.
             usable = ~binary_dilation(border) & (True if usable is None else usable)
+        elif self._frame is not None:
+            usable = ~self._frame & (True if usable is None else usable)
         sound = usable
         if (saturated := outliers.saturated(self.data, usable)) is not None:
             sound = ~saturated if usable is None else usable & ~saturated
