@@ -21,7 +21,7 @@ from ..stacks.sources import Windows
 from ..stacks.stack import Stack
 from ..stacks.workers import active_client
 from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
-from .blind.job import DOUBT, blind_job, check_size, finished, searched
+from .blind.job import blind_job, check_size, finished, searched
 from .blind.search import KINDS
 from .calibration import axes_of, with_voxel
 from .inputs import image_array, psf_list, warn_of_missing
@@ -170,11 +170,10 @@ def estimate_psf(
     image : array or Picture
         Its colours share one PSF, and so do the slices of a stack.
     kind : "auto", "shake", "motion", "disc" or "gaussian"
-        "shake" is a free kernel. "auto" lets all four compete with no blur at all. It takes a
-        volume, or an image with photon noise on a dark ground, for fluorescence, which gets a
-        Gaussian with a width per axis.
+        "shake" is a free kernel. "auto" lets all four compete with no blur at all. A volume, or a
+        microscope's `Picture`, gets a Gaussian with a width per axis.
     size : int, optional
-        The widest blur to look for, in pixels. By default up to 101, as the image's size allows.
+        The widest blur to look for, in pixels. By default a fifth of the image, up to 301.
     axes : tuple of int, optional
         The blurred axes. By default the last three at most, skipping a trailing colour axis.
         Pass ``(-2, -1)`` for a stack of separate pictures.
@@ -212,7 +211,7 @@ def estimate_psf(
         )
     blur = finished(searched(image, layout, kind, size, spacing, microscope))
     if blur.doubtful:
-        warnings.warn(f"{blur} {DOUBT}", stacklevel=2)
+        warnings.warn(f"{blur} {blur.doubt}", stacklevel=2)
     return blur.psf
 
 

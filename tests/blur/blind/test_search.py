@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from scipy.io import loadmat
-from scipy.signal import correlate
+from scipy.signal import correlate, fftconvolve
 from skimage import data as photos
 
 import napari_fwsb as fwsb
+from napari_fwsb.blur.blind.job import finished
+from napari_fwsb.blur.blind.search import _light
+from napari_fwsb.blur.blind.widths import widths
 from napari_fwsb.blur.deblur import deblur_job
 from napari_fwsb.blur.specimens import cells, photographed
 
@@ -101,14 +104,14 @@ def test_a_kind_that_does_not_explain_the_image_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("shape", "widths"), [((200, 200), (2, 2)), ((32, 96, 96), (2.5, 1.5, 1.5))]
+    ("shape", "sigmas"), [((200, 200), (2, 2)), ((32, 96, 96), (2.5, 1.5, 1.5))]
 )
-def test_fluorescence_gets_a_width_per_axis(shape, widths):
-    image, truth = photographed(cells(shape, 4), fwsb.gaussian_psf(widths), 300)
+def test_fluorescence_gets_a_width_per_axis(shape, sigmas):
+    image, truth = photographed(cells(shape, 4), fwsb.gaussian_psf(sigmas), 300)
     job = deblur_job(image, "auto")
     result = job.run()
     assert job.found.kind == "gaussian"
-    assert job.found.numbers == pytest.approx(widths, rel=0.3)
+    assert job.found.numbers == pytest.approx(sigmas, rel=0.3)
     assert fwsb.psnr(result, truth) > fwsb.psnr(image, truth) + 2
 
 
@@ -150,3 +153,47 @@ def test_bad_input(call, words):
 def test_real_shake(name, data):
     stored = loadmat(data / "deblur" / f"levin_{name}.mat")
     assert aligned_psnr(fwsb.deblur(stored["y"]).image, stored["x"], np.arange(-4, 4.1, 0.5)) > 32
+
+
+def test_a_grey_photo_of_photons_on_a_dark_ground_is_no_fluorescence(rng):
+    truth = TRUTH[:160, :160] ** 3
+    image = rng.poisson(4000 * ndimage.convolve(truth, HOOK)) / 4000
+    assert _light([image]) == (True, True)
+    result = fwsb.deblur(image)
+    assert likeness(result.psf, HOOK) > 0.9
+    assert result.options["fit"] == "gaussian"
+
+
+def test_a_microscope_has_no_shake():
+    picture = fwsb.Picture(blurred(HOOK), ("y", "x"), (0.2, 0.2))
+    job = deblur_job(picture, "auto")
+    list(job.plan())
+    assert job.found.kind in ("gaussian", "none")
+
+
+def test_a_photo_that_is_partly_out_of_focus_has_no_shake():
+    truth = TRUTH[:150, :150]
+    near = np.hypot(*(np.indices(truth.shape) - 70)) < 40
+    image = np.where(near, truth, ndimage.convolve(truth, fwsb.disc_psf(4)))
+    assert fwsb.estimate_psf(blurred(np.ones((1, 1)), image)).size == 1
+
+
+def test_a_shake_longer_than_a_sixth_of_the_image():
+    truth, hook = photos.astronaut()[:330, 90:420, 1] / 255, np.zeros((71, 71))
+    path = (14 * np.sin(4 * TIME - 1), 60 * TIME)
+    np.add.at(hook, tuple(np.rint(35 + one - one.mean()).astype(int) for one in path), 1 / 500)
+    image = fftconvolve(np.pad(truth, 35, "symmetric"), hook, "valid").astype("f4")
+    assert likeness(fwsb.estimate_psf(image, "shake"), hook) > 0.8
+
+
+def test_a_smear_whose_kernel_is_not_found_is_warned_of():
+    image = blurred(fwsb.motion_psf(31, 20), TRUTH[:128, :128])
+    with pytest.warns(UserWarning, match="looks smeared|explains the image only poorly"):
+        fwsb.estimate_psf(image, size=5)
+
+
+def test_gaps_do_not_hide_the_width_of_fluorescence():
+    image = photographed(cells((128, 128), 4), fwsb.gaussian_psf(2), 300)[0].astype("f4")
+    image[::20, ::20] = np.nan
+    found = finished(widths([image], None, forced=False))
+    assert found.numbers == pytest.approx((2, 2), rel=0.25)

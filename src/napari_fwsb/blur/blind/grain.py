@@ -24,7 +24,7 @@ def grain_of(planes: Array) -> Callable[[Array], Array]:
     blocks = blocks.reshape(-1, SIDE, SIDE)
     blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
     if len(blocks) < 8:
-        return np.ones_like
+        return lambda frequency: np.full_like(frequency, 1e-12)
     power = np.square(dctn(blocks, axes=(1, 2), norm="ortho"))
     ring, rings = np.rint(np.hypot(*np.indices((SIDE, SIDE)))), np.arange(3, SIDE + 1)
     profiles = np.stack([power[:, ring == n].mean(axis=1) for n in rings], axis=1)

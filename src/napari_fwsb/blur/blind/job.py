@@ -24,7 +24,6 @@ from .search import LEAST_SIDE, Source, search
 MOST_SLICES, MOST_PIXELS = 3, 1 << 24
 #: Up to this size, the image sharpens along with the kernel.
 PREVIEWED = 1 << 22
-DOUBT = "This blur explains the image only poorly. Distrust the result, or give the PSF yourself."
 
 
 def check_size(shape: Shape) -> None:
@@ -128,10 +127,14 @@ class _Search:
         steps = searched(image, layout, "auto", None, job.options.spacing, self.microscope)
         blur = yield from _watched(steps, job)
         job.found, job.psf = blur, blur.psf
-        job.work = self.work_for(blur.psf, estimated=blur.smoothing_factor)
+        options = job.options
+        camera = (options.gain, options.baseline, options.read_noise)
+        if blur.inexact and options.fit == "auto" and all(one is None for one in camera):
+            options = replace(options, fit="gaussian")
+        job.work = self.work_for(blur.psf, options=options, estimated=blur.smoothing_factor)
         job.notes.append(Note(str(blur)))
         if blur.doubtful:
-            job.notes.append(Note(DOUBT, True))
+            job.notes.append(Note(blur.doubt, True))
 
     def preview(self, job: Job) -> Any:
         if job.psf is None or is_lazy(self.image) or math.prod(job.shape) > PREVIEWED:

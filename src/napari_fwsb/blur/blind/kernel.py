@@ -5,6 +5,7 @@ The support adapts to the kernel, so its size need not be known.
 
 import math
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,11 +16,14 @@ from .latent import LatentImage
 from .scores import Scorer
 
 STEP = math.sqrt(2)
-#: The latent image's λ at the coarsest scale, on reaching the finest, and at the end.
-FIRST_LAM, FINE_LAM, LAST_LAM = 8e-3, 6e-4, 2e-4
+#: The latent image's λ on reaching the finest scale, and at the end.
+FINE_LAM, LAST_LAM = 5e-4, 1e-4
+#: And at the coarsest. The first keeps the faint edges of a long smear, the second only lamps and
+#: outlines.
+FIRST_LAMS = (8e-3, 2e-2)
 #: The kernel's Tikhonov weight at each level from the finest on, and in the last fit. It stands for
 #: the latent image's uncertainty, without which a single spike explains the image best.
-RIDGES, LAST_RIDGE = (0.03, 0.1, 0.25), 0.01
+RIDGES, LAST_RIDGE = (0.01, 0.05, 0.25), 0.0
 ROUNDS, MOMENTUM = 9, 0.6
 #: The support is this many pixels wide at the coarsest scale. A kernel that has grown to the second
 #: number is refined no further: so long a shake differs across the image by more than a pixel.
@@ -31,8 +35,16 @@ FLOOR = 0.05
 #: The width in pixels of the edges in a sharp photo.
 SOFTNESS = 0.45
 
+#: A start wins at once with this gain from its phase.
+DECISIVE = 0.05
+
 #: An intermediate kernel, and its scale.
 Iterate = tuple[Array, float]
+
+
+class _Path(NamedTuple):
+    kernel: Array
+    first_lam: float
 
 
 def free_kernels(
@@ -44,32 +56,38 @@ def free_kernels(
     start, and leaves out the finest scale.
     """
     top = max(1, math.ceil(math.log(max_size / SEED, STEP)))
-    merge_level = max(min(2, top), top - 4)
-    starts = [(top, np.ones((1, 1)))]
-    if not quick:
-        starts += [(max(top - 1, merge_level), motion_psf(7, angle)) for angle in (0, 90)]
-    kernels = []
-    for first, kernel in starts:
-        for level in range(first, merge_level - 1, -1):
-            kernel = kernel if level == first else enlarged(kernel, STEP)
-            kernel = yield from _refine(scorer, kernel, level, first, max_size)
-        kernels.append(kernel)
-    if not quick:
-        kernel = kernels[np.argmin([one.total for one in scorer.of(kernels, STEP**merge_level)])]
-    found = [enlarged(kernel, STEP**merge_level)]
-    for level in range(merge_level - 1, int(quick) - 1, -1):
-        kernel = yield from _refine(scorer, enlarged(kernel, STEP), level, top, max_size)
+    paths = [_Path(np.ones((1, 1)), lam) for lam in FIRST_LAMS[: 1 if quick else None]]
+    found = []
+    for level in range(top, int(quick) - 1, -1):
+        if level < top:
+            paths = [one._replace(kernel=enlarged(one.kernel, STEP)) for one in paths]
+        if level == max(top - 1, min(2, top)) and not quick:
+            paths += [_Path(motion_psf(7, angle), FIRST_LAMS[0]) for angle in (0, 90)]
+        for n, path in enumerate(paths):
+            kernel = yield from _refine(scorer, path, level, top, max_size)
+            paths[n] = path._replace(kernel=kernel)
+        if len(paths) > 1 and level <= max(2, top - 4):
+            paths = _survivors(scorer, paths, level)
+        kernel = paths[0].kernel
         found.append(enlarged(kernel, STEP**level) if level else kernel)
-        if max(kernel.shape) > LONG:
+        if len(paths) == 1 and max(kernel.shape) > LONG:
             break
     return [recentred(one.astype(float), max_size, tight=True) for one in found[-2:]]
 
 
+def _survivors(scorer: Scorer, paths: list[_Path], level: int) -> list[_Path]:
+    """The best path. While the scale is too coarse to show its phase, the next best as well."""
+    scores = scorer.of([one.kernel for one in paths], STEP**level)
+    order = np.argsort([one.total for one in scores])
+    decided = level <= 2 or scores[order[0]].phase > DECISIVE
+    return [paths[i] for i in order[: 1 if decided else 2]]
+
+
 def _refine(
-    scorer: Scorer, kernel: Array, level: int, top: int, max_size: int
+    scorer: Scorer, path: _Path, level: int, top: int, max_size: int
 ) -> Generator[Iterate, None, Array]:
     scale, ridge = STEP**level, RIDGES[min(level, len(RIDGES) - 1)]
-    kernel = ahead = recentred(kernel, int(max_size / scale) + (2 if level else 0))
+    kernel = ahead = recentred(path.kernel, int(max_size / scale) + (2 if level else 0))
     latent = LatentImage(scorer.pyramid.parts(scale, max(kernel.shape)), kernel.shape)
     # Where the camera rested for most of the time, the rest of its path is faint. So the support
     # that the coarser scale found is kept.
@@ -77,8 +95,8 @@ def _refine(
     for n in range(ROUNDS):
         lam = FINE_LAM * (LAST_LAM / FINE_LAM) ** (n / ROUNDS)
         if level:
-            lam = FINE_LAM * (FIRST_LAM / FINE_LAM) ** ((level - n / ROUNDS) / top)
-        latent.update(ahead, max(lam, 3 * (scorer.noise / scale) ** 2))
+            lam = FINE_LAM * (path.first_lam / FINE_LAM) ** ((level - n / ROUNDS) / top)
+        latent.update(ahead, max(lam, 10 * (scorer.noise / scale) ** 2))
         new = latent.fit_kernel(kernel, ridge)
         if level > 1:
             new = new * (new > FLOOR * new.max())

@@ -16,7 +16,7 @@ from ...compute.arrays import Array, Shape
 #: The penalty of the half-quadratic splitting grows by GROWTH per step, up to MAX_PENALTY.
 GROWTH, MAX_PENALTY = 3.0, 5.0
 #: Differences within the kernel are penalised by this part of the latent image's energy.
-SMOOTHNESS = 0.02
+SMOOTHNESS = 0.2
 
 
 class LatentImage:
@@ -71,7 +71,7 @@ class LatentImage:
         """
         latent = self._latent * np.exp(-0.5 * softness**2 * self._laplacian)
         power = (latent.real**2 + latent.imag**2).sum(axis=0) * self._laplacian
-        power += power.mean() * (ridge + SMOOTHNESS * self._laplacian) + 1e-9
+        power += power.mean() * ridge * (1 + SMOOTHNESS * self._laplacian) + 1e-9
         cross = (latent.conj() * self._data).sum(axis=0) * self._laplacian
         target = _around_origin(fft.irfft2(cross, self.grid), kernel.shape)
         # The normal matrix is the latent image's autocorrelation, of twice the kernel's size.

@@ -33,10 +33,12 @@ class Blur:
     kind: str
     numbers: Numbers = ()
     kernel: Array | None = None
-    #: Whether it explains the image only poorly.
+    #: Whether it explains the image only poorly. For "none", the image is smeared all the same.
     doubtful: bool = False
     #: Multiplies the regularisation, since an inexact PSF causes ringing.
     smoothing_factor: float = 1.0
+    #: Whether its errors exceed the noise. They are no smaller in the dark, so least squares suits.
+    inexact: bool = False
 
     @classmethod
     def none(cls, ndim: int = 2) -> "Blur":
@@ -45,6 +47,13 @@ class Blur:
     @cached_property
     def psf(self) -> Array:
         return _PSF_FUNCTIONS[self.kind](*self.numbers) if self.kernel is None else self.kernel
+
+    @property
+    def doubt(self) -> str:
+        """The warning, if it is `doubtful`."""
+        if self.kind == "none":
+            return "The image looks smeared, but its blur was not found. Give the PSF yourself."
+        return "This blur explains the image only poorly. Distrust the result, or give the PSF."
 
     def __str__(self) -> str:
         if self.kind == "shake":

@@ -18,6 +18,8 @@ BANDS = (1.0, 2.0, 4.0)
 #: Gradients fade out over this many pixels towards the border and the gaps.
 FEATHER = 11
 RINGS = 24
+#: What each entry of a free kernel gains by chance, times the number of pixels that hold edges.
+CHANCE = 0.25
 
 
 class Phase:
@@ -41,25 +43,33 @@ class Phase:
             for width in BANDS
         ]
         self._unturned = self._concentration(1.0)
+        energy = self._energy(self._bands[0]).astype(float)
+        self._chance = CHANCE * np.square(energy).sum() / (energy.sum() ** 2 + 1e-30)
 
-    def gain(self, psf: Array) -> float:
+    def gain(self, psf: Array, free: bool = False) -> float:
         """The rise in the logarithm of the gradients' L4/L1 ratio, in the band where it is most.
 
-        A shake is everywhere, so the quarter of a part that speaks most for it is left out.
+        What a `free` kernel may have gained by chance, or from a few features, is taken off.
         """
         transfer = transfer_of(psf, self._grid)
         turned = self._concentration(transfer.conj() / (np.abs(transfer) + 1e-9))
-        return float((turned - self._unturned).min(axis=1).max())
+        peaks, tails = (turned - self._unturned).T
+        # The streak of a lamp on black gathers into a peak, but leaves wider tails than it had.
+        gains = peaks + np.maximum(tails, 0)
+        entries = np.count_nonzero(psf > 0.02 * psf.max()) if free else 0
+        return float(gains.max() - entries * self._chance)
+
+    def _energy(self, band: Array) -> Array:
+        _, rows, columns = self._known.shape
+        down, across = fft.irfft2(band, self._grid)[..., :rows, :columns]
+        return (down**2 + across**2) * self._known
 
     def _concentration(self, turn: Array | float) -> Array:
-        """For each band, and without each quarter in turn."""
-        count, rows, columns = self._known.shape
-        rows, columns, found = rows // 2 * 2, columns // 2 * 2, []
+        """The logarithms of L4/L2 and L2/L1 in each band."""
+        found = []
         for band in self._bands:
-            down, across = fft.irfft2(band * turn, self._grid)[..., :rows, :columns]
-            energy = (down**2 + across**2) * self._known[:, :rows, :columns]
-            quarters = energy.reshape(count, 2, rows // 2, 2, columns // 2)
-            sums = (one.sum((2, 4), float).ravel() for one in (quarters**2, np.sqrt(quarters)))
-            fourth, first = (np.log(one.sum() - one + 1e-30) for one in sums)
-            found.append(fourth / 4 - first)
+            energy = self._energy(band * turn)
+            powers = (energy**2, energy, np.sqrt(energy))
+            fourth, second, first = (np.log(one.sum(dtype=float) + 1e-30) for one in powers)
+            found.append([fourth / 4 - second / 2, second / 2 - first])
         return np.array(found)

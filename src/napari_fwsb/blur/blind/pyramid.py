@@ -6,11 +6,14 @@ import numpy as np
 
 from ...compute.arrays import Array, Shape
 from ..camera import outliers
+from ..frames import frame_of
 
 #: Each scale gives up to MOST_PARTS patches, with about this many pixels in all.
 BUDGET, MOST_PARTS = 150_000, 4
 #: Patches are chosen on a thumbnail of at most this many pixels.
 THUMBNAIL = 250_000
+#: The widths of the Gaussians through which edges are measured.
+FINE, COARSE = 1.2, 5.0
 
 
 class Pyramid:
@@ -18,12 +21,14 @@ class Pyramid:
 
     def __init__(self, planes: list[Array]) -> None:
         self.shape: Shape = planes[0].shape
+        # The outermost rows are often off, and such a sharp line would draw one in the kernel.
+        planes = [one[2:-2, 2:-2] for one in planes]
         sample = np.concatenate([one.flat[:: one.size // 50_000 | 1] for one in planes])
         sample = sample[np.isfinite(sample)]
         low, high = np.quantile(sample, [0.005, 0.995]) if sample.size else (0.0, 0.0)
         #: 0 for an image that shows nothing.
         self.span = float(high - low or (np.ptp(sample) if sample.size else 0))
-        stack = np.empty((len(planes), *self.shape), np.float32)
+        stack = np.empty((len(planes), *planes[0].shape), np.float32)
         for plane, scaled in zip(planes, stack, strict=True):
             np.divide(plane - low, self.span or 1, out=scaled, casting="unsafe")
         self._levels = [stack]
@@ -61,6 +66,22 @@ class Pyramid:
             [affine_transform(one, [rest] * 2, (rest - 1) / 2, smaller, order=1) for one in parts]
         )
 
+    def edge_width(self) -> float:
+        """The σ of the sharpest edges, in the direction in which they are softest.
+
+        Smoothing lowers the slope of a sharp edge much more than that of a soft one.
+        """
+        from scipy.ndimage import gaussian_filter
+
+        parts, turns, slopes = self.parts(1, 60), np.arange(8) * np.pi / 8, []
+        for width in (FINE, COARSE):
+            steps = np.gradient(gaussian_filter(parts, (0, width, width)), axis=(1, 2))
+            down, across = (np.nan_to_num(one[:, ::2, ::2]).reshape(len(one), -1) for one in steps)
+            along = np.stack([np.sin(turn) * down + np.cos(turn) * across for turn in turns])
+            slopes.append(np.quantile(np.abs(along), 0.998, axis=2).max(axis=1) + 1e-9)
+        ratio = max(float((slopes[0] / slopes[1]).min()) ** 2, 1.01)
+        return max((COARSE**2 - ratio * FINE**2) / (ratio - 1), 0) ** 0.5
+
     def _places(self, whole: Shape, shape: Shape, count: int) -> list[tuple[int, slice, slice]]:
         """Windows with strong edges in every direction, which hardly overlap."""
         from scipy.ndimage import uniform_filter
@@ -84,7 +105,7 @@ class Pyramid:
 
 
 def usable(colours: list[Array]) -> Array:
-    """The sum of a picture's colours, with NaN in and around saturated spots and zero borders."""
+    """The sum of a picture's colours, with NaN at saturated spots, frames and zero borders."""
     from scipy.ndimage import maximum_filter
 
     grey = np.zeros(colours[0].shape, np.result_type(colours[0], np.float32))
@@ -92,6 +113,9 @@ def usable(colours: list[Array]) -> Array:
     for colour in colours:
         grey += colour
     grey[np.isinf(grey)] = np.nan
+    if (frame := frame_of(grey)) is not None:
+        grey[frame] = np.nan
+        colours = [np.where(frame, np.nan, colour) for colour in colours]
     for colour in colours:
         sample = np.nan_to_num(colour[::3, ::3] if colour.size > 1e6 else colour, posinf=0)
         if outliers.saturated(sample.astype(grey.dtype), None) is not None:

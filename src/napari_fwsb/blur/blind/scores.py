@@ -18,7 +18,6 @@ from .phase import Phase
 from .pyramid import Pyramid
 
 SIDE, FREQUENCIES = 128, 2500
-CHANCE = 1.5
 SHARP = np.ones((1, 1))
 
 
@@ -57,6 +56,8 @@ class Scorer:
                 #: Of the finest noise, in the pyramid's scaled units.
                 self.noise = float(np.median([one.noise() for one in problems]))
                 self._grain = grain_of(parts)
+                #: The noise at half the highest frequency, which JPEG and demosaicking leave.
+                self.coarse_noise = float(self._grain(np.array(0.25))) ** 0.5
             side = min(SIDE, 2 * (extent // scale // 3))
             spectrum = Spectrum([one.filled(one.data) for one in problems], side, FREQUENCIES)
             if spectrum.count:
@@ -74,10 +75,7 @@ class Scorer:
         return sum(changes) / max(len(self.spectra), 1)
 
     def of(self, psfs: list[Array], scale: float = 1.0, free: bool = False) -> list[Score]:
-        """For PSFs with pixels of size `scale`. Coarse ones say too little of the spectrum.
-
-        Each entry of a `free` kernel can fit a little phase by chance, which is taken off.
-        """
+        """For PSFs with pixels of size `scale`. Coarse ones say too little of the spectrum."""
         reach = max(max(psf.shape) for psf in psfs)
         parts = self.pyramid.parts(scale, min(reach, 60))
         latent = LatentImage(parts, (reach, reach))
@@ -86,9 +84,8 @@ class Scorer:
         sharp, found = latent.scores(SHARP, lam), []
         for psf in psfs:
             ringing, spread = np.subtract(latent.scores(psf, lam), sharp).tolist()
-            chance = np.count_nonzero(psf > 0.02 * psf.max()) / parts.size if free else 0.0
             deviance = self.deviance(psf) if scale == 1 else 0.0
-            found.append(Score(deviance, ringing, spread, phase.gain(psf) - CHANCE * chance))
+            found.append(Score(deviance, ringing, spread, phase.gain(psf, free)))
         return found
 
     def _misfit(self, psf: Array, scale: int) -> float:

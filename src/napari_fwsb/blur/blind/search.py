@@ -18,11 +18,19 @@ KINDS = ("auto", "shake", "motion", "disc", "gaussian")
 #: An image needs this many pixels each way.
 LEAST_SIDE = 32
 #: A blur is accepted below this total score. A free kernel also needs this gain from its phase.
-CLEAR, CLEAR_PHASE = -0.15, 0.012
-#: What each kind has to gain in Whittle's deviance over a simpler one.
-MARGINS = {"gaussian": 0.0, "disc": 0.015, "motion": 0.015, "shake": 0.04}
+CLEAR, CLEAR_PHASE = -0.15, 0.005
+#: A sharp photo may be as soft as this σ, and a grainy one seem as soft as the second.
+SOFT = (0.7, 1.0)
+#: In an image that is plainly smeared, a shape needs only this deviance.
+FAINT = -0.04
+#: What a free kernel has to gain in deviance over a shape, and an instrument's over a Gaussian.
+MARGIN, INSTRUMENT_MARGIN = 0.04, 0.015
 #: Among accepted blurs the spectrum decides. A pattern can bias it, so ringing counts this much.
 RINGING_WEIGHT = 0.07
+#: Optics that raise the latent image's cost by this much would draw halos.
+MAX_RINGING = 0.5
+#: An image whose sharpest edges have this σ, in pixels, is plainly smeared.
+SMEARED = 2.4
 #: Each further search halves the support, down to so many pixels.
 MIN_SUPPORT = 10
 #: A free kernel is never exact, so it raises the smoothing by at least this factor.
@@ -49,12 +57,16 @@ class Candidate(NamedTuple):
         """A free kernel without a phase has only taken up the softness of the scene."""
         if self.blur.kind == "shake":
             return self.score.total < CLEAR and self.score.phase > CLEAR_PHASE
-        return self.score.total < CLEAR and moments(self.blur.psf)[0] > 0.7
+        return self.score.total < CLEAR
 
     @property
+    def likely(self) -> bool:
+        return self.blur.kind != "shake" and self.score.deviance < FAINT and self.score.total < 0
+
     def rank(self) -> float:
         deviance, ringing, _, phase = self.score
-        return deviance + RINGING_WEIGHT * ringing - max(phase, 0) + MARGINS[self.blur.kind]
+        margin = MARGIN if self.blur.kind == "shake" else 0.0
+        return deviance + RINGING_WEIGHT * ringing - max(phase, 0) + margin
 
 
 def search(
@@ -81,28 +93,52 @@ def search(
             blur, _ = yield from fitted(kind, scorer, max_size, None)
             only = Candidate(blur, *scorer.of([blur.psf]))
         return replace(only.blur, doubtful=not only.clear)
+    return (yield from _competition(images, scorer, max_size, source))
 
+
+def _competition(
+    images: list[Array], scorer: Scorer, max_size: int, source: Source
+) -> Generator[Iterate | None, None, Blur]:
     photons, dark = (False, False) if source.colour else _light(images)
     if photons and dark:
         # This is mostly fluorescence, so a shake has to show in a quick search.
         kernels = yield from free_kernels(scorer, max_size, quick=True)
         if scorer.of(kernels[-1:], free=True)[0].phase < CLEAR_PHASE:
-            return (yield from widths(images, spacing, forced=False))
+            return (yield from _optics(images, scorer))
     shake = yield from _shake(scorer, max_size)
-    candidates = [shake, *(yield from _shapes(scorer, max_size, shake))]
-    best = min((one for one in candidates if one.clear), key=lambda one: one.rank, default=None)
-    simplest = min(candidates, key=lambda one: one.rank).blur.kind == "gaussian"
-    instrument = photons or (source.raw and not source.colour)
-    if instrument and (best is None or best.blur.kind == "gaussian" or simplest):
-        return (yield from widths(images, spacing, forced=False))
-    if best is None:
-        return Blur.none()
-    free = best.blur.kind == "shake"
+    ranked = sorted([shake, *(yield from _shapes(scorer, max_size, shake))], key=Candidate.rank)
+    edges = scorer.pyramid.edge_width()
+    best = next((one for one in ranked if one.clear or (edges > SMEARED and one.likely)), None)
+    if photons or (source.raw and not source.colour):
+        rank = min((one.rank() for one in ranked if one.blur.kind == "gaussian"), default=np.inf)
+        if best is None or (
+            best.blur.kind != "gaussian" and rank < best.rank() + INSTRUMENT_MARGIN
+        ):
+            return (yield from _optics(images, scorer))
+    blur = Blur.none() if best is None else _with_smoothing(best, scorer, source)
+    if best is not None and blur.kind == "shake":
+        return replace(blur, doubtful=best.score.misfit > CLEAR)
+    return replace(blur, doubtful=edges > max(SMEARED, 2.25 * moments(blur.psf)[0]))
+
+
+def _optics(images: list[Array], scorer: Scorer) -> Generator[None, None, Blur]:
+    """An instrument's optics always blur, so their width needs less evidence. It must not ring."""
+    blur = yield from widths(images, None, forced=False)
+    rings = blur.kind != "none" and scorer.of([blur.psf])[0].ringing > MAX_RINGING
+    return Blur.none() if rings else blur
+
+
+def _with_smoothing(best: Candidate, scorer: Scorer, source: Source) -> Blur:
+    free, quiet = best.blur.kind == "shake", scorer.noise < 0.012
     factor = FREE_KERNEL_FACTOR if free else 1.0
     # An exact PSF causes no ringing, unless noise does.
-    if (free or source.eight_bit) and best.score.ringing > 0.04 and scorer.noise < 0.012:
+    if (free or source.eight_bit) and quiet and best.score.ringing > 0.04:
         factor = round(min(3 + 6 * best.score.ringing, 5), 1)
-    return replace(best.blur, smoothing_factor=factor)
+    if source.eight_bit and not free:
+        # JPEG removes the finest noise, from which the smoothing is set.
+        hidden = scorer.coarse_noise / max(scorer.noise, 1e-9)
+        factor = max(factor, round(min(hidden / 3, 5), 1))
+    return replace(best.blur, smoothing_factor=factor, inexact=free and quiet)
 
 
 def _shake(scorer: Scorer, max_size: int) -> Generator[Iterate, None, Candidate]:
@@ -115,11 +151,16 @@ def _shake(scorer: Scorer, max_size: int) -> Generator[Iterate, None, Candidate]
     while True:
         kernels = yield from free_kernels(scorer, max_size)
         blurs = [Blur("shake", kernel=kernel) for kernel in kernels]
-        found += map(Candidate, blurs, scorer.of(kernels, free=True))
-        best = min(found, key=lambda one: one.score.misfit)
+        *coarse, fine = map(Candidate, blurs, scorer.of(kernels, free=True))
+        # The coarser kernel is a little too wide, so it serves only where the finest went astray.
+        found += [
+            one for one in coarse if not fine.clear or one.score.misfit < fine.score.misfit - 0.1
+        ]
+        found.append(fine)
+        best = min(found, key=lambda one: (not one.clear, one.score.misfit))
         promising = best.score.deviance < CLEAR or best.score.phase > CLEAR_PHASE
         max_size, size = max_size // 2 | 1, max(best.blur.psf.shape)
-        settled = best.clear and (best.score.ringing < 0.05 or best not in found[-2:])
+        settled = best.clear and (best.score.ringing < 0.05 or best not in (*coarse, fine))
         if settled or not promising or not size > max_size >= MIN_SUPPORT:
             return best
 
@@ -128,17 +169,19 @@ def _shapes(
     scorer: Scorer, max_size: int, shake: Candidate
 ) -> Generator[None, None, list[Candidate]]:
     """A disc, a streak and a Gaussian. The last may shrink, as soft objects widen its fit."""
+    grainy = scorer.coarse_noise > max(0.02, 3 * scorer.noise)
     found = []
     for kind in ("gaussian", "disc", "motion"):
         blur, deviance = yield from fitted(kind, scorer, max_size, shake.blur.psf)
-        if shake.clear and deviance > shake.score.deviance + MARGINS["shake"]:
+        if shake.clear and deviance > shake.score.deviance + MARGIN:
             continue
         blurs = [blur]
         if blur.kind == "gaussian":
             blurs += [Blur("gaussian", (round(q * blur.numbers[0], 2),)) for q in (0.9, 0.8, 0.7)]
         scores = scorer.of([one.psf for one in blurs])
         best = np.argmin([one.ringing + one.spread for one in scores])
-        found.append(Candidate(blurs[best], scores[best]._replace(deviance=deviance)))
+        if moments(blurs[best].psf)[0] > SOFT[grainy]:
+            found.append(Candidate(blurs[best], scores[best]._replace(deviance=deviance)))
         yield
     return found
 

@@ -8,14 +8,18 @@ from collections.abc import Generator
 import numpy as np
 
 from ...compute.arrays import Array
+from ..problem import BlurProblem
 from ..psfs.psf import gaussian_psf
 from ..psfs.spectrum import Spectrum
 from .parametric import Blur
 
-#: Objects have a width of their own, and a PSF that is too wide does more harm than a narrow one.
-SHRINKAGE = 0.85
+#: Objects have a width of their own: up to this many pixels in a sharp image, and up to the second
+#: part of the width that is found in a blurred one.
+SHARP_WIDTH, SURE = 0.82, 0.7
+#: The PSF may be wider than is sure, until it amplifies the finest detail by e to this power.
+RISK = 0.8
 #: A Gaussian has to lower Whittle's deviance by this much.
-CLEAR = 0.02
+CLEAR = 0.005
 #: A microscope's PSF is about this many times as long as wide, where the planes are too few to say.
 ELONGATION = 3.0
 
@@ -27,8 +31,9 @@ def widths(
     shape = images[0].shape
     planes = [p for one in images for p in _highest_contrast(one.reshape(-1, *shape[-2:]))]
     side = min(128, 2 * (min(shape[-2:]) // 3))
-    (y, x), gain = yield from _fitted(Spectrum(planes, side, 2500), (1.0, 1.0), (0, 1))
-    if not forced and (gain < CLEAR or max(y, x) < 0.75):
+    spectrum = Spectrum([_filled(one) for one in planes], side, 2500)
+    (y, x), gain = yield from _fitted(spectrum, (1.0, 1.0), (0, 1))
+    if not forced and (gain < CLEAR or (y * x) ** 0.5 < SHARP_WIDTH):
         return Blur.none(len(shape))
     found = [y, x]
     if len(shape) == 3:
@@ -37,7 +42,23 @@ def widths(
             xz_planes = [p for one in images for p in _highest_contrast(one.swapaxes(0, 1), 48)]
             (z, _), _ = yield from _fitted(Spectrum(xz_planes, side), (z, x), (0,))
         found.insert(0, z)
-    return Blur("gaussian", tuple(round(SHRINKAGE * width, 2) for width in found))
+    share = _share(spectrum, y, x)
+    return Blur("gaussian", tuple(round(float(share * width), 2) for width in found))
+
+
+def _share(spectrum: Spectrum, y: float, x: float) -> float:
+    """The part of these widths to undo. Too much does more harm the further the signal reaches."""
+    if not spectrum.count:
+        return SURE
+    _, signal = spectrum.misfit(spectrum.gain(gaussian_psf((y, x))))
+    finest = spectrum.frequencies[signal > 1].max(initial=1e-3)
+    return min(1.0, (SURE**2 + RISK / (2 * np.pi**2 * finest**2 * y * x)) ** 0.5)
+
+
+def _filled(plane: Array) -> Array:
+    """A gap would spoil every window that holds it."""
+    problem = BlurProblem(np.ascontiguousarray(plane), None)
+    return problem.filled(problem.data)
 
 
 def _highest_contrast(planes: Array, count: int = 8) -> list[Array]:
