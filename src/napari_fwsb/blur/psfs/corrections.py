@@ -13,7 +13,7 @@ from .spectrum import Spectrum
 #: The second is further from 1, since objects have a width of their own.
 NARROW, WIDE = 0.88, 1.36
 #: The widths tried end at LEAST. Below SUSPECT, the image may not be blurred at all.
-LEAST, SUSPECT = 0.45, 0.6
+LEAST, SUSPECT = 0.45, 0.68
 #: The σ in pixels by which demosaicking, JPEG or a scanner may have smoothed the noise.
 GRAINS = (0.45, 0.7, 1.1)
 #: Sharp images have at least about this much `_structure` where the PSF passes nothing.
