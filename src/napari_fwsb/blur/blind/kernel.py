@@ -72,7 +72,9 @@ def free_kernels(
         found.append(enlarged(kernel, STEP**level) if level else kernel)
         if len(paths) == 1 and max(kernel.shape) > LONG:
             break
-    return [recentred(one.astype(float), max_size, tight=True) for one in found[-2:]]
+    # Cutting a kernel to its support moves its centre, so it is centred once more.
+    cut = [recentred(one.astype(float), max_size, tight=True) for one in found[-2:]]
+    return [recentred(one, 2 * max_size, tight=True) for one in cut]
 
 
 def _survivors(scorer: Scorer, paths: list[_Path], level: int) -> list[_Path]:

@@ -18,6 +18,9 @@ BANDS = (1.0, 2.0, 4.0)
 #: Gradients fade out over this many pixels towards the border and the gaps.
 FEATHER = 11
 RINGS = 24
+#: The streak of one lamp on black gathers into a peak, though it leaves wider tails than it had. A
+#: gain of this much in the L4/L2 ratio counts by itself.
+LAMPS = 0.1
 #: What each entry of a free kernel gains by chance, times the number of pixels that hold edges.
 CHANCE = 0.25
 
@@ -49,15 +52,18 @@ class Phase:
     def gain(self, psf: Array, free: bool = False) -> float:
         """The rise in the logarithm of the gradients' L4/L1 ratio, in the band where it is most.
 
-        What a `free` kernel may have gained by chance, or from a few features, is taken off.
+        A `free` kernel was fitted to this image, and is held to more. The quarter of a part that
+        speaks most for it is left out, and what it may have gained by chance is taken off.
         """
         transfer = transfer_of(psf, self._grid)
         turned = self._concentration(transfer.conj() / (np.abs(transfer) + 1e-9))
-        peaks, tails = (turned - self._unturned).T
-        # The streak of a lamp on black gathers into a peak, but leaves wider tails than it had.
-        gains = peaks + np.maximum(tails, 0)
-        entries = np.count_nonzero(psf > 0.02 * psf.max()) if free else 0
-        return float(gains.max() - entries * self._chance)
+        peaks, tails = (turned - self._unturned).swapaxes(0, 1)
+        if not free:
+            return float((peaks + np.maximum(tails, 0))[:, 0].max())
+        everywhere, lamps = (peaks + tails)[:, 1:].min(axis=1).max(), peaks[:, 0].max()
+        gain = max(everywhere, lamps) if lamps > LAMPS else everywhere
+        entries = np.count_nonzero(psf > 0.02 * psf.max())
+        return float(gain - entries * self._chance)
 
     def _energy(self, band: Array) -> Array:
         _, rows, columns = self._known.shape
@@ -65,11 +71,14 @@ class Phase:
         return (down**2 + across**2) * self._known
 
     def _concentration(self, turn: Array | float) -> Array:
-        """The logarithms of L4/L2 and L2/L1 in each band."""
+        """Each band's logarithms of L4/L2 and L2/L1: of the whole, then without each quarter."""
+        count, rows, columns = self._known.shape
         found = []
         for band in self._bands:
-            energy = self._energy(band * turn)
-            powers = (energy**2, energy, np.sqrt(energy))
-            fourth, second, first = (np.log(one.sum(dtype=float) + 1e-30) for one in powers)
+            energy = self._energy(band * turn)[:, rows % 2 :, columns % 2 :]
+            quarters = energy.reshape(count, 2, rows // 2, 2, columns // 2)
+            powers = (quarters**2, quarters, np.sqrt(quarters))
+            sums = (np.append(0, one.sum((2, 4), float)) for one in powers)
+            fourth, second, first = (np.log(one.sum() - one + 1e-30) for one in sums)
             found.append([fourth / 4 - second / 2, second / 2 - first])
         return np.array(found)

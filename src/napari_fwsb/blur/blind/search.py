@@ -19,6 +19,8 @@ KINDS = ("auto", "shake", "motion", "disc", "gaussian")
 LEAST_SIDE = 32
 #: A blur is accepted below this total score. A free kernel also needs this gain from its phase.
 CLEAR, CLEAR_PHASE = -0.15, 0.005
+#: It needs this gain if the spectrum does not bear it out, since a pattern has a phase too.
+PHASE_ALONE = 0.08
 #: A sharp photo may be as soft as this σ, and a grainy one seem as soft as the second.
 SOFT = (0.7, 1.0)
 #: In an image that is plainly smeared, a shape needs only this deviance.
@@ -56,7 +58,8 @@ class Candidate(NamedTuple):
     def clear(self) -> bool:
         """A free kernel without a phase has only taken up the softness of the scene."""
         if self.blur.kind == "shake":
-            return self.score.total < CLEAR and self.score.phase > CLEAR_PHASE
+            needed = CLEAR_PHASE if self.score.deviance < -0.01 else PHASE_ALONE
+            return self.score.total < CLEAR and self.score.phase > needed
         return self.score.total < CLEAR
 
     @property
