@@ -97,6 +97,7 @@ class BinnedProblem(BlurProblem):
         boundary = "periodic" if fine.periodic else "unknown"
         super().__init__(image, psf, boundary, None, flaws, fine.open_ended)
         self.fine, self.factors, self.blank = fine, factors, fine.blank
+        self.blank_values = fine.blank_values
 
     @property
     def shape(self) -> Shape:

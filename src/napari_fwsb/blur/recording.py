@@ -52,7 +52,10 @@ class Recording(BlurProblem):
             psf = rescaled(psf, psf_scale)
         if psf is self.psf and not open_ended and all(one is None for one in flaws):
             return self
-        return BlurProblem(flaws.without(self.image), psf, *self._edges, flaws, open_ended)
+        problem = BlurProblem(flaws.without(self.image), psf, *self._edges, flaws, open_ended)
+        if flaws.frame is not None:
+            problem.blank, problem.blank_values = flaws.frame, self.data[flaws.frame]
+        return problem
 
     @cached_property
     def clean_psf(self) -> Array | None:

@@ -29,8 +29,9 @@ class Problem:
     timed = False
     #: Multiplies the noise of each sample, where samples are weighted; broadcasts against z.
     noise_profile: Array | float = 1.0
-    #: The pixels of the image that show nothing, and so are zero in the result.
+    #: The pixels of the image that do not show the scene, and their values in the result.
     blank: Array | None = None
+    blank_values: Array | float = 0.0
 
     def __init__(self, operator: Operator, data: Array) -> None:
         self.operator, self.data = operator, data

@@ -82,7 +82,7 @@ class State:
         """A new array with the iterate as users see it."""
         image = self.likelihood.to_image(self.u)
         if self.problem.blank is not None:
-            image[self.problem.blank] = 0
+            image[self.problem.blank] = self.problem.blank_values
         if self._limits != (None, None):
             # Scaling back rounds, and may step just outside.
             np.clip(image, *self._limits, out=image)

@@ -47,5 +47,6 @@ def test_the_picture_comes_out_as_without_its_frame():
     inside = np.s_[14:-14, 14:-14]
     with pytest.warns(UserWarning, match="A frame of"):
         framed = fwsb.deblur(np.where(SIDES, 1, BLURRED), PSF).image
+    assert (framed[SIDES] == 1).all()
     plain = fwsb.deblur(BLURRED, PSF).image
     assert fwsb.psnr(framed[inside], TRUTH[inside]) > fwsb.psnr(plain[inside], TRUTH[inside]) - 0.5
