@@ -25,6 +25,11 @@ def kspace(sim, coils):
     return sim.kspace(coils) + 0.005 * sim.noise(coils.shape)
 
 
+def about_the_scan(result):
+    """The notes, less the one that a given λ brings."""
+    return tuple(note for note in result.notes if "the paper's problem" not in note)
+
+
 def assert_alike(image, expected, atol=1e-5):
     np.testing.assert_allclose(abs(np.asarray(image)), abs(expected), atol=atol)
 
@@ -50,7 +55,7 @@ def test_an_echo_off_the_middle_is_moved_with_all_that_goes_with_it(sim, kspace,
         return scan, fwsb.reconstruct(scan, **QUICK, **extra.get(given, {}))
 
     expected = run((0, 0))[1]
-    assert not expected.notes
+    assert not about_the_scan(expected)
     with pytest.warns(UserWarning, match=r"centre of k-space lies \(-12, 7\)"):
         scan, result = run((-12, 7))
     with pytest.warns(UserWarning, match="centre"):
@@ -68,7 +73,7 @@ def test_a_lazy_stack_gets_one_centre_though_its_middle_is_blank(kspace):
     stack = np.stack([kspace, 0 * kspace, 2 * kspace], axis=1)
     with pytest.warns(UserWarning, match="centre"):
         result = fwsb.reconstruct(da.from_array(np.roll(stack, 10, -1), (4, 1, N, N)), **QUICK)
-    assert "(0, 10)" in result.notes[0]
+    assert "(0, 10)" in about_the_scan(result)[0]
     assert_alike(result.image, fwsb.reconstruct(stack, **QUICK).image)
 
 
@@ -84,7 +89,7 @@ def test_alternating_signs_name_the_shift_that_undoes_them(kspace):
     with pytest.warns(UserWarning, match=r"shift=\(0.0, 0.5\)"):
         fwsb.reconstruct(alternated, **QUICK)
     result = fwsb.reconstruct(alternated, shift=(0, 0.5), **QUICK)
-    assert not result.notes
+    assert not about_the_scan(result)
     assert result.options["shift"] == (0, 0.5)
     assert_alike(result.image, fwsb.reconstruct(kspace, **QUICK).image, 1e-3)
 
@@ -110,7 +115,7 @@ def test_a_noise_scan_stands_unless_the_data_contradict_it(sim, coils, stated):
     scan = fwsb.Scan(sim.kspace(coils) + 0.05 * sim.noise(coils.shape), coil_axis=0, noise=stated)
     result = fwsb.reconstruct(scan, max_iter=1)
     assert result.options["noise"] == pytest.approx(0.052, rel=0 if stated == 0.052 else 0.2)
-    assert any("noise scan" in note for note in result.notes) == (stated != 0.052)
+    assert any("noise scan" in note for note in about_the_scan(result)) == (stated != 0.052)
 
 
 def test_spokes_ask_for_their_trajectory(sim, coils):
@@ -127,7 +132,7 @@ def test_density_weights_come_off_spokes(sim, coils, power):
     samples = sim.sampled(coils, k) + 0.002 * sim.noise((4, 60, 2 * N))
     weights = np.maximum(2 * np.linalg.norm(k, axis=-1), 0.25 / N) ** power
     raw = fwsb.reconstruct(samples, trajectory=k, shape=(N, N), **QUICK)
-    assert not raw.notes
+    assert not about_the_scan(raw)
     with pytest.warns(UserWarning, match="density weights"):
         result = fwsb.reconstruct(samples * weights, trajectory=k, shape=(N, N), **QUICK)
     assert sim.score(result.image, abs(raw.image)) > 33
@@ -138,7 +143,7 @@ def test_evenly_turning_spokes_and_spirals_are_left_alone(sim, coils):
     arms = 0.5 * t * np.exp(2j * np.pi * (3 * t + np.arange(8)[:, None] / 8))
     for k in (fwsb.radial_trajectory(60, N, "uniform"), np.stack([arms.real, arms.imag], -1)):
         job = reconstruct_job(sim.sampled(coils, k), trajectory=k, shape=(N, N), coil_axis=0)
-        assert not job.notes
+        assert not [note for note in job.notes if note not in job.options.notes]
 
 
 @pytest.mark.parametrize("count", [1, 4])
@@ -157,7 +162,7 @@ def test_delayed_spokes_give_the_image_of_their_true_trajectory(sim, coils):
     samples = sim.sampled(coils, true)
     result = fwsb.reconstruct(samples, trajectory=k, shape=(N, N), **QUICK)
     expected = fwsb.reconstruct(samples, trajectory=true, shape=(N, N), **QUICK)
-    assert "0.80 and 0.30" in result.notes[0]
+    assert "0.80 and 0.30" in about_the_scan(result)[0]
     assert_alike(result.image, expected.image, 0.01)
     assert_alike(fwsb.reconstruct(samples, **result.options).image, result.image)
 
@@ -166,7 +171,10 @@ def test_a_readers_doubts_are_told_unless_the_caller_settles_them(kspace):
     scan = fwsb.Scan(kspace[0], doubts=("{x} is a guess: pass coil_axis=.", "Lines repeat."))
     assert tuple(map(str, reconstruct_job(scan).notes)) == scan.doubts
     with pytest.warns(UserWarning, match="Lines repeat"):
-        assert fwsb.reconstruct(scan, axes=(0, 1), lam=1, max_iter=1).notes == scan.doubts[1:]
+        assert (
+            about_the_scan(fwsb.reconstruct(scan, axes=(0, 1), lam=1, max_iter=1))
+            == scan.doubts[1:]
+        )
 
 
 def test_the_longest_side_is_transformed_in_single_precision(sim, rng):

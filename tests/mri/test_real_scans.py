@@ -84,11 +84,11 @@ def test_only_the_folded_head_gets_two_sets(data):
         ("bart_brain_ksp.cfl", 1),
         ("siemens_phantom_r3.h5", 1),
     ]:
-        problem = reconstruct_job(fwsb.read_kspace(data / "mri" / name))._build()
+        problem = reconstruct_job(fwsb.read_kspace(data / "mri" / name)).work.problem
         assert len(problem.operator.maps) == sets
 
 
 def test_the_noise_estimate_agrees_with_a_noise_scan(data):
     scan = fwsb.read_kspace(data / "mri/siemens_phantom_r3.h5")
-    found = reconstruct_job(replace(scan, noise=None))._build().noise()
+    found = reconstruct_job(replace(scan, noise=None)).work.problem.noise()
     assert found == pytest.approx(scan.noise, rel=0.15)

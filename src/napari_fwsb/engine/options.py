@@ -272,8 +272,8 @@ DEFAULTS = Options()
 PAPERS = {name: spec.in_paper for name, spec in SPECS.items() if spec.in_paper is not None}
 PER_CHANNEL = tuple(name for name, spec in SPECS.items() if spec.per_channel)
 PAPERS_NOTE = Note(
-    "The options ask for the paper's problem, which is least squares under TV on the input as it "
-    "is. So the automatic noise model, corrections and second stage are off."
+    "The options ask for the paper's problem, least squares under TV. The automatic steps that go "
+    "beyond it, such as the second stage, are off."
 )
 
 

@@ -73,7 +73,8 @@ def test_the_z_stack_comes_with_its_optics(viewer, dock, click):
     assert result.options["spacing"] == tuple(stack.scale)
     assert widget.run.layer.units[0] == "micrometer"
     assert fwsb.psnr(result, truth.data) > fwsb.psnr(stack.data, truth.data) + 2
-    assert result.notes == ("Photon noise.",)
+    assert [note for note in result.notes if "Held-out rows asked" not in note] == ["Photon noise."]
+    assert {check.passed for check in result.checks} == {True}
 
 
 def test_the_clock_needs_no_preset(viewer, dock, click):
