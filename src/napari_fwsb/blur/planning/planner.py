@@ -78,7 +78,7 @@ class ImagePlanner(Planner):
                 else []
             )
             rivals = [noise_model(problems, images, one, self.encoding) for one in asked]
-            plan = yield from _automatic(plan, rivals, images, options, job)
+            plan = yield from _automatic(plan, rivals, images, options, job, bool(self.estimated))
             flat = plan.smoothing.prior == "tv" and not is_coloured(model.spectrum)
             if flat and together:
                 # Under white noise, TV restores flat colours far better one by one.
@@ -95,6 +95,7 @@ def _automatic(
     images: Sequence[BlurProblem],
     options: Options,
     job: Observer,
+    estimated: bool,
 ) -> Steps[ImagePlan]:
     """`plan` with its binning, the best of the noise models, and its smoothing."""
     psf, trial = images[0].psf, None
@@ -103,7 +104,7 @@ def _automatic(
         job.message = "Trying the choices on rows that are held out"
         plan = replace(plan, binning=plan.binning or suitable_binning(images[0], plan.model.noise))
         trial = HeldOut(images, plan, options)
-        plan = yield from with_best_model(plan, rivals, images, trial)
+        plan = yield from with_best_model(plan, rivals, images, trial, estimated)
         if options.binning is None:
             plan = yield from with_best_binning(plan, images, trial)
     images = [plan.binned(one) for one in images]

@@ -20,8 +20,8 @@ from .smoothing import lam_from_noise
 
 #: In fluorescence, the median pixel has less than this part of the brightest one's light.
 DARK_GROUND = 0.15
-#: Noise that clearly grows with the light yields only to a model with this part of the error.
-AGAINST_PHOTONS = 0.9
+#: A model that other evidence speaks for yields only to one with this part of its error.
+PLAINLY = 0.9
 #: The bins that a dim image tries.
 BINS = (2, 3, 4, 6)
 
@@ -55,23 +55,27 @@ def _has_dark_ground(image: BlurProblem, model: NoiseModel) -> bool:
 
 
 def with_best_model(
-    plan: ImagePlan, rivals: Sequence[NoiseModel], images: Sequence[BlurProblem], trial: HeldOut
+    plan: ImagePlan,
+    rivals: Sequence[NoiseModel],
+    images: Sequence[BlurProblem],
+    trial: HeldOut,
+    estimated: bool,
 ) -> Steps[ImagePlan]:
-    """A rival has to predict clearly better. As cameras blur the light, sRGB needs no margin."""
+    """A rival has to predict clearly better.
+
+    As cameras blur the light, sRGB needs no margin. But a PSF that was `estimated` fits the stored
+    values, and leaves black blotches in linear light unless that is plainly right.
+    """
     for model in rivals:
         rival = replace(plan, model=model)
-        least, errors = (
-            (yield from _errors(plan, images, trial)),
-            (yield from _errors(rival, images, trial)),
-        )
+        least = yield from _errors(plan, images, trial)
+        errors = yield from _errors(rival, images, trial)
         if isinstance(plan.model, PoissonGaussian):
-            wins = trial.is_lower(errors, AGAINST_PHOTONS * least)
+            wins = trial.is_lower(errors, PLAINLY * least)
+        elif isinstance(model, Srgb):
+            wins = errors.sum() < (PLAINLY if estimated else 1.0) * least.sum()
         else:
-            wins = (
-                errors.sum() < least.sum()
-                if isinstance(model, Srgb)
-                else trial.is_lower(errors, least)
-            )
+            wins = trial.is_lower(errors, least)
         if wins:
             plan = rival
     return plan
