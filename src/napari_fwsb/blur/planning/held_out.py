@@ -26,7 +26,7 @@ ABOVE, BELOW = np.s_[..., 2:-2:7, :], np.s_[..., 4::7, :]
 #: For planes and for volumes: the part of the pixels that is tried, and its least and most number.
 BUDGETS = ((0.25, 16_000, 50_000), (0.12, 40_000, 160_000))
 #: A crop is three times as wide as the PSF's core, but in a volume this much is enough.
-HAZE = 40
+VOLUME_SIDE = 40
 #: Multiples of the planned smoothing. Less is not tried: correlated noise would ask for it.
 FACTORS = (3.0, 10.0, 30.0, 100.0)
 #: A lower error counts from this many standard errors on, of sums over runs of RUN pixels. In a
@@ -49,17 +49,18 @@ class HeldOut:
         self.dim = spread_of(images) < DIM * (plan.model.noise or 0)
         self._parts, rows, guesses = [], [], []
         for image in images[:3]:
-            data, saturated = image.image_with_gaps(), image.left_out.saturated
+            data, saturated = image.data, image.left_out.saturated
             share, least, most = BUDGETS[data.ndim > 2]
             # Binned pixels cost less.
             binned = (plan.binning or 1) ** 2
             budget = np.clip(
                 share * data.size, least * binned / len(images[:3]), most * binned / len(images[:3])
             )
-            room = tuple(3 * k if data.ndim < 3 else min(3 * k, HAZE) for k in image.reach)
+            room = tuple(3 * k if data.ndim < 3 else min(3 * k, VOLUME_SIDE) for k in image.reach)
             shape = crop_shape(data.shape, budget, room)
             crop = busiest(image.filled(image.data), shape)
-            data, saturated = data[crop].copy(), None if saturated is None else saturated[crop]
+            data = image.image_with_gaps(crop)
+            saturated = None if saturated is None else saturated[crop]
             known = data if saturated is None else np.where(saturated, np.nan, data)
             rows.append(known[ROWS].flatten())
             guesses.append((known[ABOVE] + known[BELOW]).ravel() / 2)

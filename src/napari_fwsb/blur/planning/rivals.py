@@ -21,7 +21,7 @@ from .smoothing import lam_from_noise
 #: In fluorescence, the median pixel has less than this part of the brightest one's light.
 DARK_GROUND = 0.15
 #: A model that other evidence speaks for yields only to one with this part of its error.
-PLAINLY = 0.9
+ERROR_RATIO = 0.9
 #: The bins that a dim image tries.
 BINS = (2, 3, 4, 6)
 
@@ -71,9 +71,9 @@ def with_best_model(
         least = yield from _errors(plan, images, trial)
         errors = yield from _errors(rival, images, trial)
         if isinstance(plan.model, PoissonGaussian):
-            wins = trial.is_lower(errors, PLAINLY * least)
+            wins = trial.is_lower(errors, ERROR_RATIO * least)
         elif isinstance(model, Srgb):
-            wins = errors.sum() < (PLAINLY if estimated else 1.0) * least.sum()
+            wins = errors.sum() < (ERROR_RATIO if estimated else 1.0) * least.sum()
         else:
             wins = trial.is_lower(errors, least)
         if wins:
