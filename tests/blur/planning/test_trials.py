@@ -107,3 +107,14 @@ def test_smoothed_noise_does_not_narrow_a_true_psf(rng):
     psf, grain = fwsb.disc_psf(4), ndimage.gaussian_filter(rng.normal(0, 0.06, (192, 192)), 0.8)
     image = ndimage.convolve(camera()[64:256, 160:352] / 255, psf) + grain
     assert fwsb.deblur(image, psf).options["psf_scale"] == 1
+
+
+def test_smoothed_noise_under_a_blur_is_not_amplified():
+    """The finest bands hold a tenth of this noise, and the PSF passes the rest."""
+    rng, psf = np.random.default_rng(2), fwsb.motion_psf(11, 30)
+    truth = camera()[80:240, 160:320] / 255
+    noise = ndimage.gaussian_filter(rng.standard_normal(truth.shape), 1.0)
+    image = ndimage.convolve(truth, psf) + 0.035 * noise / noise.std()
+    result = fwsb.deblur(image, psf)
+    assert result.options["noise"] > 0.025
+    assert fwsb.psnr(result.image, truth) > fwsb.psnr(image, truth) + 1

@@ -1,6 +1,7 @@
 """Which noise model suits an image, and its numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,13 +9,20 @@ from ...engine.noise import NoiseModel
 from ...engine.options import Options
 from ...jobs.planning import is_automatic, noise_of
 from ..camera.sensor import Sensor
-from ..noise_models import model_of, passband_gain
+from ..noise_models import is_coloured, model_of, passband_gain
 from ..problem import BlurProblem
+from ..psfs.spectrum import Spectrum
 from ..recording import Encoding, Recording
 from .spectrum import spectral_model
 
 #: With fewer photons in the usual pixel, the noise is too far from Gaussian to trust its spectrum.
 FEW_PHOTONS = 10
+#: In fluorescence, the median pixel has less than this part of the brightest one's light.
+DARK_GROUND = 0.15
+#: Noise whose coarse bands are this much stronger than a pixel's seems has been smoothed away.
+HIDDEN = 2.0
+#: The fall in Whittle's deviance from which a blurred image's noise counts as smoothed.
+GRAINY = 0.15
 
 
 def stated_model(images: Sequence[BlurProblem], options: Options, encoding: Encoding) -> NoiseModel:
@@ -42,12 +50,16 @@ def noise_model(
     if not correlation and options.robust and sensor and options.noise is None:
         correlation = sensor.correlation if np.any(sensor.correlation) else None
     srgb = options.transfer == "srgb"
+    coarse = _smoothed_noise(recordings, images, sensor, options, encoding)
+    if coarse and sensor and coarse > HIDDEN * sensor.noise:
+        # The law of the finest bands is that of what the smoothing has left.
+        sensor = sensor._replace(counts_photons=False)
     if not srgb and _counts_photons(first, sensor, options, encoding):
         camera = sensor or _noiseless_camera(images, options)
         return model_of("photons", options, **camera._asdict() | {"correlation": correlation})
     noise = options.noise
     if noise is None:
-        noise = noise_of(images)
+        noise = max(noise_of(images), coarse)
         if correlation and sensor:
             noise = max(noise, sensor.noise * passband_gain(images[0].psf, correlation) ** 0.5)
     kind = "srgb" if srgb else "gaussian" if options.fit == "auto" else options.fit
@@ -99,6 +111,33 @@ def _denoising_model(
         few = sensor.noise**2 < FEW_PHOTONS * sensor.gain**2
         return None if few and sum(map(any, sensor.correlation)) == 1 else model
     return model
+
+
+def _smoothed_noise(
+    recordings: Sequence[Recording],
+    images: Sequence[BlurProblem],
+    sensor: Sensor | None,
+    options: Options,
+    encoding: Encoding,
+) -> float:
+    """In a blurred photo, the level of coloured noise in the bands that the blur passes, or 0."""
+    first = recordings[0]
+    if first.psf is None or first.data.ndim != 2 or not options.robust or options.noise is not None:
+        return 0.0
+    if not encoding.colour and has_dark_ground(images[0], sensor.baseline if sensor else 0.0):
+        # Dim cells would pass for noise.
+        return 0.0
+    # So would blurred texture, but that stops where the PSF does.
+    side = min(96, 2 * (min(first.shape) // 3))
+    if side < 32 or Spectrum([first.image], side, 1500).grain_evidence(first.psf) < GRAINY:
+        return 0.0
+    model = spectral_model(recordings, images, replace(options, spectrum=None), photons=False)
+    return (model.noise or 0.0) if model and is_coloured(model.spectrum) else 0.0
+
+
+def has_dark_ground(image: BlurProblem, baseline: float) -> bool:
+    usual, bright = np.quantile(image.data.flat[:: image.data.size // 50_000 | 1], [0.5, 0.998])
+    return bool(usual - baseline <= DARK_GROUND * (bright - baseline))
 
 
 def _sensor(recordings: Sequence[Recording], image: BlurProblem, options: Options) -> Sensor | None:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from ...compute.arrays import Array
 from ...engine.noise import NoiseModel
 from ...engine.options import Options
@@ -15,11 +13,10 @@ from ..noise_models import PoissonGaussian, Srgb
 from ..problem import BlurProblem
 from ..recording import Encoding
 from .held_out import HeldOut
+from .noise import has_dark_ground
 from .plan import ImagePlan
 from .smoothing import lam_from_noise
 
-#: In fluorescence, the median pixel has less than this part of the brightest one's light.
-DARK_GROUND = 0.15
 #: A model that other evidence speaks for yields only to one with this part of its error.
 ERROR_RATIO = 0.9
 #: The bins that a dim image tries.
@@ -31,7 +28,7 @@ def rival_requests(
 ) -> list[Options]:
     """`options` with each other fit or transfer that they leave open and that is plausible."""
     photons, plane = isinstance(model, PoissonGaussian), image.data.ndim == 2
-    fluorescent = not encoding.colour and _has_dark_ground(image, model)
+    fluorescent = not encoding.colour and has_dark_ground(image, getattr(model, "baseline", 0.0))
     told = options.gain or options.baseline is not None or options.fit != "auto"
     if photons and (told or fluorescent or not plane):
         return []
@@ -46,12 +43,6 @@ def rival_requests(
     if options.transfer == "auto" and photo and encoding.eight_bit and plane:
         rivals.append(replace(options, transfer="srgb"))
     return rivals
-
-
-def _has_dark_ground(image: BlurProblem, model: NoiseModel) -> bool:
-    usual, bright = np.quantile(image.data.flat[:: image.data.size // 50_000 | 1], [0.5, 0.998])
-    dark = getattr(model, "baseline", 0.0)
-    return bool(usual - dark <= DARK_GROUND * (bright - dark))
 
 
 def with_best_model(

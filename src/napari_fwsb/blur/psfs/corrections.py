@@ -14,8 +14,6 @@ from .spectrum import Spectrum
 NARROW, WIDE = 0.88, 1.36
 #: The widths tried end at LEAST. Below SUSPECT, the image may not be blurred at all.
 LEAST, SUSPECT = 0.45, 0.68
-#: The σ in pixels by which demosaicking, JPEG or a scanner may have smoothed the noise.
-GRAINS = (0.45, 0.7, 1.1)
 #: Sharp images have at least about this much `_structure` where the PSF passes nothing.
 SHARP = 0.2
 
@@ -85,9 +83,7 @@ def fitting_width(planes: list[Array], psf: Array, always: bool = False) -> Widt
     if width.scale < SUSPECT and _structure(planes, psf) > SHARP:
         return Width(0.0, True)
     # Smoothed noise passes for detail that the PSF cannot have let through.
-    squares = np.square(2 * np.pi * spectrum.radius[spectrum.used])
-    colours = [1.0, *(np.exp(-(grain**2) * squares) + 0.003 for grain in GRAINS)]
-    second = _likeliest(spectrum, psf, colours, always)
+    second = _likeliest(spectrum, psf, [1.0, *spectrum.grains], always)
     # What no width explains, and is no structure either, is noise of some other kind.
     if second is None or second.scale < LEAST:
         return None

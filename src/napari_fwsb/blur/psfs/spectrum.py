@@ -15,6 +15,9 @@ from ...compute.arrays import Array
 MOST_WINDOWS = 48
 #: The least exponent of the power law, that of thin lines. Photos have about 2.
 FLATTEST = 1.0
+#: The σ in pixels by which demosaicking, JPEG or a scanner may have smoothed the noise, and the
+#: white noise that is left beside it: that of rounding to eight bits, or next to none.
+GRAINS, FLOORS = (0.45, 0.7, 0.9, 1.1), (0.003, 0.0001)
 
 
 class Spectrum:
@@ -71,6 +74,19 @@ class Spectrum:
     @property
     def cepstrum(self) -> Array:
         return np.fft.irfft2(np.log(self._whole + 1e-12 * self._whole.max()), (self.side,) * 2)
+
+    @property
+    def grains(self) -> list[Array]:
+        """Shapes that the spectrum of smoothed noise may have."""
+        squares = np.square(2 * np.pi * self.frequencies)
+        return [np.exp(-(grain**2) * squares) + floor for grain in GRAINS for floor in FLOORS]
+
+    def grain_evidence(self, psf: Array) -> float:
+        """By how much smoothed noise lowers the deviance of `psf`, against white noise."""
+        if not self.count:
+            return 0.0
+        gain = self.gain(psf)
+        return self.misfit(gain)[0] - min(self.misfit(gain, one)[0] for one in self.grains)
 
     def gain(self, psf: Array, scale: float = 1.0) -> Array:
         """The squared transfer function of `psf`, widened by `scale`, as the taper mixes it."""
