@@ -63,18 +63,34 @@ def bin_factors(psf: Array, shape: Shape, most: int) -> Shape:
     return tuple(max(1, min(int(most * ratio / max(ratios) + 0.3), n // 8)) for ratio, n in sizes)
 
 
-def binned(image: Array, factors: Shape) -> Array:
+def binned(image: Array, factors: Shape, measured: Array | None = None) -> Array:
     """The mean of each bin's measured pixels; NaN where those are fewer than half."""
-    seen = np.isfinite(image)
-    sums, counts, sizes = np.where(seen, image, 0), seen.astype(np.float32), np.ones((), np.float32)
-    for axis, (n, factor) in enumerate(zip(image.shape, factors, strict=True)):
-        starts = np.arange(0, n, factor)
-        sums, counts = (np.add.reduceat(one, starts, axis) for one in (sums, counts))
-        sizes = np.multiply.outer(sizes, np.diff(starts, append=n).astype(np.float32))
+    seen = np.isfinite(image) if measured is None else measured
+    sizes = _bin_sizes(image.shape, factors)
+    if seen.all():
+        return _bin_sums(image, factors) / sizes
+    sums, counts = _bin_sums(np.where(seen, image, 0), factors), _bin_sums(seen, factors)
     return np.where(2 * counts >= sizes, sums / np.maximum(counts, 1), np.nan)
 
 
-def _binned_psf(psf: Array, factors: Shape) -> Array:
+def _bin_sizes(shape: Shape, factors: Shape) -> Array:
+    sizes = np.ones((), np.float32)
+    for n, factor in zip(shape, factors, strict=True):
+        sizes = np.multiply.outer(sizes, _bin_sums(np.ones(n, np.float32), (factor,)))
+    return sizes
+
+
+def _bin_sums(values: Array, factors: Shape) -> Array:
+    for axis, factor in enumerate(factors):
+        lines = np.moveaxis(values, axis, 0)
+        sums = lines[::factor].astype(np.result_type(values, np.float32))
+        for first in range(1, factor):
+            sums[: len(lines[first::factor])] += lines[first::factor]
+        values = np.moveaxis(sums, 0, axis)
+    return np.ascontiguousarray(values)
+
+
+def binned_psf(psf: Array, factors: Shape) -> Array:
     """Averaged over a bin, at the centres of the bins."""
     from scipy.ndimage import convolve1d
 
@@ -93,7 +109,7 @@ class BinnedProblem(BlurProblem):
         assert fine.psf is not None
         saturated = fine.left_out.saturated
         flaws = Flaws(saturated=None if saturated is None else binned(saturated, factors) > 0)
-        image, psf = binned(fine.image_with_gaps(), factors), _binned_psf(fine.psf, factors)
+        image, psf = binned(fine.image_with_gaps(), factors), binned_psf(fine.psf, factors)
         boundary = "periodic" if fine.periodic else "unknown"
         super().__init__(image, psf, boundary, None, flaws, fine.open_ended)
         self.fine, self.factors, self.blank = fine, factors, fine.blank

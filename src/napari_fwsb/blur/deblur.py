@@ -297,7 +297,11 @@ def _work(
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         work = Stack(
-            Windows(image, TileMaker(psfs, layout.image_shape, periodic, picks), together),
+            Windows(
+                image,
+                TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout)),
+                together,
+            ),
             planner,
             layout,
             dtype,

@@ -57,6 +57,8 @@ class Poisson(Likelihood):
     problem: BlurProblem
     # The step has its own length.
     lipschitz, step_factor, fewest_sweeps = 1.0, 1.0, 2
+    #: Makes the photons in each pixel that do not come from the unknown.
+    _background: Callable[[], Array] | None = None
 
     def __init__(
         self, problem: BlurProblem, noise: float, gain: float, baseline: float, read: float
@@ -77,8 +79,14 @@ class Poisson(Likelihood):
         """The variance of the usual pixel, in photons."""
         return (self.noise / self.gain) ** 2
 
+    def add_background(self, photons: Callable[[], Array], mean: float) -> None:
+        """They are taken out of the data, and their noise counts as read noise."""
+        self._background, self.read = photons, self.read + mean
+
     def data(self) -> Array:
         z, measured = self._photons_in(self.problem.data), self.problem.measured
+        if self._background:
+            z -= self._background()
         return z if measured is None else np.multiply(z, measured, out=z)
 
     def to_unknown(self, image: Array) -> Array:
@@ -105,7 +113,7 @@ class Poisson(Likelihood):
         return super().residual(u * u, z)
 
     def expected(self, forward: Callable[[Array], Array], u: Array) -> Array:
-        return self._stored(forward(u * u) * self.gain + self.baseline)
+        return self._stored(self._with_background(forward(u * u)) * self.gain + self.baseline)
 
     def whitened(self, residual: Array, z: Array) -> Array:
         """`residual` in units of its noise. It is overwritten."""
@@ -116,11 +124,15 @@ class Poisson(Likelihood):
         return poisson_step(self.problem.operator, z, self.read, backend)
 
     def extra(self, name: str, u: Array, z: Array) -> Array | None:
+        whole = self._with_background(z)
         if name != "residual":
-            return self.to_image(self.degraded(z)) if name == "degraded" else None
-        light = (z + self.residual(u, z)) * self.gain + self.baseline
+            return self.to_image(self.degraded(whole)) if name == "degraded" else None
+        light = (whole + self.residual(u, z)) * self.gain + self.baseline
         residual, measured = self.problem.data - self._stored(light), self.problem.measured
         return self.problem.to_pixels(residual if measured is None else residual * measured)
+
+    def _with_background(self, photons: Array) -> Array:
+        return photons + self._background() if self._background else photons
 
     def _light(self, stored: Array) -> Array:
         return stored

@@ -24,14 +24,16 @@ class Flaws(NamedTuple):
     hot: Array | None = None
     saturated: Array | None = None
     frame: Array | None = None
+    #: Planes of zeros.
+    empty: Array | None = None
 
     def without(self, image: Array) -> Array:
-        """`image` with NaN in the hot pixels, the frame, the border and the pixels next to that."""
+        """`image` with NaN in all but the saturated pixels, and in those next to the border."""
         from scipy.ndimage import binary_dilation
 
         if self.border is not None:
             image = np.where(binary_dilation(self.border), np.nan, image)
-        for mask in (self.hot, self.frame):
+        for mask in (self.hot, self.frame, self.empty):
             if mask is not None:
                 image = np.where(mask, np.nan, image)
         return image
@@ -62,6 +64,9 @@ class BlurProblem(Problem):
     open_ended : bool
         Whether light from beyond the padding counts as none, and so does not wrap around.
     """
+
+    #: Whether a lamp's flicker was taken out of the image.
+    steadied = False
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, loaded
-from .camera import outliers
+from .camera import outliers, planes
 from .camera.sensor import Sensor, blocks_of, sensor_of
 from .frames import frame_of
 from .problem import BlurProblem, Flaws
@@ -50,12 +50,28 @@ class Recording(BlurProblem):
         psf, flaws = (self.clean_psf, self.flaws) if robust else (self.psf, Flaws())
         if psf is not None and psf_scale:
             psf = rescaled(psf, psf_scale)
-        if psf is self.psf and not open_ended and all(one is None for one in flaws):
+        flicker = self.flicker if robust else None
+        if psf is self.psf and not open_ended and all(one is None for one in (*flaws, flicker)):
             return self
-        problem = BlurProblem(flaws.without(self.image), psf, *self._edges, flaws, open_ended)
+        image = flaws.without(flicker.undone(self.image) if flicker else self.image)
+        problem = BlurProblem(image, psf, *self._edges, flaws, open_ended)
+        problem.steadied = flicker is not None
         if flaws.frame is not None:
             problem.blank, problem.blank_values = flaws.frame, self.data[flaws.frame]
+        elif flaws.empty is not None:
+            # Planes between recorded ones are filled in. Those at the ends stay empty.
+            ends = np.logical_and.accumulate(empty := flaws.empty[:, :1, :1])
+            ends |= np.logical_and.accumulate(empty[::-1])[::-1]
+            border = False if flaws.border is None else flaws.border
+            problem.blank = np.broadcast_to(ends | border, self.shape)
         return problem
+
+    @cached_property
+    def flicker(self) -> planes.Flicker | None:
+        """A tile is given that of its whole stack."""
+        if self.psf is None or not planes.is_stack(self.image, self.psf):
+            return None
+        return planes.flicker_of(self.image, self.psf)
 
     @cached_property
     def clean_psf(self) -> Array | None:
@@ -76,9 +92,8 @@ class Recording(BlurProblem):
         if saturated is not None and hot is not None:
             saturated = saturated & ~hot
         keep = saturated is not None and np.count_nonzero(saturated) > 2
-        return Flaws(
-            border, hot, saturated if keep else None, self._frame if border is None else None
-        )
+        frame = self._frame if border is None else None
+        return Flaws(border, hot, saturated if keep else None, frame, self._empty)
 
     def sensor(
         self, among: Sequence["Recording"], baseline: float | None = None, white: bool = False
@@ -136,14 +151,23 @@ class Recording(BlurProblem):
     @cached_property
     def _frame(self) -> Array | None:
         """Only a blur makes its sharp edge do harm."""
-        return None if self.psf is None else frame_of(self.image)
+        return None if self.psf is None or self._empty is not None else frame_of(self.image)
+
+    @cached_property
+    def _empty(self) -> Array | None:
+        empty = planes.empty_planes(self.image) if planes.is_stack(self.image, self.psf) else None
+        return None if empty is None else np.broadcast_to(empty[:, None, None], self.shape)
 
     @cached_property
     def _regions(self) -> tuple[Array | None, Array | None, Array | None, Array]:
         """The zero border, the saturated pixels, where the scene shows, and blocks of the rest."""
         from scipy.ndimage import binary_dilation
 
-        usable, border = self.measured, outliers.zero_border(self.image, self.psf is not None)
+        usable, image = self.measured, self.image
+        if self._empty is not None:
+            image = np.where(self._empty, np.nan, image)
+            usable = np.isfinite(image)
+        border = outliers.zero_border(image, self.psf is not None)
         if border is not None:
             # Interpolation mixes the fill into the next pixel.
             usable = ~binary_dilation(border) & (True if usable is None else usable)

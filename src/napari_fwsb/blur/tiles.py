@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..compute import memory
-from ..compute.arrays import Array, Shape
+from ..compute.arrays import Array, Shape, is_lazy
 from ..engine.options import Options
-from ..stacks.layout import Layout, Piece
+from ..stacks.layout import Index, Layout, Piece
 from ..stacks.tiling import tile_size
+from .camera import planes
 from .operators.extent import padding, trimmed
 from .recording import Recording
 
@@ -35,6 +36,14 @@ class TileMaker:
     periodic: bool
     #: Which entry of a slice's index picks its PSF.
     channel: int | None
+    #: The whole array and its layout, from which tiles get the lamp's flicker if it is in memory.
+    whole: tuple[Any, Layout] | None = None
+    _flickers: dict[Index, planes.Flicker | None] = field(default_factory=dict, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.whole and is_lazy(self.whole[0]):
+            # This goes to other processes, and a lazy array is too slow to read once more.
+            object.__setattr__(self, "whole", None)
 
     def __call__(self, image: Array, piece: Piece, colours: Array | None = None) -> Recording:
         recording = self._recording(image, piece)
@@ -53,7 +62,22 @@ class TileMaker:
             pads = zip(spanned, rule(trimmed_psf, self.shape), strict=True)
             return [(0, 0) if self.periodic and whole else pair for whole, pair in pads]
 
-        return Recording(image, psf, pad=pad)
+        recording = Recording(image, psf, pad=pad)
+        recording.flicker = self._flicker(piece, psf) if planes.is_stack(image, psf) else None
+        return recording
+
+    def _flicker(self, piece: Piece, psf: Any) -> planes.Flicker | None:
+        """That of the whole stack, since gains of a tile's own would leave seams."""
+        if self.whole is None:
+            return None
+        if piece.index not in self._flickers:
+            array, layout = self.whole
+            stack = layout.cut(array, piece.index, tuple((0, n) for n in self.shape))
+            self._flickers[piece.index] = planes.flicker_of(np.asarray(stack), psf)
+        flicker = self._flickers[piece.index]
+        if flicker is None:
+            return None
+        return flicker._replace(gains=flicker.gains.take(range(*piece.window[0]), mode="wrap"))
 
 
 def weights_growth(options: Options) -> float:

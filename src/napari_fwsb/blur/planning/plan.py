@@ -9,6 +9,7 @@ from ...engine.options import Options
 from ...engine.plan import Plan
 from ...engine.stages import Stage
 from ...engine.state import State
+from ..beyond import allow_for_light_beyond
 from ..binning import BinnedProblem, bin_factors, spaced
 from ..noise_models import PoissonGaussian
 from ..poisson import Poisson
@@ -64,6 +65,8 @@ class ImagePlan(Plan):
     def state_of(self, image: BlurProblem, options: Options) -> State:
         """The first iterate of an image that is corrected and binned already."""
         likelihood = self.on(image).model.likelihood(image)
+        if type(likelihood) is Poisson:
+            allow_for_light_beyond(likelihood, options.backend)
         share = stages.pilot_share(likelihood) if self.smoothing.prior == "natural" else 1.0
         return State(likelihood, options, share * self.first_lam(image))
 

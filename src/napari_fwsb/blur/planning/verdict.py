@@ -19,6 +19,7 @@ _FLAWS = (
     "{n} hot pixel{s} left out.",
     "{n} saturated pixel{s} taken as a lower bound.",
     "A frame of {n} pixel{s} left out.",
+    "Planes of zeros, with {n} pixel{s}, count as not measured.",
 )
 _SATURATED = "{n} saturated pixel{s}, where the scene was brighter than the result shows."
 
@@ -70,6 +71,8 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float | None, core: Any
         notes.append(Note("Deblurred in linear light."))
     if model.correlation or is_coloured(model.spectrum):
         notes.append(Note("The noise is correlated between neighbouring pixels."))
+    if image.steadied:
+        notes.append(Note("The lamp flickers from plane to plane, which was allowed for."))
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
     sentences = (*_FLAWS[:2], _SATURATED, *_FLAWS[3:]) if image.psf is None else _FLAWS
     notes += [Note(words, True, n) for words, n in zip(sentences, flaws, strict=True) if n]
