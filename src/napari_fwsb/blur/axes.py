@@ -9,6 +9,7 @@ from ..compute.arrays import Shape, checked_axes
 from ..stacks.axis_roles import may_be_colour
 from ..stacks.channels import channel_axis_for
 from ..stacks.layout import Layout
+from .movies.request import Timing
 
 #: An array with three axes counts as a colour picture only if it is larger than this each way.
 LEAST_PICTURE = 16
@@ -68,6 +69,12 @@ def blind_axes(shape: Shape, axes: Any) -> tuple[int, ...]:
     found = image_axes(shape, None, axes)
     flat = len(found) == 3 and (shape[found[0]] < FEWEST_PLANES or found[-1] < len(shape) - 1)
     return found[1:] if flat and axes is None else found
+
+
+def frame_axes(shape: Shape, psf: Shape | None, timing: Timing, blind: bool) -> tuple[int, ...]:
+    """The default axes of a movie, which are those of one of its frames."""
+    frame = timing.one_frame(shape)
+    return timing.in_movie(blind_axes(frame, None) if blind else image_axes(frame, psf, None))
 
 
 def with_channels(

@@ -20,11 +20,13 @@ from ..stacks.layout import Layout
 from ..stacks.sources import Windows
 from ..stacks.stack import Stack
 from ..stacks.workers import active_client
-from .axes import blind_axes, default_axes, image_axes, is_picture, with_channels
+from .axes import blind_axes, default_axes, frame_axes, image_axes, is_picture, with_channels
 from .blind.job import blind_job, check_size, finished, searched
 from .blind.search import KINDS
 from .calibration import axes_of, with_voxel
 from .inputs import image_array, psf_list, warn_of_missing
+from .movies.frame import GROWTH, Movie
+from .movies.request import Timing, as_movie, timing_of
 from .picture import Picture
 from .picture_job import from_microscope, picture_job
 from .planning.planner import ImagePlanner
@@ -43,6 +45,7 @@ def deblur(
     boundary: str = "unknown",
     axes: Any = None,
     channel_axis: Any = "auto",
+    time_axis: Any = None,
     **options: Any,
 ) -> Result:
     """Undo a blur, with the fit and the smoothing that suit the image.
@@ -65,6 +68,10 @@ def deblur(
         The stack axis along which each slice gets its own λ; None gives all slices one. "auto"
         takes the colour axis, the axis that fits a list of PSFs or of λ, or else an axis of at
         most 8 slices that differ greatly in noise or brightness.
+    time_axis : int, "auto" or None
+        The axis over a movie's frames. Each frame then draws on its neighbours wherever the scene
+        has not changed, and `time_weight` multiplies how far it looks. "auto" takes a Picture's
+        "t". By default frames are solved one by one.
 
     Other Parameters
     ----------------
@@ -128,11 +135,11 @@ def deblur(
     """
     if psf is None:
         raise ValueError("The PSF is None. Leave it out to have it found, or use denoise().")
-    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
-    return _job(image, psf, boundary, axes, channel_axis, True, parsed).run()
+    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis", "time_axis"))
+    return _job(image, psf, boundary, axes, channel_axis, time_axis, True, parsed).run()
 
 
-def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **options: Any) -> Result:
+def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", time_axis: Any = None, **options: Any) -> Result:
     """Remove noise, and keep edges and texture.
 
     Parameters
@@ -141,7 +148,7 @@ def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **optio
     axes : tuple of int, optional
         The axes that are smoothed together. By default the last three at most, skipping a trailing
         colour axis of 3 or 4. Pass ``(-2, -1)`` for a stack of separate pictures.
-    channel_axis, **options
+    channel_axis, time_axis, **options
         As for `deblur`.
 
     Returns
@@ -156,8 +163,8 @@ def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", **optio
     >>> fwsb.psnr(fwsb.denoise(noisy), truth) > fwsb.psnr(noisy, truth) + 3
     True
     """
-    parsed = Options.parse(options, also=("axes", "channel_axis"))
-    return _job(image, None, "unknown", axes, channel_axis, True, parsed).run()
+    parsed = Options.parse(options, also=("axes", "channel_axis", "time_axis"))
+    return _job(image, None, "unknown", axes, channel_axis, time_axis, True, parsed).run()
 
 
 def estimate_psf(
@@ -222,6 +229,7 @@ def deblur_job(
     boundary: str = "unknown",
     axes: Any = None,
     channel_axis: Any = "auto",
+    time_axis: Any = None,
     lazy: bool = False,
     **options: Any,
 ) -> Job:
@@ -231,21 +239,29 @@ def deblur_job(
     memory, with a ValueError that asks for `out` if the result would not fit. With `lazy`, they
     only plan and leave the rest to Dask, as `deblur` does.
     """
-    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis"))
-    return _job(image, psf, boundary, axes, channel_axis, lazy, parsed)
+    parsed = Options.parse(options, also=("axes", "boundary", "channel_axis", "time_axis"))
+    return _job(image, psf, boundary, axes, channel_axis, time_axis, lazy, parsed)
 
 
 def _job(
-    image: Any, psf: Any, boundary: str, axes: Any, channel_axis: Any, lazy: bool, options: Options
+    image: Any, psf: Any, boundary: str, axes: Any, channel_axis: Any, time_axis: Any, lazy: bool, options: Options
 ) -> Job:
     if not isinstance(boundary, str) or boundary not in BOUNDARIES:
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
     if isinstance(psf, str) and psf != "auto":
         raise ValueError(f"psf={psf!r} is not allowed. Use 'auto', or an array.")
-    work_for = partial(_work, boundary=boundary, lazy=lazy)
+    image = image if isinstance(image, Picture) else image_array(image)
+    timing = timing_of(image, time_axis, options)
+    options = replace(options, time_weight=None)
+    work_for = partial(_work, boundary=boundary, lazy=lazy, timing=timing)
     if isinstance(image, Picture):
+        image = as_movie(image, timing.axis) if timing else image
         return picture_job(image, psf, axes, channel_axis, options, work_for)
-    image = image_array(image)
+    if timing and axes is None:
+        shape, blind = tuple(image.shape), isinstance(psf, str)
+        flat = is_picture(timing.one_frame(shape), None)
+        kernel = None if blind or psf is None else psf_list(psf, flat)[0].shape
+        axes = frame_axes(shape, kernel, timing, blind)
     if not isinstance(psf, str):
         return Job(work_for(image, psf, axes, channel_axis, options))
     layout = Layout(tuple(image.shape), blind_axes(tuple(image.shape), axes))
@@ -264,6 +280,7 @@ def _work(
     options: Options,
     boundary: str,
     lazy: bool,
+    timing: Timing | None,
     estimated: float | None = None,
 ) -> Work:
     """The work on an array. `estimated` is as in `ImagePlanner`."""
@@ -272,10 +289,12 @@ def _work(
     axes = image_axes(shape, None if psf is None else psfs[0].shape, axes)
     per_channel = ({"The PSF list": len(psfs)} if len(psfs) > 1 else {}) | counts(options)
     layout, channels = with_channels(shape, axes, channel_axis, per_channel)
+    if timing:
+        timing.check_apart(axes, channels)
     options, spacing = _with_spacing(options, axes, len(shape))
 
     periodic = psf is not None and boundary == "periodic"
-    growth = weights_growth(options)
+    growth = weights_growth(options) * (GROWTH if timing else 1)
     need = growth * solve_bytes(layout, psfs, dtype, periodic)
     lazy = lazy and is_lazy(image)
     held = 0 if lazy or options.out else math.prod(shape) * dtype.itemsize
@@ -296,12 +315,9 @@ def _work(
     if layout.tile or axes != tuple(range(len(shape))):
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
+        make = TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout))
         work = Stack(
-            Windows(
-                image,
-                TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout)),
-                together,
-            ),
+            Movie(image, make, timing=timing, frames=image) if timing else Windows(image, make, together),
             planner,
             layout,
             dtype,
@@ -320,6 +336,7 @@ def _work(
             lambda: Recording(loaded(image), psfs[0], boundary), planner, shape, dtype, options
         )
     work.keywords = {"axes": axes} | ({} if psf is None else {"boundary": boundary})
+    work.keywords |= timing.keywords() if timing else {}
     if layout.stack_axes:
         named = channel_axis is not None and not isinstance(channel_axis, str)
         work.keywords["channel_axis"] = channels if named else channel_axis

@@ -62,10 +62,12 @@ BLURS = {
     ],
 }
 AXES = Flag("axes", "The axes that are solved together, by name or number.", "list", "'z y x'")
+TIME_AXIS = Flag("time_axis", "The axis over frames that are solved together.", shown="AXIS")
 IMAGE = [
     Flag("voxel", "The voxel size in µm, in place of the file's.", "several", "'Z Y X'"),
     AXES,
     Flag("channel_axis", "The axis along which each slice has its own smoothing.", shown="AXIS"),
+    TIME_AXIS,
 ]
 SCAN = [
     Flag("voxel", "The voxel size in mm, in place of the file's.", "several", "'Z Y X'"),
@@ -75,7 +77,7 @@ SCAN = [
     Flag("split", "Splits unlabelled readouts; may end 'in blocks'.", "text", "'3 echoes'"),
     Flag("shape", "The shape of the image.", "list", "'ROWS COLUMNS'"),
     Flag("shift", "Moves the image, in parts of its field of view.", "list", "'0.5 0'"),
-    Flag("time_axis", "The axis over frames that are solved together.", shown="AXIS"),
+    TIME_AXIS,
     Flag("spokes_per_frame", "Groups the spokes into frames, which are solved together."),
     Flag("real", "The image has no phase.", "switch"),
     Flag("mask", "An image that is not zero where k-space was measured.", "file"),
@@ -113,8 +115,8 @@ FLAGS = {
     "deblur": {
         "The blur": [PSF, *(flag for flags in BLURS.values() for flag in flags), BOUNDARY],
         "The image": IMAGE,
-        "The method": option_flags("prefilter", "time_weight"),
+        "The method": option_flags("prefilter"),
     },
-    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale", "time_weight")},
+    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale")},
     "reconstruct": {"The scan": SCAN, "The method": option_flags(*CAMERAS)},
 }

@@ -19,7 +19,7 @@ from ..jobs.channels import of_channel
 from ..jobs.job import Job
 from ..jobs.planning import Planner
 from ..jobs.result import Row, Snapshot
-from ..jobs.single import Single, check_steps
+from ..jobs.single import check_steps
 from .fingerprints import digest
 from .layout import Layout, Piece
 from .sources import Source, Windows, missing
@@ -107,7 +107,7 @@ class Solver:
 
         plan = self.plans[self.layout.place(piece, self.channel_axis)]
         options = replace(self._options(piece, bool(plan.smoothing.mu)), callback=callback and tell)
-        work = Single(lambda: problem, self.planner, problem.shape, problem.dtype, options)
+        work = self.source.work(self.layout, piece, problem, self.planner, options)
         job = Job(work)
         # The stack tells the plan's notes once.
         job.plans, job.wanted, work.core = [replace(plan, notes=())], set(self.wanted), piece.inner

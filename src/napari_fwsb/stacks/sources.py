@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, is_lazy, loaded
+from ..engine.options import Options
 from ..engine.problem import Problem
+from ..jobs.planning import Planner
+from ..jobs.single import Single
 from .layout import Index, Layout, Piece
 
 
 class Source(ABC):
+    #: Whether the `work` on a piece reads more than `fetch` returned.
+    reads_around = False
+
     @abstractmethod
     def read(self, layout: Layout, piece: Piece) -> Any:
         """The piece's input, as an array or a Problem. It tells one data set from another."""
@@ -33,6 +39,12 @@ class Source(ABC):
     def own(self, piece: Piece, data: Any) -> Any:
         """What `read` returns, given what `fetch` returned."""
         return data
+
+    def work(
+        self, layout: Layout, piece: Piece, problem: Problem, planner: Planner, options: Options
+    ) -> Single:
+        """What solves the piece's problem."""
+        return Single(lambda: problem, planner, problem.shape, problem.dtype, options)
 
 
 @dataclass(frozen=True)

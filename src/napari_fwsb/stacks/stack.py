@@ -318,6 +318,7 @@ class Stack(Work):
             # Pages of zeros take no memory until they are written.
             spare -= canvas.image.nbytes * (len(job.wanted) + isinstance(self.source, Slices))
         portable = not isinstance(self.source, Windows) or is_lazy(self.source.array)
+        portable &= not (self.source.reads_around and is_local(self.source))
         if portable and not self.options.callback and (client := active_client()):
             return Cluster(solver, client)
         size = max(1, min(cores(), pieces, int(0.8 * spare / self._piece_bytes)))

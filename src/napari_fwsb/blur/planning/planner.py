@@ -34,8 +34,6 @@ class ImagePlanner(Planner):
         return super().needs_samples(options) or _leaves_the_camera_open(options)
 
     def plan(self, problems: Sequence[Any], options: Options, job: Observer) -> Steps[Plan]:
-        if options.time_weight is not None:
-            raise ValueError("time_weight suits only the frames of a scan. Leave it out.")
         robust, prefilter = options.robust is True, options.prefilter
         measure = _leaves_the_camera_open(options)
         if measure:

@@ -1,0 +1,1 @@
+"""Movies whose frames are solved in view of their neighbours."""

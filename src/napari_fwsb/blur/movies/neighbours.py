@@ -1,0 +1,117 @@
+"""The mean of a frame and its neighbours, which leaves out whatever has changed."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...compute.arrays import Array, Shape
+
+#: At a `time_weight` of 1, the width in frames of the bell by which neighbours count.
+WIDTH = 6.0
+#: A change is sought at these scales in pixels: the width of a filter, and that of the window in
+#: which its power is summed.
+SCALES = ((0.0, 1.5), (1.2, 3.0), (3.5, 5.0))
+#: By chance that power strays. It counts as change from this many standard deviations on, and each
+#: FALL more take a factor of e off the neighbour's weight.
+CHANCE, FALL = 1.5, 1.5
+
+
+def reach(weight: float) -> int:
+    """How many frames to each side count."""
+    return math.floor(2 * WIDTH * weight)
+
+
+def nearness(lag: int, weight: float) -> float:
+    return math.exp(-0.5 * (lag / (WIDTH * weight)) ** 2)
+
+
+@dataclass
+class Mean:
+    """A running mean, with a weight for each pixel of each neighbour."""
+
+    frame: Array
+    #: Of the frame's noise, by pixel.
+    variance: Array
+
+    def __post_init__(self) -> None:
+        self._sum = np.zeros_like(self.frame)
+        self._weights = np.ones(self.frame.shape, np.float32)
+        self._squares = self._weights.copy()
+        self._deviation = np.sqrt(2 * self.variance)
+        #: The part of the noise that is new in each frame. A sensor's fixed pattern is not.
+        self.fresh = 1.0
+
+    def add(self, neighbour: Array, most: float) -> None:
+        """`most` is its weight where nothing has changed."""
+        with np.errstate(invalid="ignore"):
+            step = neighbour - self.frame
+        measured = np.isfinite(step)
+        step[~measured] = 0
+        change = (step / self._deviation).astype(np.complex64 if step.dtype.kind == "c" else "f4")
+        if measured.any():
+            # Both are 1 for noise that is new. The power is, even where few photons arrive.
+            power = float(np.mean(np.abs(change) ** 2) / measured.mean())
+            self.fresh = min(self.fresh, power / 0.8)
+        weight = most * measured * likeness(change)
+        self._sum += weight * step
+        self._weights += weight
+        self._squares += weight**2
+
+    @property
+    def values(self) -> Array:
+        return self.frame + self._sum / self._weights
+
+    @property
+    def frames(self) -> Array:
+        """By pixel, the factor by which the noise's variance has fallen."""
+        return 1 / (1 - self.fresh + self.fresh * self._squares / self._weights**2)
+
+
+def likeness(change: Array) -> Array:
+    """From 1 where `change` is white noise of variance 1, to 0 where it is clearly more."""
+    excess = np.zeros(change.shape, np.float32)
+    for width, window in SCALES:
+        passed, scatter = _under_noise(change.shape, width, window)
+        power = np.abs(_smoothed(change, width)) ** 2 / passed
+        np.maximum(excess, (_smoothed(power, window) - 1) / scatter - CHANCE, out=excess)
+    return np.exp(-excess / FALL)
+
+
+def _smoothed(image: Array, width: float) -> Array:
+    from scipy.ndimage import gaussian_filter
+
+    return gaussian_filter(image, _widths(image.ndim, width), truncate=3) if width else image
+
+
+def _widths(ndim: int, width: float) -> list[float]:
+    """A volume's planes lie further apart than its pixels."""
+    return [width / 2] * (ndim - 2) + [width] * min(2, ndim)
+
+
+def _under_noise(shape: Shape, width: float, window: float) -> tuple[Array, float]:
+    """The variance that the filter lets through, by pixel, and the scatter of the summed power."""
+    passed, scatter = np.ones((), np.float32), 2.0
+    for n, own, wide in zip(
+        shape, _widths(len(shape), width), _widths(len(shape), window), strict=True
+    ):
+        line, share = _along(n, own, wide)
+        passed, scatter = np.multiply.outer(passed, line), scatter * share
+    return passed, math.sqrt(scatter)
+
+
+@cache
+def _along(n: int, width: float, window: float) -> tuple[Array, float]:
+    """The same for one axis. More noise passes at its ends, where the filter is mirrored."""
+    from scipy.ndimage import gaussian_filter
+
+    short = min(n, 64)
+    filtered, summed = (
+        gaussian_filter(np.eye(short), (one, 0), truncate=3) for one in (width, window)
+    )
+    covariance = filtered @ filtered.T
+    passed, middle = covariance.diagonal(), short // 2
+    share = summed[middle] @ (covariance**2 / np.outer(passed, passed)) @ summed[middle]
+    line = np.insert(passed, middle, np.full(n - short, passed[middle]))
+    return line.astype(np.float32), float(share)
