@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from functools import partial
 
-from . import micrographs, photos, scans
+from . import micrographs, movies, photos, scans
 from .case import Case
 from .draws import Draw
 from .files import FILES
@@ -22,6 +22,7 @@ FAMILIES = {
     "stacks": (12, partial(micrographs.micrograph, stack=True)),
     "stacks-wrong-psf": (5, partial(micrographs.micrograph, psf="wrong", stack=True)),
     "stacks-no-psf": (5, partial(micrographs.micrograph, psf="none", stack=True)),
+    "movies": (8, movies.movie),
     "photo": (30, photos.blurred),
     "photo-wrong-psf": (14, partial(photos.blurred, psf="wrong")),
     "photo-no-psf": (20, partial(photos.blurred, psf="none")),

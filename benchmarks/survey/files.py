@@ -151,7 +151,9 @@ TABLE = [
     File("cases/stacks/spherical.ome.tif", read.aberrated, "", 36.5, "wrong PSF"),
     File("cases/stacks/coma.ome.tif", read.aberrated, "", 37.2, "wrong PSF"),
     File("cases/stacks/no_optics.ome.tif", read.aberrated, "", 37.0),
-    *_each("cases/movies", "slow.npz fast.npz flashes.npz", read.movie),
+    File("cases/movies/slow.npz", read.movie, "", 32.3),
+    File("cases/movies/fast.npz", read.movie, "", 29.1),
+    File("cases/movies/flashes.npz", read.movie),
 
     _mended("scans/wrong_centre.h5", 34.5, "off-centre echo"),
     _mended("scans/padded_at_end.npy", 34.5, "off-centre echo"),

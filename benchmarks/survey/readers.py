@@ -132,7 +132,7 @@ def aberrated(path) -> Case:
 def movie(path) -> Case:
     with np.load(shared(path)) as stored:
         data = fwsb.Picture(stored["image"], ("t", "y", "x"), (None,) * 3)
-        return Case("denoise", data, rule=Rule(stored["truth"], baseline=100))
+        return Case("denoise", data, {"time_axis": 0}, Rule(stored["truth"], baseline=100))
 
 
 def scan(path, variable=None, truth=None, coils=8, **given) -> Case:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..blur.calibration import axes_of
 from ..blur.deblur import deblur_job
+from ..blur.movies.request import as_movie, as_volume
 from ..blur.picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
 from ..compute.arrays import is_lazy
 from ..files.pictures.dispatch import read_image
@@ -37,6 +38,8 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
         given, options = parted(options)
         # It was split as it was read.
         source = read_as(source, {name: one for name, one in given.items() if name != "split"})
+    elif _in_depth(settings):
+        source = as_volume(source)
     keywords = {
         name: _numbered(name, one, source.axis_labels) if "axis" in name or name == "axes" else one
         for name, one in options.items()
@@ -56,6 +59,8 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
         if by_frame and not keywords.keys() & {"axes", "coil_axis", "trajectory"}:
             keywords["mask"] = fitted_mask(source, keywords["mask"])
         return reconstruct_job(source, **keywords)
+    if isinstance(keywords.get("time_axis"), int):
+        source = as_movie(source, keywords["time_axis"])
     if settings.voxel:
         sizes = dict(zip(SPACE[::-1], settings.voxel[::-1], strict=False))
         pairs = zip(source.axis_labels, source.spacing, strict=True)
@@ -67,6 +72,15 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
         return deblur_job(source, "auto" if settings.task == "deblur" else None, **keywords)
     psfs = _psfs(settings.psfs, source, axes_of(source, keywords.get("axes"), None))
     return deblur_job(source, psfs if len(psfs) > 1 else psfs[0], **keywords)
+
+
+def _in_depth(settings: Settings) -> bool:
+    """Whether the settings speak of a z axis."""
+    named = settings.options.get("axes")
+    deep = len(settings.voxel or ()) == 3 or (
+        isinstance(named, str | list | tuple) and "z" in named
+    )
+    return deep and settings.options.get("time_axis") is None
 
 
 def _numbered(name: str, given: Any, labels: tuple[str, ...] | None) -> Any:

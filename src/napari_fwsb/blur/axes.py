@@ -9,6 +9,7 @@ from ..compute.arrays import Shape, checked_axes
 from ..stacks.axis_roles import may_be_colour
 from ..stacks.channels import channel_axis_for
 from ..stacks.layout import Layout
+from .inputs import psf_list
 from .movies.request import Timing
 
 #: An array with three axes counts as a colour picture only if it is larger than this each way.
@@ -69,6 +70,16 @@ def blind_axes(shape: Shape, axes: Any) -> tuple[int, ...]:
     found = image_axes(shape, None, axes)
     flat = len(found) == 3 and (shape[found[0]] < FEWEST_PLANES or found[-1] < len(shape) - 1)
     return found[1:] if flat and axes is None else found
+
+
+def asks_for_depth(psf: Any, axes: Any, spacing: Any) -> bool:
+    """Whether the caller's arguments speak of three axes in space."""
+    if axes is not None:
+        return np.size(axes) == 3
+    if psf is None or isinstance(psf, str):
+        return len(spacing or ()) == 3
+    shape = psf_list(psf)[0].shape
+    return len(shape) == 3 and not is_picture(shape, None)
 
 
 def frame_axes(shape: Shape, psf: Shape | None, timing: Timing, blind: bool) -> tuple[int, ...]:

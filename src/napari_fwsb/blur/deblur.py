@@ -20,13 +20,21 @@ from ..stacks.layout import Layout
 from ..stacks.sources import Windows
 from ..stacks.stack import Stack
 from ..stacks.workers import active_client
-from .axes import blind_axes, default_axes, frame_axes, image_axes, is_picture, with_channels
+from .axes import (
+    asks_for_depth,
+    blind_axes,
+    default_axes,
+    frame_axes,
+    image_axes,
+    is_picture,
+    with_channels,
+)
 from .blind.job import blind_job, check_size, finished, searched
 from .blind.search import KINDS
 from .calibration import axes_of, with_voxel
 from .inputs import image_array, psf_list, warn_of_missing
 from .movies.frame import GROWTH, Movie
-from .movies.request import Timing, as_movie, timing_of
+from .movies.request import Timing, as_movie, as_volume, timing_of
 from .picture import Picture
 from .picture_job import from_microscope, picture_job
 from .planning.planner import ImagePlanner
@@ -139,7 +147,14 @@ def deblur(
     return _job(image, psf, boundary, axes, channel_axis, time_axis, True, parsed).run()
 
 
-def denoise(image: Any, *, axes: Any = None, channel_axis: Any = "auto", time_axis: Any = None, **options: Any) -> Result:
+def denoise(
+    image: Any,
+    *,
+    axes: Any = None,
+    channel_axis: Any = "auto",
+    time_axis: Any = None,
+    **options: Any,
+) -> Result:
     """Remove noise, and keep edges and texture.
 
     Parameters
@@ -244,7 +259,14 @@ def deblur_job(
 
 
 def _job(
-    image: Any, psf: Any, boundary: str, axes: Any, channel_axis: Any, time_axis: Any, lazy: bool, options: Options
+    image: Any,
+    psf: Any,
+    boundary: str,
+    axes: Any,
+    channel_axis: Any,
+    time_axis: Any,
+    lazy: bool,
+    options: Options,
 ) -> Job:
     if not isinstance(boundary, str) or boundary not in BOUNDARIES:
         raise ValueError(f"boundary={boundary!r} is not allowed. Use 'unknown' or 'periodic'.")
@@ -255,7 +277,10 @@ def _job(
     options = replace(options, time_weight=None)
     work_for = partial(_work, boundary=boundary, lazy=lazy, timing=timing)
     if isinstance(image, Picture):
-        image = as_movie(image, timing.axis) if timing else image
+        if timing:
+            image = as_movie(image, timing.axis)
+        elif asks_for_depth(psf, axes, options.spacing):
+            image = as_volume(image)
         return picture_job(image, psf, axes, channel_axis, options, work_for)
     if timing and axes is None:
         shape, blind = tuple(image.shape), isinstance(psf, str)
@@ -317,7 +342,9 @@ def _work(
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         make = TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout))
         work = Stack(
-            Movie(image, make, timing=timing, frames=image) if timing else Windows(image, make, together),
+            Movie(image, make, timing=timing, frames=image)
+            if timing
+            else Windows(image, make, together),
             planner,
             layout,
             dtype,

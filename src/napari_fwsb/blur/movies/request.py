@@ -9,6 +9,9 @@ from ...compute.arrays import Shape, checked_axes
 from ...engine.options import Options
 from ..picture import Picture
 
+#: Ends the note of a file whose unnamed pages were taken for frames.
+NO_FOCUS = " The pages show no focus series, so they are taken for a movie."
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -53,10 +56,21 @@ def timing_of(image: Any, time_axis: Any, options: Options) -> Timing | None:
     return Timing(axis, options.time_weight if isinstance(options.time_weight, float) else 1.0)
 
 
+def as_volume(picture: Picture) -> Picture:
+    """Pages that were only guessed to be frames are planes, where the user's settings say so."""
+    if "z" in picture.axis_labels or not any(note.endswith(NO_FOCUS) for note in picture.notes):
+        return picture
+    return replace(
+        picture,
+        axis_labels=tuple("z" if label == "t" else label for label in picture.axis_labels),
+        notes=tuple(note for note in picture.notes if not note.endswith(NO_FOCUS)),
+    )
+
+
 def as_movie(picture: Picture, axis: int) -> Picture:
     """Frames that the file took for planes are frames, and their step is unknown."""
     labels, steps = list(picture.axis_labels), list(picture.spacing)
-    if labels[axis : axis + 1] != ["z"] or "t" in labels or len(steps) != len(labels):
+    if labels[axis:][:1] != ["z"] or "t" in labels or len(steps) != len(labels):
         return picture
     labels[axis], steps[axis] = "t", None
     return replace(picture, axis_labels=tuple(labels), spacing=tuple(steps))

@@ -14,11 +14,13 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
+from ...blur.movies.request import NO_FOCUS
 from ...stacks.axis_roles import may_be_colour
 from .channels import Channel
 from .failures import damaged
 from .guesses import completed, unless_dpi_default
 from .ome_xml import Described, images_of
+from .pages import are_frames
 from .pixels import by_planes
 from .series import CHUNK_SIDE, HUGE_PLANE, BlockReader, Series, number
 from .units import micrometres, seconds
@@ -72,18 +74,24 @@ def _series(path: Path, file: Any, index: int, described: Described, notes: list
     chunks = None
     if page.is_tiled and page.imagelength * page.imagewidth > HUGE_PLANE:
         chunks = tuple(CHUNK_SIDE if label in ("y", "x", "rgb") else 1 for label in labels)
+    opener = partial(_opened, path, index, chunks is not None)
+    fault = "" if _is_whole(stored) else "its pixels end early"
+    unsaid = "z" in labels and "Z" not in stored.axes and not described.spacing.get("z")
+    if unsaid and "t" not in labels and not fault and are_frames(opener, labels, shape):
+        labels[labels.index("z")] = "t"
+        guesses = [one.replace("along z", "along t") + NO_FOCUS for one in guesses]
     return Series(
         described.name,
         labels,
         shape,
         stored.dtype,
-        partial(_opened, path, index, chunks is not None),
+        opener,
         described.spacing,
         described.origin,
         described.channels,
         notes + guesses,
         chunks,
-        "" if _is_whole(stored) else "its pixels end early",
+        fault,
     )
 
 

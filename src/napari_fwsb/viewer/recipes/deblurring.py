@@ -26,7 +26,7 @@ class Deblurring(Recipe):
     geometry: dict[str, Any] = field(default_factory=dict)
 
     function, contrast = "deblur_layer", "input"
-    own = ("psf", "boundary", "axes", "channel_axis", "region", "voxel_size", "optics")
+    own = ("psf", "boundary", "axes", "channel_axis", "time_axis", "region", "voxel_size", "optics")
 
     @property
     def slow(self) -> bool:

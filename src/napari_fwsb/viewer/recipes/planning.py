@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...blur.calibration import with_voxel
+from ...blur.movies.request import timing_of
 from ...blur.picture import psf_keywords
 from ...compute.arrays import checked_axes
 from ...engine.options import Options
@@ -27,12 +28,17 @@ def planned(
     given, data, known = dict(arguments), pixels(layer), describe(layer)
     sizes, optics = _checked_voxel(given.pop("voxel_size")), given.pop("optics")
     Deblurring(layer, data, given).options()
-    axes = given["axes"] = _blurred_axes(layer, known, given, volume=len(sizes) == 3)
+    timing = timing_of(known.picture, given.get("time_axis"), Options())
+    frames = (timing.axis,) if timing else ()
+    axes = _blurred_axes(layer, known, given, volume=len(sizes) == 3)
+    if given.get("axes") is None:
+        axes = tuple(axis for axis in axes if axis not in frames)
+    given |= {"axes": axes} | ({"time_axis": timing.axis} if timing else {})
     if not sizes and known.filed and known.in_lengths and not known.agrees(axes):
         # The script opens the file again, which lacks the scale that the layer has by now.
         sizes = (known.voxel(axes) or ()) if len(axes) > 1 else ()
     known = known.sized(axes, sizes)
-    region = regions.resolve(viewer, layer, given.pop("region"), _uncut(known, given))
+    region = regions.resolve(viewer, layer, given.pop("region"), (*_uncut(known, given), *frames))
     given |= {"region": region} | ({"voxel_size": sizes} if sizes else {})
 
     names = SPACE[-max(2, len(sizes)) :] if sizes else ()

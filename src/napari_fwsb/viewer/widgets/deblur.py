@@ -23,7 +23,7 @@ from .deblurring.channels import AllChannels
 from .deblurring.kernel import KernelView
 from .deblurring.provenance import provenance
 from .deblurring.psf import BLIND, named_like_psf
-from .parts.controls import LayerBox, choice, column, folded, note
+from .parts.controls import LayerBox, choice, column, folded, note, tick
 from .parts.form import Form
 from .solver import FOLDER, SolverWidget
 
@@ -45,6 +45,11 @@ class DeblurWidget(SolverWidget):
         self.all_channels = AllChannels(self.viewer, rows)
         tip = "Run and Save take every channel of the file. Untick it to take only this one."
         self.top.add("all", "", self.all_channels.box, tip)
+        tip = (
+            "Frames share their light wherever the scene has not changed, which removes more "
+            "noise. A change too faint to stand out of the noise is smoothed over time."
+        )
+        self.movie = self.top.add("movie", "", tick("Use neighbouring frames"), tip)
         self.axes, self.psf = rows.axes, rows.psf
         self.channels, self.channel = rows.channels, rows.channel
         #: The newest run that looked for the blur, and whether the rows still wait for it.
@@ -76,6 +81,7 @@ class DeblurWidget(SolverWidget):
 
         where["place"].changed.connect(self._show_place)
         rows.changed.connect(self._rows_changed)
+        self.movie.changed.connect(self._rows_changed)
         self.all_channels.box.changed.connect(self._rows_changed)
         self._show_place()
         self.assemble([self.top, self.about], [self.details], [self.edges])
@@ -129,12 +135,20 @@ class DeblurWidget(SolverWidget):
 
     def settings(self, options: dict[str, Any]) -> Settings:
         found = self._found == self.psf.blur()
-        return blur_settings.read(self.rows, options | self._own_options(), found)
+        options = options | self._own_options()
+        if "time_axis" in options and self.rows.known:
+            # By name, it suits a file with its axes in any order.
+            axis = options["time_axis"]
+            options["time_axis"] = self.rows.known.picture.axis_labels[axis] or axis
+        return blur_settings.read(self.rows, options, found)
 
     def use(self, settings: Settings) -> dict[str, Any]:
         self._found = {}
         options = blur_settings.show(self.viewer, self.rows, settings)
         self.all_channels.remember(settings)
+        if (frames := options.pop("time_axis", None)) is not None:
+            self.axes.value = [axis for axis in self.rows.ticked if axis != frames]
+        self.movie.value = frames is not None
         self.edges["boundary"].value = options.pop("boundary", "unknown")
         if options.get("psf_scale") == "fit":
             self.psf["refine"].value = True
@@ -172,9 +186,22 @@ class DeblurWidget(SolverWidget):
         worker.start()
 
     def _own_options(self) -> dict[str, Any]:
-        options = {"psf_scale": "fit"} if self.psf.refined else {}
+        options: dict[str, Any] = {"psf_scale": "fit"} if self.psf.refined else {}
+        if self.movie.value and (frames := self._time_axis()) is not None:
+            options["time_axis"] = frames
         boundary = self.edges["boundary"].value
         return options | ({} if boundary == "unknown" else {"boundary": boundary})
+
+    def _time_axis(self) -> int | None:
+        """The axis named t, or else the one axis that has no name and is not blurred."""
+        if self.rows.known is None:
+            return None
+        picture, taken = self.rows.known.picture, (*self.rows.ticked, self.channels.value)
+        free = [q for q, n in enumerate(picture.data.shape) if n > 1 and q not in taken]
+        for name in ("t", ""):
+            if len(found := [q for q in free if picture.axis_labels[q] == name]) == 1:
+                return found[0]
+        return None
 
     def _add_psf(self, layer: Any, axes: tuple[int, ...], psf: Any) -> None:
         if isinstance(psf, ValueError):
@@ -214,6 +241,9 @@ class DeblurWidget(SolverWidget):
 
     def _rows_changed(self) -> None:
         self._show_kernel()
+        timed = self._time_axis() is not None
+        self.top.show_rows(movie=timed)
+        self.options.offer(time_weight=timed and self.movie.value)
         rows, words, typed = self.rows, "", None
         if rows.known is not None:
             with suppress(ValueError):

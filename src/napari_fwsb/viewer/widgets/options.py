@@ -89,7 +89,7 @@ class OptionsPanel:
                 viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None"
             ),
         }
-        for name in (*(CAMERA if camera else ["time_weight"]), *ADVANCED, *PAPER, "reference"):
+        for name in (*(CAMERA if camera else ()), "time_weight", *ADVANCED, *PAPER, "reference"):
             self._add(self.advanced, name, own[name] if name in own else _control(name))
         self._idle: set[str] = set()
         self._initial = self.advanced.values()
