@@ -37,6 +37,15 @@ def test_flags_override_the_file(tmp_path, rng):
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "a.ome.tif"), expected)
 
 
+def test_a_movie_s_frames_are_named_by_a_flag(tmp_path, rng):
+    movie = (fwsb.shepp_logan(24) + rng.normal(0, 0.1, (5, 24, 24))).astype(np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    flags = ("--time-axis", "t", "--time-weight", "0.5", "--lam", "0.05")
+    assert command("denoise", tmp_path / "a.tif", "--out", tmp_path / "out", *flags).exit_code == 0
+    expected = fwsb.denoise(movie, time_axis=0, time_weight=0.5, lam=0.05).image
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "a.ome.tif"), expected)
+
+
 def test_a_cfl_pair_is_one_scan(tmp_path):
     truth = fwsb.shepp_logan(32)
     fwsb.save(

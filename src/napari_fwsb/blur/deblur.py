@@ -342,7 +342,7 @@ def _work(
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         make = TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout))
         work = Stack(
-            Movie(image, make, timing=timing, frames=image)
+            Movie(image, make, together, timing=timing, frames=image)
             if timing
             else Windows(image, make, together),
             planner,

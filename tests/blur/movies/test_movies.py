@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage.data import astronaut
 
 import napari_fwsb as fwsb
 
@@ -39,6 +40,14 @@ def test_deblurring_gains_along_any_axis():
     result, alone = fwsb.deblur(movie, psf, time_axis=-1), fwsb.deblur(movie, psf, axes=(0, 1))
     assert result.options["axes"] == (0, 1)
     assert gain(result, alone, np.moveaxis(truth, 0, -1)) > 2
+
+
+@pytest.mark.parametrize(("speed", "least"), [(0, 2), (4, -0.2)])
+def test_a_video_keeps_its_colours_together(rng, speed, least):
+    scene = astronaut()[::2, ::2]
+    truth = np.array([scene[30:94, 80 + speed * t : 144 + speed * t] for t in range(5)], float)
+    video = (truth + rng.normal(0, 15, truth.shape)).clip(0, 255).astype(np.uint8)
+    assert gain(fwsb.denoise(video, time_axis=0), fwsb.denoise(video, axes=(1, 2)), truth) > least
 
 
 def test_volumes_gain():
@@ -99,8 +108,8 @@ def test_bad_requests_are_refused(keywords, words):
         fwsb.denoise(np.zeros((6, 20, 20)), **keywords)
 
 
-def test_the_shared_flashes_keep_their_height(shared):
-    with np.load(shared("cases/movies/flashes.npz")) as stored:
+def test_the_shared_flashes_keep_their_height(data):
+    with np.load(data.parent / "cases/movies/flashes.npz") as stored:
         movie, cells = stored["image"][5:22], stored["cells"]
     image = fwsb.denoise(movie, time_axis=0).image
     for cell in cells:

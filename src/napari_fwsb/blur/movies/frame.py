@@ -17,6 +17,7 @@ from ...jobs.single import Single
 from ...stacks.layout import Layout, Piece
 from ...stacks.sources import Windows, is_dask
 from ..noise_models import PoissonGaussian
+from ..recording import Recording
 from .neighbours import Mean, nearness, reach
 from .request import Timing
 
@@ -45,72 +46,68 @@ class Movie(Windows):
         if options.exact or not reach(self.timing.weight):
             return super().work(layout, piece, problem, planner, options)
         neighbours = partial(self._neighbours, layout, piece)
-        return Frame(problem, neighbours, lambda mean: self.make(mean, piece), planner, options)
 
-    def _neighbours(self, layout: Layout, piece: Piece) -> Iterator[tuple[Array, float]]:
-        """The piece's window in each, with its weight where nothing changes."""
+        def make(values: Array, colours: Array | None) -> Problem:
+            return self.make(values, piece, colours)
+
+        assert isinstance(problem, Recording)
+        return Frame(problem, neighbours, make, piece.index[-1], planner, options)
+
+    def _neighbours(
+        self, layout: Layout, piece: Piece, joined: bool
+    ) -> Iterator[tuple[Array, float]]:
+        """The piece's window in each, `joined` in all colours, and its weight if nothing changed."""
         axis, weight = self.timing.axis, self.timing.weight
         place, now = layout.stack_axes.index(axis), layout.place(piece, axis)
         first, end = max(0, now - reach(weight)), min(layout.shape[axis], now + reach(weight) + 1)
         times = [t for t in range(first, end) if t != now]
+        own = (*piece.index[:-1], slice(3)) if joined else piece.index
         size = max(1, BATCH_BYTES // (8 * math.prod(layout.window_shape)))
         for start in range(0, len(times), size):
             batch = times[start : start + size]
-            indices = [(*piece.index[:place], t, *piece.index[place + 1 :]) for t in batch]
+            indices: Any = [(*own[:place], t, *own[place + 1 :]) for t in batch]
             parts: Any = [layout.cut(self.frames, index, piece.window) for index in indices]
             if is_dask(parts[0]):
                 import dask
 
                 parts = dask.compute(*parts, scheduler="synchronous", callbacks=())
             for t, part in zip(batch, parts, strict=True):
-                yield loaded(part), nearness(t - now, weight)
+                yield (
+                    loaded(part if joined else np.asarray(part)[..., None]),
+                    nearness(t - now, weight),
+                )
 
 
 class Frame(Single):
-    """Its history, weights and notes are those of the frame alone."""
+    """Its history, weights and notes are those of the frame alone.
+
+    `colour` is its place among the colours of a photo.
+    """
 
     def __init__(
         self,
-        problem: Problem,
-        neighbours: Callable[[], Iterator[tuple[Array, float]]],
-        make: Callable[[Array], Problem],
+        recording: Recording,
+        neighbours: Callable[[bool], Iterator[tuple[Array, float]]],
+        make: Callable[..., Problem],
+        colour: int,
         planner: Planner,
         options: Options,
     ) -> None:
-        super().__init__(lambda: problem, planner, problem.shape, problem.dtype, options)
-        self._neighbours, self._make = neighbours, make
+        super().__init__(lambda: recording, planner, recording.shape, recording.dtype, options)
+        self._recording, self._neighbours = recording, neighbours
+        self._make, self._colour = make, colour
         self._outcome: dict[str, Any] = {}
 
     def solve(self, job: Job) -> Generator[None, None, None]:
         yield from super().solve(job)
         wanted, job.wanted = job.wanted, job.wanted | {"residual"}
-        alone = super().outcome(job)
+        outcome = super().outcome(job)
         residual = job.extras["residual"] if "residual" in wanted else job.extras.pop("residual")
+        # The iterate's memory is needed for the second solve.
         job.wanted, self._state = wanted, None
-        self._outcome = alone | {"stop_reason": "stopped"}
-        recording: Any = self.problem
-        plan, frame = job.plans[0], recording.image
-        fitted = recording.filled(recording.data) - residual
-        noise = plan.model.noise or recording.noise()
-        if noise and np.ptp(fitted.real):
-            mean = Mean(frame, _variance(plan.model, fitted, noise))
-            for neighbour, weight in self._neighbours():
-                mean.add(neighbour, weight)
-                yield
-            frames, values = mean.frames, mean.values
-            del mean
-            if (usual := _usual(frames, fitted)) > FEWEST:
-                # One level of noise must hold throughout. Where fewer frames agree, the frame's own
-                # solution makes up for them.
-                values = fitted + np.sqrt(np.minimum(frames / usual, 1)) * (values - fitted)
-                again = self._again(values, _averaged(plan, recording, noise, usual), wanted)
-                yield from again.steps()
-                share = np.clip((1 - 1 / frames) / (1 - 1 / usual), 0, 1)
-                image = again.work.outcome(again)["image"]
-                alone["image"] = alone["image"] + share * (image - alone["image"])
-                if "residual" in wanted:
-                    residual += share * np.nan_to_num(fitted - values + again.extras["residual"])
-        self._outcome = alone
+        self._outcome = outcome | {"stop_reason": "stopped"}
+        outcome["image"] = yield from self._improved(job, outcome["image"], residual)
+        self._outcome = outcome
         job.revision += 1
 
     def preview(self) -> Array | None:
@@ -119,12 +116,42 @@ class Frame(Single):
     def outcome(self, job: Job) -> dict[str, Any]:
         return dict(self._outcome) or super().outcome(job)
 
-    def _again(self, values: Array, plan: Any, wanted: set[str]) -> Job:
-        problem = self._make(values.astype(self.dtype, copy=False))
+    def _improved(self, job: Job, alone: Array, residual: Array) -> Generator[None, None, Array]:
+        """The image `alone`, moved towards that of the mean. Its `residual` follows in place."""
+        recording, plan = self._recording, job.plans[0]
+        fitted = recording.filled(recording.data) - residual
+        noise = plan.model.noise or recording.noise()
+        if not (noise and np.ptp(fitted.real)):
+            return alone
+        joined = plan.model.joins_colours and recording.colours is not None
+        own = loaded(recording.colours) if joined else recording.image[..., None]
+        mean = Mean(own, _variance(plan.model, fitted, noise))
+        for neighbour, weight in self._neighbours(joined):
+            mean.add(neighbour, weight)
+            yield
+        frames, means = mean.frames, mean.values
+        del mean
+        if (usual := _usual(frames, fitted)) <= FEWEST:
+            return alone
+        share = np.clip((1 - 1 / frames) / (1 - 1 / usual), 0, 1)
+        # The plan takes one level of noise, which is exceeded where fewer frames agree.
+        enough = np.sqrt(np.minimum(frames / usual, 1))
+        if joined:
+            values, share = means[..., self._colour], share * enough
+        else:
+            # There the frame's own solution makes up for them.
+            values = fitted + enough * (means[..., 0] - fitted)
+        problem = self._make(np.ascontiguousarray(values, self.dtype), means if joined else None)
+        del frames, means, enough
         options = replace(self.options, callback=None, reference=None)
-        job = Job(Single(lambda: problem, self.planner, self.shape, self.dtype, options))
-        job.plans, job.wanted = [plan], wanted & {"residual"}
-        return job
+        again = Job(Single(lambda: problem, self.planner, self.shape, self.dtype, options))
+        again.plans = [_averaged(plan, recording, noise, usual)]
+        again.wanted = job.wanted & {"residual"}
+        yield from again.steps()
+        image = again.work.outcome(again)["image"]
+        if again.wanted:
+            residual += share * np.nan_to_num(fitted - values + again.extras["residual"])
+        return alone + share * (image - alone)
 
 
 def _variance(model: Any, fitted: Array, noise: float) -> Array:
@@ -142,14 +169,14 @@ def _usual(frames: Array, fitted: Array) -> float:
     return float(np.average(frames, weights=slopes))
 
 
-def _averaged(plan: Any, problem: Problem, noise: float, frames: float) -> Any:
+def _averaged(plan: Any, problem: Recording, noise: float, frames: float) -> Any:
     """`plan` for the mean of so many `frames`."""
     model, less = plan.model, frames**-0.5
     model = replace(model, noise=model.noise and model.noise * less)
     if isinstance(model, PoissonGaussian):
         model = replace(model, gain=model.gain / frames, read_noise=model.read_noise * less)
     before, after = (rough_lam(problem, one, problem.spread()) for one in (noise, noise * less))
-    lam = plan.smoothing.lam * (less if getattr(problem, "psf", None) is None else after / before)
+    lam = plan.smoothing.lam * (less if problem.psf is None else after / before)
     return replace(
         plan,
         model=model,

@@ -31,13 +31,14 @@ def nearness(lag: int, weight: float) -> float:
 class Mean:
     """A running mean, with a weight for each pixel of each neighbour."""
 
+    #: With a last axis of one value, or of colours, whose brightness tells what has changed.
     frame: Array
-    #: Of the frame's noise, by pixel.
+    #: Of the noise in that brightness, by pixel.
     variance: Array
 
     def __post_init__(self) -> None:
         self._sum = np.zeros_like(self.frame)
-        self._weights = np.ones(self.frame.shape, np.float32)
+        self._weights = np.ones(self.frame.shape[:-1], np.float32)
         self._squares = self._weights.copy()
         self._deviation = np.sqrt(2 * self.variance)
         #: The part of the noise that is new in each frame. A sensor's fixed pattern is not.
@@ -47,21 +48,23 @@ class Mean:
         """`most` is its weight where nothing has changed."""
         with np.errstate(invalid="ignore"):
             step = neighbour - self.frame
-        measured = np.isfinite(step)
+        measured = np.isfinite(step).all(axis=-1)
         step[~measured] = 0
-        change = (step / self._deviation).astype(np.complex64 if step.dtype.kind == "c" else "f4")
+        change = (step.mean(axis=-1) / self._deviation).astype(
+            "c8" if step.dtype.kind == "c" else "f4"
+        )
         if measured.any():
-            # Both are 1 for noise that is new. The power is, even where few photons arrive.
+            # Noise that is new has a power of 1, give or take the error of its level.
             power = float(np.mean(np.abs(change) ** 2) / measured.mean())
             self.fresh = min(self.fresh, power / 0.8)
         weight = most * measured * likeness(change)
-        self._sum += weight * step
+        self._sum += weight[..., None] * step
         self._weights += weight
         self._squares += weight**2
 
     @property
     def values(self) -> Array:
-        return self.frame + self._sum / self._weights
+        return self.frame + self._sum / self._weights[..., None]
 
     @property
     def frames(self) -> Array:
