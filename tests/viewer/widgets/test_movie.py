@@ -1,19 +1,17 @@
 """The tick for a movie's neighbouring frames."""
 
 import numpy as np
-import tifffile
 
 import napari_fwsb as fwsb
 from napari_fwsb.viewer.widgets.deblurring.psf import DENOISE
 
 
-def test_the_tick_reaches_the_run_the_script_and_the_settings(viewer, dock, click, rng, tmp_path):
+def test_the_tick_reaches_the_run_the_script_and_the_settings(viewer, dock, click, rng):
     movie = (fwsb.shepp_logan(32) + rng.normal(0, 0.1, (6, 32, 32))).astype(np.float32)
-    tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
     viewer.add_image(movie[0])
     widget = dock("Deblur")
     assert widget.movie.native.isHidden()
-    (widget.source.value,) = viewer.open(tmp_path / "a.tif", plugin="napari-fwsb")
+    widget.source.value = viewer.add_image(movie, axis_labels=("t", "y", "x"))
     assert not widget.movie.native.isHidden()
     assert not widget.movie.value
     widget.psf.set_values({"kind": DENOISE})

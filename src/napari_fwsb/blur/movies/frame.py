@@ -18,7 +18,7 @@ from ...stacks.layout import Layout, Piece
 from ...stacks.sources import Windows, is_dask
 from ..noise_models import PoissonGaussian
 from ..recording import Recording
-from .neighbours import Mean, nearness, reach
+from .neighbours import Mean, nearness, reach, smoothed
 from .request import Timing
 
 #: Neighbours are read this many bytes at a time.
@@ -27,6 +27,8 @@ BATCH_BYTES = 32 << 20
 GROWTH = 1.6
 #: A mean of fewer frames is not worth a second solve.
 FEWEST = 1.1
+#: A patch of this width, in pixels, shows its brightness through the noise of one frame.
+PATCH = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +58,7 @@ class Movie(Windows):
     def _neighbours(
         self, layout: Layout, piece: Piece, joined: bool
     ) -> Iterator[tuple[Array, float]]:
-        """The piece's window in each, `joined` in all colours, and its weight if nothing changed."""
+        """The piece's window in each, `joined` in all colours, and its greatest weight."""
         axis, weight = self.timing.axis, self.timing.weight
         place, now = layout.stack_axes.index(axis), layout.place(piece, axis)
         first, end = max(0, now - reach(weight)), min(layout.shape[axis], now + reach(weight) + 1)
@@ -125,7 +127,7 @@ class Frame(Single):
             return alone
         joined = plan.model.joins_colours and recording.colours is not None
         own = loaded(recording.colours) if joined else recording.image[..., None]
-        mean = Mean(own, _variance(plan.model, fitted, noise))
+        mean = Mean(own, _variance(plan.model, fitted, noise), (plan.model.spectrum or [[[1]]])[0])
         for neighbour, weight in self._neighbours(joined):
             mean.add(neighbour, weight)
             yield
@@ -133,25 +135,31 @@ class Frame(Single):
         del mean
         if (usual := _usual(frames, fitted)) <= FEWEST:
             return alone
-        share = np.clip((1 - 1 / frames) / (1 - 1 / usual), 0, 1)
         # The plan takes one level of noise, which is exceeded where fewer frames agree.
         enough = np.sqrt(np.minimum(frames / usual, 1))
+        share = enough * np.clip((1 - 1 / frames) / (1 - 1 / usual), 0, 1)
         if joined:
-            values, share = means[..., self._colour], share * enough
+            values = means[..., self._colour]
         else:
             # There the frame's own solution makes up for them.
             values = fitted + enough * (means[..., 0] - fitted)
         problem = self._make(np.ascontiguousarray(values, self.dtype), means if joined else None)
+        lonely = (1 - frames / frames.max()) ** 2
         del frames, means, enough
         options = replace(self.options, callback=None, reference=None)
         again = Job(Single(lambda: problem, self.planner, self.shape, self.dtype, options))
         again.plans = [_averaged(plan, recording, noise, usual)]
-        again.wanted = job.wanted & {"residual"}
+        again.wanted = {"residual"}
         yield from again.steps()
         image = again.work.outcome(again)["image"]
-        if again.wanted:
-            residual += share * np.nan_to_num(fitted - values + again.extras["residual"])
-        return alone + share * (image - alone)
+        image = alone + share * (image - alone)
+        residual += share * np.nan_to_num(fitted - values + again.extras["residual"])
+        if not options.bounds:
+            # Smoothing lowers a faint flash. Where few frames agree, it gets its light back.
+            lost = lonely * smoothed(residual, PATCH)
+            image += lost
+            residual -= lost
+        return image
 
 
 def _variance(model: Any, fitted: Array, noise: float) -> Array:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ SCALES = ((0.0, 1.5), (1.2, 3.0), (3.5, 5.0))
 #: By chance that power strays. It counts as change from this many standard deviations on, and each
 #: FALL more take a factor of e off the neighbour's weight.
 CHANCE, FALL = 1.5, 1.5
+#: The noise may have this many times the variance that the plan has measured.
+MOST_GRAIN = 4.0
 
 
 def reach(weight: float) -> int:
@@ -35,12 +38,14 @@ class Mean:
     frame: Array
     #: Of the noise in that brightness, by pixel.
     variance: Array
+    #: Its level in each band of a plane's DCT, as a multiple.
+    spectrum: Any
 
     def __post_init__(self) -> None:
         self._sum = np.zeros_like(self.frame)
         self._weights = np.ones(self.frame.shape[:-1], np.float32)
         self._squares = self._weights.copy()
-        self._deviation = np.sqrt(2 * self.variance)
+        self._deviation = np.sqrt(2 * self.variance * _power(self.spectrum, 0))
         #: The part of the noise that is new in each frame. A sensor's fixed pattern is not.
         self.fresh = 1.0
 
@@ -57,7 +62,7 @@ class Mean:
             # Noise that is new has a power of 1, give or take the error of its level.
             power = float(np.mean(np.abs(change) ** 2) / measured.mean())
             self.fresh = min(self.fresh, power / 0.8)
-        weight = most * measured * likeness(change)
+        weight = most * measured * likeness(change, self.spectrum)
         self._sum += weight[..., None] * step
         self._weights += weight
         self._squares += weight**2
@@ -72,17 +77,32 @@ class Mean:
         return 1 / (1 - self.fresh + self.fresh * self._squares / self._weights**2)
 
 
-def likeness(change: Array) -> Array:
-    """From 1 where `change` is white noise of variance 1, to 0 where it is clearly more."""
-    excess = np.zeros(change.shape, np.float32)
+def likeness(change: Array, spectrum: Any) -> Array:
+    """From 1 where `change` is noise of variance 1, to 0 where it is clearly more."""
+    excess, level = np.zeros(change.shape, np.float32), _grain(change)
     for width, window in SCALES:
         passed, scatter = _under_noise(change.shape, width, window)
-        power = np.abs(_smoothed(change, width)) ** 2 / passed
-        np.maximum(excess, (_smoothed(power, window) - 1) / scatter - CHANCE, out=excess)
+        passed = passed * level * (_power(spectrum, width) / _power(spectrum, 0))
+        power = np.abs(smoothed(change, width)) ** 2 / passed
+        np.maximum(excess, (smoothed(power, window) - 1) / scatter - CHANCE, out=excess)
     return np.exp(-excess / FALL)
 
 
-def _smoothed(image: Array, width: float) -> Array:
+def _grain(change: Array) -> Array:
+    """The noise's variance, where it is above 1. The optics let no change this fine through."""
+    axes = [q for q, n in enumerate(change.shape) if n > 1][-2:]
+    for axis in axes:
+        change = (change - np.roll(change, 1, axis)) / math.sqrt(2)
+    return np.clip(smoothed(np.abs(change) ** 2, 6.0) / 1.2, 1, MOST_GRAIN)
+
+
+def _power(spectrum: Any, width: float) -> float:
+    """The mean power of noise in the bands that a filter of this `width` lets through."""
+    rows, columns = (np.exp(-((np.pi * width * np.arange(n) / n) ** 2)) for n in np.shape(spectrum))
+    return float(np.average(np.square(spectrum), weights=np.outer(rows, columns))) or 1.0
+
+
+def smoothed(image: Array, width: float) -> Array:
     from scipy.ndimage import gaussian_filter
 
     return gaussian_filter(image, _widths(image.ndim, width), truncate=3) if width else image
