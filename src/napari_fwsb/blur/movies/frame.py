@@ -138,11 +138,8 @@ class Frame(Single):
         # The plan takes one level of noise, which is exceeded where fewer frames agree.
         enough = np.sqrt(np.minimum(frames / usual, 1))
         share = enough * np.clip((1 - 1 / frames) / (1 - 1 / usual), 0, 1)
-        if joined:
-            values = means[..., self._colour]
-        else:
-            # There the frame's own solution makes up for them.
-            values = fitted + enough * (means[..., 0] - fitted)
+        # There the frame's own solution makes up for them, if it covers all that is averaged.
+        values = means[..., self._colour] if joined else fitted + enough * (means[..., 0] - fitted)
         problem = self._make(np.ascontiguousarray(values, self.dtype), means if joined else None)
         lonely = (1 - frames / frames.max()) ** 2
         del frames, means, enough

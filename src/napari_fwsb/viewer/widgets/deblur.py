@@ -256,6 +256,8 @@ class DeblurWidget(SolverWidget):
             if rows.layer in (channels := self.all_channels.chosen):
                 known, axes = together(known, [*channels.values()]), tuple(q + 1 for q in axes)
             words = provenance(known, axes, typed, blur)
+            if timed and self.movie.value:
+                words = words.replace("frame by frame", "with neighbouring frames")
         self.about.setText(words)
         self.about.setVisible(bool(words))
 
