@@ -85,7 +85,7 @@ class Optics:
             return near
         near, far = near - self.axial, far + self.axial
         for _ in range(3):
-            count = _checked_count(41 + 8 * (far - near) / self.axial)
+            count = checked_count(41 + 8 * (far - near) / self.axial)
             z, gap = np.linspace(near, far, count, retstep=True)
             best = float(z[np.argmax(self.profiles(1, z)[0])])
             near, far = best - gap, best + gap
@@ -96,10 +96,10 @@ class Optics:
         if self.excitation is None:
             return self.intensity(self.emission, count, z)
         radius = self.pinhole * self.airy
-        rings, weights = _gauss_legendre(8 + math.ceil(4 * self.pinhole), 0, 1)
+        rings, weights = gauss_legendre(8 + math.ceil(4 * self.pinhole), 0, 1)
         turns = np.pi * (np.arange(2 * len(rings)) + 0.5) / (2 * len(rings))
         disc = np.outer(radius * rings, np.exp(1j * turns)).ravel() / self.step
-        _checked_count(count * disc.size)
+        checked_count(count * disc.size)
         through_pinhole = _mean_at(
             np.abs(np.arange(count)[:, None] + disc), np.repeat(rings * weights, len(turns))
         )
@@ -116,9 +116,9 @@ class Optics:
         """The light at each radius and z from spots that lie one to a `cell`, beyond the first."""
         inner = max(1, math.ceil(cell / self.step))
         turns = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)
-        rings, weights = _gauss_legendre(24, 0, 1)
+        rings, weights = gauss_legendre(24, 0, 1)
         disc = np.outer(inner * rings, turns).ravel()
-        _checked_count(count * disc.size)
+        checked_count(count * disc.size)
         over_cell = _mean_at(
             np.abs(np.arange(count)[:, None] + disc), np.repeat(rings * weights, len(turns))
         )
@@ -142,11 +142,11 @@ class Optics:
         ends = path(np.linspace(0, self.na, 64), np.array([z.min(), z.max()])).real
         phase = k * (np.abs(np.diff(ends, axis=0)).sum(axis=0).max() + self.na * radii[-1])
         nodes = 48 + math.ceil(0.75 * phase)
-        _checked_count(max(nodes**2, nodes * len(z), count * len(z), nodes * count * len(z) / 500))
+        checked_count(max(nodes**2, nodes * len(z), count * len(z), nodes * count * len(z) / 500))
         # The integrand has a kink at the critical angle, so each side gets its own rule.
-        s, weights = _gauss_legendre(nodes, 0, min(self.na, self.sample))
+        s, weights = gauss_legendre(nodes, 0, min(self.na, self.sample))
         if self.na > self.sample:
-            s, weights = np.hstack([(s, weights), _gauss_legendre(nodes, self.sample, self.na)])
+            s, weights = np.hstack([(s, weights), gauss_legendre(nodes, self.sample, self.na)])
         pupil = (s * weights)[:, None] * np.exp(1j * k * path(s, z))
         parts = np.array_split(radii, 1 + count * nodes // 2**21)
         waves = (j0(k * np.outer(part, s)) @ pupil.view(np.float64) for part in parts)
@@ -157,18 +157,18 @@ def voxels(optics: Optics, voxel: Array, shape: Shape) -> Array:
     """The mean of the PSF over each voxel, so that coarse voxels miss none of its detail."""
     z, z_weights = np.zeros((1, 1)), np.ones(1)
     if len(shape) == 3:
-        within, z_weights = _gauss_legendre(2 + math.ceil(4 * voxel[0] / optics.axial), -0.5, 0.5)
+        within, z_weights = gauss_legendre(2 + math.ceil(4 * voxel[0] / optics.axial), -0.5, 0.5)
         z = (offsets(shape[0])[:, None] + within) * voxel[0]
 
     # One quadrant is enough, since the PSF is symmetric about the optical axis.
     rules = [
-        _gauss_legendre(2 + math.ceil(3 * side / optics.airy), -0.5, 0.5) for side in voxel[-2:]
+        gauss_legendre(2 + math.ceil(3 * side / optics.airy), -0.5, 0.5) for side in voxel[-2:]
     ]
     y, x = (
         (np.arange(n // 2 + 1)[:, None] + within) * side / optics.step
         for n, side, (within, _) in zip(shape[-2:], voxel[-2:], rules, strict=True)
     )
-    _checked_count(4 * y.size * x.size)
+    checked_count(4 * y.size * x.size)
     weights = np.outer(rules[0][1], rules[1][1]).ravel()
     radii = np.hypot(y[:, None, :, None], x[None, :, None, :]).reshape(-1, weights.size)
     over_pixel = _mean_at(radii, weights)
@@ -192,7 +192,7 @@ def _mean_at(positions: Array, weights: Array) -> Any:
     return csr_array((values.ravel(), columns.ravel(), starts), (len(columns), columns.max() + 1))
 
 
-def _gauss_legendre(count: int, low: float, high: float) -> tuple[Array, Array]:
+def gauss_legendre(count: int, low: float, high: float) -> tuple[Array, Array]:
     """Nodes and weights of Gauss-Legendre quadrature."""
     from scipy.special import roots_legendre
 
@@ -200,7 +200,7 @@ def _gauss_legendre(count: int, low: float, high: float) -> tuple[Array, Array]:
     return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
 
 
-def _checked_count(samples: float) -> int:
+def checked_count(samples: float) -> int:
     if samples > MAX_SAMPLES:
         raise ValueError(
             "The PSF spans too many wavelengths to compute. Check that spacing and depth are in "

@@ -1,14 +1,17 @@
 """The PSF of a fluorescence microscope, from the numbers that describe it."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal, get_args
+from collections.abc import Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ...compute.arrays import Array, Shape
 from .diffraction import Optics, voxels
 from .psf import number, per_axis, psf_shape
+from .pupil import ZERNIKE, aberrated_voxels
 
 Mode = Literal["widefield", "confocal", "spinning-disc", "light-sheet"]
 MODES: tuple[str, ...] = get_args(Mode)
@@ -31,6 +34,7 @@ def microscope_psf(
     pinhole_spacing: float = 5,
     sheet_na: float = SHEET_NA,
     plane: Literal["xy", "xz"] = "xy",
+    aberrations: Mapping[str, float] | None = None,
 ) -> Array:
     """Return the PSF of a fluorescence microscope. All lengths are in micrometres.
 
@@ -65,6 +69,10 @@ def microscope_psf(
         Aperture of the Gaussian beam that forms a light sheet.
     plane : {"xy", "xz"}
         "xz" takes `spacing` as ``(z, x)``, and gives the section along the optical axis.
+    aberrations : dict, optional
+        The root mean square of the wavefront's error in radians at `wavelength`, by Zernike mode:
+        "spherical", "coma" (along x), "vertical_coma", "astigmatism" (between x and y) and
+        "oblique_astigmatism". A good objective has under 0.2 in all.
 
     Returns
     -------
@@ -122,13 +130,15 @@ def microscope_psf(
             f"spacing={spacing} is far coarser than the resolution, {optics.airy:.2g} µm, so no "
             "blur would show. Give the voxel size in the sample, in micrometres."
         )
+    errors = _aberrations(aberrations)
+    model: Any = partial(aberrated_voxels, aberrations=errors) if errors else voxels
     if plane == "xz":
         planes, width = psf_shape(optics.size(voxel)[::2] if size is None else size, 2)
-        psf = voxels(optics, voxel, (planes, 1, width))[:, 0]
+        psf = model(optics, voxel, (planes, 1, width))[:, 0]
     else:
         shape = psf_shape(optics.size(voxel) if size is None else size, len(voxel))
-        psf = voxels(optics, voxel, shape)
-    return psf / psf.sum()
+        psf = model(optics, voxel, shape)
+    return psf / psf.sum(dtype=float)
 
 
 def size_through_stack(
@@ -149,6 +159,23 @@ def size_through_stack(
     room = np.maximum(np.floor_divide(shape[1:], 2), rings / voxel[1:])
     radii = np.ceil(np.minimum(np.minimum(cone, room), 64))
     return tuple(2 * int(n) + 1 for n in (planes, *radii))
+
+
+def _aberrations(given: Any) -> dict[str, float]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise ValueError(f"aberrations={given!r} is no dict. Give one such as {{'spherical': 0.5}}.")
+    for name, radians in given.items():
+        if name not in ZERNIKE:
+            raise ValueError(
+                f"The aberration {name!r} is unknown. Choose from {', '.join(map(repr, ZERNIKE))}."
+            )
+        if not (isinstance(radians, Real) and abs(float(radians)) <= 10):
+            raise ValueError(
+                f"The aberration {name}={radians!r} is not allowed. Give radians, from -10 to 10."
+            )
+    return {name: float(radians) for name, radians in given.items() if radians}
 
 
 def _wavelength(value: float, name: str) -> float:

@@ -1,0 +1,1 @@
+"""Fitting a microscope's optics to a z-stack."""

@@ -1,0 +1,98 @@
+"""Fitting Zernike modes to a z-stack.
+
+An aberration also weakens fine detail, and a trial would hold that against it. So all PSFs that are
+compared share one modulation transfer function, and differ only in the phase of their transfer.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from ...compute.arrays import Array
+from ..psfs.optics import microscope_psf
+from ..psfs.pupil import ZERNIKE
+from .trial import Photons, Trial
+
+VOXELS = 56_000
+#: In radians: the steps of the first and second round, the least that is kept, and the most.
+STEPS, LEAST, MOST = (0.35, 0.15), 0.12, 1.4
+#: A mode has to lower the deviance by this part. Scenes with no aberration reach about half of it.
+CLEAR = 0.003
+#: A squared radian costs the first number, and the second for each unit of deviance beyond the
+#: noise. Otherwise a mode that the stack hardly constrains would drift off on the model's errors.
+PENALTY, PER_MISFIT = 0.006, 0.12
+
+
+def fitted_aberrations(
+    photons: Photons, optics: dict[str, Any], show: Callable[[Array], None]
+) -> Generator[None, None, dict[str, float]]:
+    """`optics` are keywords of `microscope_psf`. `show` hears of each better PSF."""
+    na, wavelength, voxel = optics["na"], optics["wavelength"], np.array(optics["spacing"])
+    if voxel[2] > 2.5 * wavelength / na:
+        # Such pixels are wider than any low aberration spreads a point.
+        return {}
+    resolved = np.array([0.9 * wavelength / na**2, *[0.3 * wavelength / na] * 2])
+    bins = np.clip(resolved // voxel, 1, np.floor_divide(photons.counts.shape, (8, 32, 32)))
+    trial = Trial(photons, tuple(map(int, bins)), VOXELS)
+    optics = optics | {"spacing": tuple(voxel * bins), "size": None}
+    size = trial.size
+    if optics.get("mode", "widefield") == "confocal":
+        size = tuple(np.minimum(size, np.add(microscope_psf(**optics).shape, (6, 8, 8))))
+
+    def psf_of(modes: dict[str, float]) -> Array:
+        # With a trace of an aberration, the ideal PSF comes from the same formula as the others.
+        return microscope_psf(**optics | {"size": size, "aberrations": {"coma": 1e-9} | modes})
+
+    found: dict[str, float] = {}
+    for step in STEPS:
+        gain = np.abs(reference := trial.transfer(psf_of(found)))
+
+        def deviance(modes: dict[str, float], gain: Array = gain) -> float:
+            transfer = trial.transfer(psf_of(modes))
+            return _penalised(trial.deviance(transfer * (gain / (np.abs(transfer) + 1e-12))), modes)
+
+        least = _penalised(trial.deviance(reference), found)
+        for name in ZERNIKE if step == STEPS[0] else list(found):
+            value, lower = yield from _along(name, found, least, step, deviance)
+            if name in found or least - lower > CLEAR * max(least, 1, VOXELS / 3 / trial.count):
+                found, least = found | {name: value}, lower
+                show(psf_of(found))
+        if not found:
+            break
+    return {name: round(value, 2) for name, value in found.items() if abs(value) >= LEAST}
+
+
+def _penalised(deviance: float, modes: dict[str, float]) -> float:
+    """Spherical aberration is the usual one, so it costs less."""
+    squares = sum(one**2 / (3 if name == "spherical" else 1) for name, one in modes.items())
+    return deviance + (PENALTY + PER_MISFIT * max(deviance - 1, 0)) * squares
+
+
+def _along(
+    name: str,
+    modes: dict[str, float],
+    here: float,
+    step: float,
+    deviance: Callable[[dict[str, float]], float],
+) -> Generator[None, None, tuple[float, float]]:
+    """The best value of one mode, by steps and a parabola, and the deviance that is expected there."""
+    start, tried, best = modes.get(name, 0.0), {0: here}, 0
+    while True:
+        for k in (best - 1, best + 1):
+            if k not in tried:
+                yield
+                inside = abs(start + k * step) <= MOST
+                tried[k] = deviance(modes | {name: start + k * step}) if inside else math.inf
+        if best == (best := min(tried, key=tried.__getitem__)):
+            break
+    low, middle, high = (tried[best + side] for side in (-1, 0, 1))
+    if not 0 < (curvature := low + high - 2 * middle) < math.inf:
+        return start + best * step, middle
+    value = start + (best + (low - high) / (2 * curvature)) * step
+    if abs(value) < LEAST:
+        return start, here
+    yield
+    lower = deviance(modes | {name: value})
+    return (value, lower) if lower < middle else (start + best * step, middle)
