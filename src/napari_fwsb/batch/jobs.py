@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,16 @@ import numpy as np
 from ..blur.calibration import axes_of
 from ..blur.deblur import deblur_job
 from ..blur.movies.request import as_movie, as_volume
-from ..blur.picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
+from ..blur.finding import claimed_job
+from ..blur.fitting.optics import Claim
+from ..blur.picture import (
+    TRANSMITTED,
+    Picture,
+    blurred_axes,
+    channel_name,
+    psf_keywords,
+    why_unmodelled,
+)
 from ..compute.arrays import is_lazy
 from ..files.pictures.dispatch import read_image
 from ..files.read_as import parted, read_as
@@ -71,7 +81,8 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     if settings.task == "denoise" or isinstance(settings.psf, str):
         return deblur_job(source, "auto" if settings.task == "deblur" else None, **keywords)
     psfs = _psfs(settings.psfs, source, axes_of(source, keywords.get("axes"), None))
-    return deblur_job(source, psfs if len(psfs) > 1 else psfs[0], **keywords)
+    psf = psfs if len(psfs) > 1 else psfs[0]
+    return claimed_job(source.data, psf, partial(deblur_job, source, **keywords))
 
 
 def _in_depth(settings: Settings) -> bool:
@@ -140,7 +151,10 @@ def _from_optics(psf: Made, picture: Picture, channel: int, axes: tuple[int, ...
     keywords = psf_keywords(replace(picture, optics=(optics,), unmodelled=()), 0, axes)
     if keywords is None:
         raise ValueError("A microscope's PSF needs two or three axes in space. Change axes.")
-    return psf.array(**keywords)
+    # A small one shows at once whether the keywords are sound.
+    psf.array(**keywords | {"size": 1})
+    name = channel_name(picture.channel_names, channel) if picture.channels > 1 else ""
+    return Claim(keywords, typed=True, name=name)
 
 
 def _psf(psf: Any, picture: Picture, axes: tuple[int, ...]) -> Any:

@@ -277,7 +277,7 @@ def _read(value: Any, folder: Path, key: str) -> Any:
     if not isinstance(value, dict):
         return value if key in _TEXTS else value_of(value, key)
     parts = {name: _read(one, folder, name) for name, one in value.items()}
-    if key == "options":
+    if key in ("options", "aberrations"):
         return parts
     if "function" in parts:
         return Made(parts.pop("function"), parts)

@@ -19,7 +19,7 @@ from ..files.scans.variables import SeveralVariables
 from ..jobs.job import Job
 from ..jobs.result import Result
 from .jobs import job_for, read
-from .settings import UNSTORED, Settings
+from .settings import UNSTORED, Made, Settings
 
 #: The options that the table shows.
 SHOWN = ("lam", "strength", "noise", "fit", "prior", "transfer", "gain", "baseline", "psf_scale")
@@ -103,15 +103,32 @@ def _text(value: Any) -> Any:
 
 
 def _chosen(asked: Settings, job: Job, result: Result) -> Settings:
-    """`asked`, with all that the run chose. Axes, voxel size and optics stay each file's own."""
+    """`asked`, with all that the run chose. What was not fitted stays each file's own."""
     options = {
         name: one
         for name, one in result.options.items()
         if name in SPECS and name not in (*UNSTORED, "spacing")
         if one is not None or getattr(DEFAULTS, name) is not None
     }
-    psf = asked.psf if job.found is None else result.psf
-    return replace(asked, psf=psf, options=asked.options | options)
+    return replace(asked, psf=_held_psf(asked, job, result), options=asked.options | options)
+
+
+def _held_psf(asked: Settings, job: Job, result: Result) -> Any:
+    fits = [blur.fitted for blur in job.blurs]
+    if job.found is not None or any("spacing" in (one or ()) for one in fits):
+        return result.psf
+    if not any(fits):
+        return asked.psf
+    given = [one.keywords for one in asked.psfs if isinstance(one, Made)] or [{}]
+    held = [
+        Made(
+            "microscope_psf", given[n % len(given)] | {k: v for k, v in fit.items() if k != "size"}
+        )
+        if fit is not None
+        else job.blurs[n].psf
+        for n, fit in enumerate(fits)
+    ]
+    return held if len(held) > 1 else held[0]
 
 
 class _Warnings:

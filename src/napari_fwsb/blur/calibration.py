@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array, checked_axes
+from ..compute.arrays import checked_axes
 from ..engine.notes import Note
 from ..engine.options import Options
-from .picture import TRANSMITTED, Picture, blurred_axes, psf_keywords, why_unmodelled
-from .psfs.optics import microscope_psf
+from .fitting.optics import Claim
+from .picture import TRANSMITTED, Picture, blurred_axes, channel_name, psf_keywords, why_unmodelled
+from .psfs.optics import psf_of
 
 
 def axes_of(picture: Picture, axes: Any, psf_ndim: int | None) -> tuple[int, ...]:
@@ -80,13 +81,12 @@ def notes_of(picture: Picture, axes: tuple[int, ...], typed: bool) -> list[Note]
     return [Note.of(one) for one in words]
 
 
-def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Array | None], list[Note]]:
-    """Each channel's PSF from its optics, or None where it has to be found from the image."""
-    psfs: list[Array | None] = []
+def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Any], list[Note]]:
+    """Each channel's `Claim` or PSF, or None where that has to be found from the image."""
+    psfs: list[Any] = []
     notes = []
     for channel in range(1 if picture.channel_axis in axes else picture.channels):
-        names = picture.channel_names
-        name = names[channel] if channel < len(names) else f"Channel {channel + 1}"
+        name = channel_name(picture.channel_names, channel)
         psf, words = _of_channel(picture, channel, axes)
         psfs.append(psf)
         if words:
@@ -98,7 +98,7 @@ def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Array | None
     return psfs, notes
 
 
-def _of_channel(picture: Picture, channel: int, axes: tuple[int, ...]) -> tuple[Array | None, str]:
+def _of_channel(picture: Picture, channel: int, axes: tuple[int, ...]) -> tuple[Any, str]:
     reason = why_unmodelled(picture, channel)
     if reason == TRANSMITTED and set(picture.unmodelled) != {TRANSMITTED}:
         return np.ones((1,) * len(axes)), f"{reason}, so it is only denoised."
@@ -114,10 +114,11 @@ def _of_channel(picture: Picture, channel: int, axes: tuple[int, ...]) -> tuple[
             f"{reason or f'the file gives no {names}'}, so the blur is found from the image.",
         )
     try:
-        psf = microscope_psf(**keywords)
+        psf_of(keywords, size=1)
     except ValueError as error:
         return None, f"the blur is found from the image, as the file's optics give none. {error}"
     kind = keywords.get("mode", "widefield")
     guess = "" if "mode" in keywords else " It names no kind of microscope: widefield is a guess."
     light = f"NA {keywords['na']:.3g}, {1000 * keywords['wavelength']:.0f} nm"
-    return psf, f"{kind} PSF from the file's optics ({light}).{guess}"
+    name = channel_name(picture.channel_names, channel) if picture.channels > 1 else ""
+    return Claim(keywords, name=name), f"{kind} PSF from the file's optics ({light}).{guess}"

@@ -29,9 +29,11 @@ from .axes import (
     is_picture,
     with_channels,
 )
-from .blind.job import blind_job, check_size, finished, searched
+from .blind.slices import check_size, finished, searched
 from .blind.search import KINDS
+from .blind.slices import check_size, finished, searched
 from .calibration import axes_of, with_voxel
+from .finding import finding_job
 from .inputs import image_array, psf_list, warn_of_missing
 from .movies.frame import GROWTH, Movie
 from .movies.request import Timing, as_movie, as_volume, timing_of
@@ -290,7 +292,7 @@ def _job(
     if not isinstance(psf, str):
         return Job(work_for(image, psf, axes, channel_axis, options))
     layout = Layout(tuple(image.shape), blind_axes(tuple(image.shape), axes))
-    return blind_job(
+    return finding_job(
         image,
         layout,
         partial(work_for, image, axes=layout.axes, channel_axis=channel_axis, options=options),

@@ -1,11 +1,11 @@
 """An image with everything that its file says about it."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .psfs import sectioning
 from .psfs.optics import size_through_stack
 
 #: The reason in `Picture.unmodelled` for a bright-field, phase-contrast or DIC channel.
@@ -78,6 +78,10 @@ def blurred_axes(picture: Picture) -> tuple[int, ...]:
     return tuple(labels.index(label) for label in "zyx" if label in labels)
 
 
+def channel_name(names: Sequence[str], channel: int) -> str:
+    return names[channel] if channel < len(names) else f"Channel {channel + 1}"
+
+
 def why_unmodelled(picture: Picture, channel: int) -> str:
     return picture.unmodelled[channel] if channel < len(picture.unmodelled) else ""
 
@@ -108,22 +112,3 @@ def psf_keywords(
         size = size_through_stack(optics["na"], optics["wavelength"], voxel, shape)
         optics.setdefault("size", size)
     return optics
-
-
-def with_sectioning(picture: Picture) -> Picture:
-    """`picture`, with the channels marked that name no microscope and are clearly not widefield."""
-    axes, reasons = blurred_axes(picture), []
-    for channel in range(picture.channels):
-        reasons.append(why_unmodelled(picture, channel))
-        keywords = psf_keywords(picture, channel)
-        if len(axes) < 3 or keywords is None or "mode" in keywords:
-            continue
-        index: list[Any] = [channel if label == "c" else 0 for label in picture.axis_labels]
-        for q, side in zip(axes, sectioning.CROP, strict=True):
-            start = max(0, (picture.data.shape[q] - side) // 2)
-            index[q] = slice(start, start + side)
-        crop = np.asarray(picture.data[tuple(index)]).transpose(np.argsort(np.argsort(axes)))
-        optics = (keywords[name] for name in ("spacing", "na", "wavelength"))
-        if sectioning.share_in_cone(crop, *optics) > sectioning.CLEAR:
-            reasons[channel] = "optically sectioned, by its look"
-    return replace(picture, unmodelled=tuple(reasons))

@@ -7,8 +7,8 @@ from typing import Any
 from ..engine.options import Options
 from ..jobs.job import Job, Work
 from ..stacks.layout import Layout
-from .blind.job import blind_job
 from .calibration import axes_of, geometry_of, modelled, notes_of, with_voxel
+from .finding import finding_job
 from .inputs import image_array, psf_list
 from .picture import Picture
 
@@ -51,19 +51,8 @@ def picture_job(
     if automatic:
         known, more = modelled(picture, axes)
         notes += more
-        missing = [channel for channel, one in enumerate(known) if one is None]
-        whole = len(missing) == len(known)
-
-        def completed(found: Any, **rest: Any) -> Work:
-            psfs = found if whole else [found if one is None else one for one in known]
-            return work_for(psfs, **rest)
-
-        if missing:
-            among = None if whole else (picture.axis_labels.index("c"), missing)
-            layout = Layout(tuple(image.shape), axes)
-            job = blind_job(image, layout, completed, among, from_microscope(picture))
-        else:
-            job = Job(completed(None))
+        layout, microscope = Layout(tuple(image.shape), axes), from_microscope(picture)
+        job = finding_job(image, layout, work_for, known, picture.channel_axis, microscope)
     else:
         job = Job(work_for(psf))
     job.geometry.update(geometry_of(picture))

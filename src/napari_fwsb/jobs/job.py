@@ -95,6 +95,8 @@ class Job:
         self.psf: Any = work.psf
         #: What a search for the PSF came to.
         self.found: Any = None
+        #: Each channel's blur, or one for all, if a prelude has settled them.
+        self.blurs: list[Any] = []
 
     @property
     def message(self) -> str:

@@ -93,6 +93,9 @@ class Result:
     checks : tuple
         What was tested on this result. Each has a `name`, `passed` and a `text`, and one that
         failed is also a warning. Of a stack, each is that of the worst slice or tile.
+    optics : tuple or None
+        Of `deblur`: per channel, the keywords of `microscope_psf` that gave its PSF, fitted ones
+        included, or None for a channel with another PSF. None if no channel has any.
 
     Examples
     --------
@@ -119,3 +122,4 @@ class Result:
     input_dtype: str | None = None
     orientation: Orientation | None = field(default=None, repr=False)
     checks: tuple[Check, ...] = field(default=(), repr=False)
+    optics: tuple[dict[str, Any] | None, ...] | None = field(default=None, repr=False)

@@ -10,8 +10,8 @@ from scipy.signal import correlate, fftconvolve
 from skimage import data as photos
 
 import napari_fwsb as fwsb
-from napari_fwsb.blur.blind.job import finished
 from napari_fwsb.blur.blind.search import _light
+from napari_fwsb.blur.blind.slices import finished
 from napari_fwsb.blur.blind.widths import widths
 from napari_fwsb.blur.deblur import deblur_job
 from napari_fwsb.blur.specimens import cells, photographed

@@ -50,7 +50,7 @@ def test_the_slider_a_sweep_and_the_script_keep_the_kernel(model, rng, monkeypat
     expected = fwsb.deblur(layer.data, strength=2).image
     run = fwsb.deblur_layer(model, layer)
     run.wait()
-    monkeypatch.setattr("napari_fwsb.blur.blind.job.search", None)
+    monkeypatch.setattr("napari_fwsb.blur.blind.slices.search", None)
     np.testing.assert_allclose(run.adjust(strength=2).wait().image, expected, atol=1e-3)
     assert len(fwsb.compare(run, psf_scale=[0.8, 1.0]).wait()) == 2
     monkeypatch.setattr("napari.current_viewer", lambda: model)

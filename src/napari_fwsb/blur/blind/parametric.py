@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import minimum_filter
@@ -29,7 +30,7 @@ _PSF_FUNCTIONS: dict[str, Callable[..., Array]] = {
 class Blur:
     """A PSF that was found. `numbers` are the arguments of its kind's function."""
 
-    #: "shake", "disc", "motion", "gaussian", or "none" for a sharp image.
+    #: "shake", "disc", "motion", "gaussian", "microscope", "given", or "none" for a sharp image.
     kind: str
     numbers: Numbers = ()
     kernel: Array | None = None
@@ -39,6 +40,9 @@ class Blur:
     smoothing_factor: float = 1.0
     #: Whether its errors exceed the noise. They are no smaller in the dark, so least squares suits.
     inexact: bool = False
+    #: Of a microscope: the keywords of `microscope_psf`, and those among them that were fitted.
+    optics: dict[str, Any] | None = None
+    fitted: dict[str, Any] | None = None
 
     @classmethod
     def none(cls, ndim: int = 2) -> "Blur":
@@ -63,6 +67,8 @@ class Blur:
         return {
             "disc": "Defocus with a radius of {:.1f} pixels.",
             "motion": "Straight motion of {:.1f} pixels at {:.0f}°.",
+            "microscope": "A microscope's PSF.",
+            "given": "A PSF that was given.",
             "none": "No blur found.",
         }[self.kind].format(*self.numbers)
 

@@ -8,6 +8,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ...compute.arrays import Array
+from ..binning import binned
 from ..problem import BlurProblem
 from ..psfs.psf import gaussian_psf
 from ..psfs.spectrum import Spectrum
@@ -20,8 +21,10 @@ SHARP_WIDTH, SURE = 0.82, 0.7
 RISK = 0.8
 #: A Gaussian has to lower Whittle's deviance by this much.
 CLEAR = 0.005
-#: A microscope's PSF is about this many times as long as wide, where the planes are too few to say.
-ELONGATION = 3.0
+#: A microscope's PSF is between so many times as long as wide.
+ELONGATION = (2.2, 4.5)
+#: A Gaussian of this σ is a single pixel.
+POINT = 0.2
 
 
 def widths(
@@ -33,17 +36,35 @@ def widths(
     side = min(128, 2 * (min(shape[-2:]) // 3))
     spectrum = Spectrum([_filled(one) for one in planes], side, 2500)
     (y, x), gain = yield from _fitted(spectrum, (1.0, 1.0), (0, 1))
-    if not forced and (gain < CLEAR or (y * x) ** 0.5 < SHARP_WIDTH):
-        return Blur.none(len(shape))
-    found = [y, x]
+    sharp = not forced and (gain < CLEAR or (y * x) ** 0.5 < SHARP_WIDTH)
+    found = [0.0, 0.0] if sharp else [_share(spectrum, y, x) * width for width in (y, x)]
     if len(shape) == 3:
-        z = min(x * (ELONGATION * spacing[2] / spacing[0] if spacing else 1), shape[0] / 6)
-        if (side := 2 * (min(shape[0], shape[2], 64) // 2)) >= 16:
-            xz_planes = [p for one in images for p in _highest_contrast(one.swapaxes(0, 1), 48)]
-            (z, _), _ = yield from _fitted(Spectrum(xz_planes, side), (z, x), (0,))
-        found.insert(0, z)
-    share = _share(spectrum, y, x)
-    return Blur("gaussian", tuple(round(float(share * width), 2) for width in found))
+        found.insert(0, (yield from _axial(images, x, found[1], spacing)))
+    if not any(found):
+        return Blur.none(len(shape))
+    return Blur("gaussian", tuple(round(float(max(width, POINT)), 2) for width in found))
+
+
+def _axial(
+    images: list[Array], seen: float, undone: float, spacing: tuple[float, ...] | None
+) -> Generator[None, None, float]:
+    """The width along z, given the one that is `seen` along x and the part that is `undone`."""
+    planes, _, columns = images[0].shape
+    # Pixels far finer than the blur would leave the spectrum little but noise.
+    bins = int(np.clip(seen // 1.2, 1, max(1, columns // 32)))
+    low, high = (
+        (undone * k * spacing[2] / spacing[0] for k in ELONGATION) if spacing else (0, np.inf)
+    )
+    z = (low + high) / 2 if spacing else undone
+    if (side := 2 * (min(planes, columns // bins, 64) // 2)) >= 16:
+        sections = [binned(one, (1, bins, bins)).swapaxes(0, 1) for one in images]
+        spectrum = Spectrum([p for one in sections for p in _highest_contrast(one, 48)], side)
+        (z, x), _ = yield from _fitted(spectrum, (1.0, seen / bins), (0,))
+        if not undone:
+            # Coarse pixels hide a blur within the plane, but fine steps still show it along z.
+            return SURE * z if z > max(2 * x, SHARP_WIDTH / SURE) else 0.0
+        z *= _share(spectrum, z, z)
+    return min(float(np.clip(z, low, high)), planes / 6)
 
 
 def _share(spectrum: Spectrum, y: float, x: float) -> float:

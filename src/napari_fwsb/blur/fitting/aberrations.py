@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array
-from ..psfs.optics import microscope_psf
+from ..psfs.optics import psf_of
 from ..psfs.pupil import ZERNIKE
 from .trial import Photons, Trial
 
@@ -38,27 +38,29 @@ def fitted_aberrations(
     trial = Trial(photons, tuple(map(int, bins)), VOXELS)
     optics = optics | {"spacing": tuple(voxel * bins), "size": None}
     size = trial.size
-    if optics.get("mode", "widefield") == "confocal":
-        size = tuple(np.minimum(size, np.add(microscope_psf(**optics).shape, (6, 8, 8))))
+    if optics.get("mode", "widefield") != "widefield":
+        # A spinning disc's faint haze says nothing of the aberrations.
+        core = psf_of(optics, mode="confocal").shape
+        size = tuple(np.minimum(size, np.add(core, (6, 8, 8))))
 
-    def psf_of(modes: dict[str, float]) -> Array:
+    def psf_with(modes: dict[str, float]) -> Array:
         # With a trace of an aberration, the ideal PSF comes from the same formula as the others.
-        return microscope_psf(**optics | {"size": size, "aberrations": {"coma": 1e-9} | modes})
+        return psf_of(optics, size=size, aberrations={"coma": 1e-9} | modes)
 
     found: dict[str, float] = {}
     for step in STEPS:
-        gain = np.abs(reference := trial.transfer(psf_of(found)))
+        gain = np.abs(reference := trial.transfer(psf_with(found)))
 
         def deviance(modes: dict[str, float], gain: Array = gain) -> float:
-            transfer = trial.transfer(psf_of(modes))
+            transfer = trial.transfer(psf_with(modes))
             return _penalised(trial.deviance(transfer * (gain / (np.abs(transfer) + 1e-12))), modes)
 
         least = _penalised(trial.deviance(reference), found)
         for name in ZERNIKE if step == STEPS[0] else list(found):
             value, lower = yield from _along(name, found, least, step, deviance)
-            if name in found or least - lower > CLEAR * max(least, 1, VOXELS / 3 / trial.count):
+            if name in found or least - lower > CLEAR * max(least, 1, VOXELS / trial.count):
                 found, least = found | {name: value}, lower
-                show(psf_of(found))
+                show(psf_with(found))
         if not found:
             break
     return {name: round(value, 2) for name, value in found.items() if abs(value) >= LEAST}
@@ -66,7 +68,7 @@ def fitted_aberrations(
 
 def _penalised(deviance: float, modes: dict[str, float]) -> float:
     """Spherical aberration is the usual one, so it costs less."""
-    squares = sum(one**2 / (3 if name == "spherical" else 1) for name, one in modes.items())
+    squares = sum(one**2 / (8 if name == "spherical" else 1) for name, one in modes.items())
     return deviance + (PENALTY + PER_MISFIT * max(deviance - 1, 0)) * squares
 
 
@@ -77,7 +79,7 @@ def _along(
     step: float,
     deviance: Callable[[dict[str, float]], float],
 ) -> Generator[None, None, tuple[float, float]]:
-    """The best value of one mode, by steps and a parabola, and the deviance that is expected there."""
+    """The best value of one mode, by steps and a parabola, and the deviance there."""
     start, tried, best = modes.get(name, 0.0), {0: here}, 0
     while True:
         for k in (best - 1, best + 1):

@@ -17,8 +17,8 @@ from .trial import PLANES, Photons, Trial
 
 #: The slopes tried are this factor apart, and lie within these limits in pixels per plane.
 RUNG, FLATTEST, STEEPEST = 1.6, 0.25, 60.0
-#: Below the first `contrast` there is a cone. Above the second there is none, if the stack is bright
-#: enough for the best cone to leave the third as its deviance.
+#: Below the first `contrast` there is a cone. Above the second there is none, if the stack is
+#: bright enough for the best cone to leave the third as its deviance.
 CLEAR, ABSENT, MISFIT = 0.35, 0.62, 2.0
 #: The part that is tried is binned to about this many pixels across, but by no more than MOST_BINS.
 ACROSS, MOST_BINS, VOXELS = 40, 4, 32_000

@@ -5,15 +5,18 @@ well. So a trial refutes haze and finds asymmetry, but cannot find the width of 
 """
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape
+from ...compute.arrays import Array, Shape, loaded
+from ...stacks.layout import Layout
 from ..binning import binned
-from ..crops import busiest
+from ..crops import busiest, middle
 from ..recording import Recording
 
+#: The part of a stack that is read.
+PART = (64, 144, 144)
 #: The most planes of the part that is tried.
 PLANES = 32
 #: A stack needs so many planes, and pixels each way, to show its optics.
@@ -22,6 +25,23 @@ FEWEST = (8, 32, 32)
 STEPS = 24
 #: Beyond the part, the unknown scene has so many more planes, and pixels each way.
 BEYOND = (14, 12, 12)
+
+
+def busiest_part(image: Any, layout: Layout) -> Array:
+    """Of the middle volume in a series. Of a lazy `image`, little else is read."""
+    index, shape = tuple(layout.shape[q] // 2 for q in layout.stack_axes), layout.image_shape
+    size = tuple(np.minimum(shape, PART).tolist())
+    window = middle(shape, size)
+    if size[1:] != shape[1:]:
+        planes = (shape[0] * k // 4 for k in (1, 2, 3))
+        cuts = (
+            layout.cut(image, index, ((z, z + 1), (0, shape[1]), (0, shape[2]))) for z in planes
+        )
+        window = (
+            window[0],
+            *busiest(np.nan_to_num(np.sum([*map(loaded, cuts)], (0, 1))), size[1:]),
+        )
+    return loaded(layout.cut(image, index, tuple((one.start, one.stop) for one in window)))
 
 
 class Photons:
@@ -60,11 +80,8 @@ class Trial:
         self.bins, self._seen = bins, np.isfinite(part).astype(np.float32)
         self._read = max(photons.read * math.prod(bins), 0.1)
         self._data = np.maximum(np.nan_to_num(part) + self._read, 0).astype(np.float32)
-        # Near its faces, the part depends on a scene beyond that is slow to settle.
-        z, y, x = (np.minimum(np.hanning(n + 2)[1:-1] * 2, 1) for n in part.shape)
-        self._weights = self._seen * (z[:, None, None] * y[:, None] * x).astype(np.float32)
-        #: The number of voxels that count.
-        self.count = max(float(self._weights.sum()), 1.0)
+        #: The number of voxels that were measured.
+        self.count = max(float(self._seen.sum()), 1.0)
         #: The largest PSF that the grid holds.
         self.size = tuple(n - 1 + n % 2 for n in self.grid)
 
@@ -88,9 +105,11 @@ class Trial:
             before, root = root, np.abs(ahead) * np.sqrt(ratio)
         image = self._image(root, transfer)
         # A lamp's flicker is no fault of the PSF.
-        light = [(self._seen * one).sum(axis=(1, 2), keepdims=True) + 1 for one in (self._data, image)]
+        light = [
+            (self._seen * one).sum(axis=(1, 2), keepdims=True) + 1 for one in (self._data, image)
+        ]
         image *= np.clip(light[0] / light[1], 0.85, 1.15)
-        squares = self._weights * np.square(self._data - image) / (self._data + image)
+        squares = self._seen * np.square(self._data - image) / (self._data + image)
         return 2 * float(squares.sum(dtype=float)) / self.count
 
     def _image(self, root: Array, transfer: Array) -> Array:

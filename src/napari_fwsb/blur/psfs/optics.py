@@ -100,7 +100,7 @@ def microscope_psf(
         raise ValueError(f"sheet_na={sheet_na} is not an aperture. Light sheets have 0.02 to 0.5.")
     na = number(na, "na")
     if immersion_index is None:
-        immersion_index = 1.0 if na < 1 else 1.333 if na <= 1.2 else 1.518
+        immersion_index = default_immersion(na)
     immersion = _index(immersion_index, "immersion_index")
     if not 1e-3 <= na < immersion:
         raise ValueError(
@@ -141,13 +141,22 @@ def microscope_psf(
     return psf / psf.sum(dtype=float)
 
 
+def psf_of(optics: Mapping[str, Any], **changes: Any) -> Array:
+    """`microscope_psf` with these keywords."""
+    return microscope_psf(**{**optics, **changes})
+
+
+def default_immersion(na: float) -> float:
+    return 1.0 if na < 1 else 1.333 if na <= 1.2 else 1.518
+
+
 def size_through_stack(
     na: float, wavelength: float, spacing: Sequence[float], shape: Sequence[int]
 ) -> Shape:
     """The `size` of a widefield PSF that carries each plane's haze to all others of a z-stack.
 
-    It is as wide as the cone of light, but at most as wide as the image, and 129 pixels. Light from
-    over 128 planes away is almost uniform, and is left out.
+    It is as wide as the cone of light, but at most twice the image's width, and 129 pixels. Light
+    from over 128 planes away is almost uniform, and is left out.
     """
     voxel = per_axis(spacing, 3, "spacing")
     # Even a thin stack needs the axial lobes, and a narrow one the first rings.
@@ -156,7 +165,7 @@ def size_through_stack(
     # The cone is widest in air.
     slope = na / math.sqrt(1 - na**2) if na < 0.9 else 2.0
     cone = (rings + slope * planes * voxel[0]) / voxel[1:]
-    room = np.maximum(np.floor_divide(shape[1:], 2), rings / voxel[1:])
+    room = np.maximum(np.subtract(shape[1:], 1), rings / voxel[1:])
     radii = np.ceil(np.minimum(np.minimum(cone, room), 64))
     return tuple(2 * int(n) + 1 for n in (planes, *radii))
 
@@ -165,7 +174,9 @@ def _aberrations(given: Any) -> dict[str, float]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
-        raise ValueError(f"aberrations={given!r} is no dict. Give one such as {{'spherical': 0.5}}.")
+        raise ValueError(
+            f"aberrations={given!r} is no dict. Give one such as {{'spherical': 0.5}}."
+        )
     for name, radians in given.items():
         if name not in ZERNIKE:
             raise ValueError(

@@ -118,7 +118,7 @@ class _Pupil:
 
 
 def _without(defocus: Array, mode: Array, weights: Array) -> Array:
-    """At a high aperture, Zernike's spherical mode holds some defocus, which would move the image."""
+    """At a high aperture, Zernike's spherical mode holds some defocus, which would shift z."""
     defocus, mode = (one - np.average(one, weights=weights) for one in (defocus, mode))
     mode = mode - defocus * np.sum(weights * mode * defocus) / np.sum(weights * defocus**2)
     return mode / np.sqrt(np.average(mode**2, weights=weights))
@@ -128,7 +128,9 @@ def _disc_mean(radius: float, side: int) -> Array:
     """The transfer function of the mean over a disc, whose `radius` is in periods."""
     from scipy.special import j1
 
-    phase = 2 * np.pi * radius * side * np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    phase = (
+        2 * np.pi * radius * side * np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    )
     return (2 * j1(phase + 1e-9) / (phase + 1e-9)).astype(np.float32)
 
 
@@ -139,7 +141,7 @@ def _filtered(plane: Array, transfer: Array | None) -> Array:
 
 
 def _pixel_means(count: int, width: float, side: int) -> Array:
-    """The matrix from one period of a band-limited line to its means over pixels of this `width`."""
+    """The matrix from one period of a band-limited line to its means over pixels this wide."""
     waves = np.arange(side // 2 + 1)
     spectra = np.sinc(waves * width) * np.exp(-2j * np.pi * np.outer(offsets(count) * width, waves))
     return np.fft.irfft(spectra, side).astype(np.float32)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blur.picture import Picture, with_sectioning
+from ...blur.picture import Picture
 from ..containers import limits
 from .channels import DECONVOLVED, Channel
 from .failures import Refused, damaged, reading
@@ -74,7 +74,7 @@ def read_image(
             raise damaged("it is empty")
         scenes = _scenes(import_module(f"{__package__}.{reader}").series_of(file))
         name = _chosen(list(scenes), scene)
-        return with_sectioning(_picture(file, scenes[name], name, tuple(scenes), lazy))
+        return _picture(file, scenes[name], name, tuple(scenes), lazy)
 
 
 def _reader(path: Path) -> str | None:

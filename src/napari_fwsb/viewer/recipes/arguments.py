@@ -9,6 +9,8 @@ from napari.layers import Image, Labels
 
 import napari_fwsb
 
+from ...blur.fitting.optics import Claim
+from ...blur.psfs.optics import psf_of
 from ...compute.arrays import is_lazy
 from ..layers.access import find, is_layer, pixels
 
@@ -65,6 +67,18 @@ def value_of(argument: Any) -> Any:
     return argument.value if isinstance(argument, Taken | Call) else argument
 
 
+def claim_of(psf: Any) -> Any:
+    """Like `value_of`, but a microscope's PSF stays its optics, which the job may fit."""
+    if isinstance(psf, list):
+        return [claim_of(one) for one in psf]
+    if isinstance(psf, Call) and psf.function == "microscope_psf":
+        keywords = dict(zip(("na", "wavelength", "spacing"), psf.args, strict=False)) | psf.keywords
+        # A small one shows at once whether the keywords are sound.
+        psf_of(keywords, size=1)
+        return Claim(keywords, typed=True)
+    return value_of(psf)
+
+
 def is_slow(argument: Any) -> bool:
     if isinstance(argument, list):
         return any(map(is_slow, argument))
@@ -87,8 +101,13 @@ def is_open_psf(arguments: dict[str, Any]) -> bool:
     return isinstance(psf := arguments.get("psf"), str) and psf == "auto"
 
 
-def found_psf(blur: Any) -> Any:
-    """The argument that stands for a `Blur` that was found."""
+def found_psf(blurs: list[Any]) -> Any:
+    """The argument that stands for the `Blur` of each channel, or of all."""
+    if len(blurs) > 1:
+        return [found_psf([one]) for one in blurs]
+    (blur,) = blurs
+    if blur.optics:
+        return Call("microscope_psf", (), {"aberrations": {}} | blur.optics)
     if blur.kernel is not None:
         return blur.kernel
     several = blur.kind == "gaussian" and len(blur.numbers) > 1

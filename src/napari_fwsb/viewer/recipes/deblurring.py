@@ -1,18 +1,19 @@
 """The recipe of a deblurring run."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...blur.calibration import notes_of
 from ...blur.deblur import deblur_job
+from ...blur.finding import claimed_job
 from ...blur.picture import Picture
-from ...engine.notes import Note
 from ...jobs.job import Job
 from ..layers.access import Placement, look_of
 from ..layers.uncached import for_worker
-from .arguments import value_of
+from .arguments import claim_of, value_of
 from .optics import FileOptics
 from .recipe import Recipe
 from .region import region_job
@@ -29,31 +30,27 @@ class Deblurring(Recipe):
     own = ("psf", "boundary", "axes", "channel_axis", "time_axis", "region", "voxel_size", "optics")
 
     @property
-    def slow(self) -> bool:
-        return super().slow or bool(self.filed and self.filed.slow and self._uses_optics)
-
-    @property
     def participle(self) -> str:
         done = "denoised" if self.arguments["psf"] is None else "deblurred"
         return f"{done} region" if self.arguments.get("region") else done
 
     def job(self) -> Job:
-        keywords = {name: value_of(one) for name, one in self.arguments.items()}
-        region, psf = keywords.get("region"), keywords["psf"]
-        for name in ("psf", "region", "voxel_size", "optics"):
-            keywords.pop(name, None)
+        own = ("psf", "region", "voxel_size", "optics")
+        keywords = {name: value_of(one) for name, one in self.arguments.items() if name not in own}
+        region, psf, notes = self.arguments.get("region"), claim_of(self.arguments["psf"]), []
         for name in {"reference", "initial"} & keywords.keys():
             keywords[name] = for_worker(self._cut(keywords[name]))
-        psf, notes = self._completed(psf)
+        if self.filed and self.arguments.get("optics") and hasattr(psf, "shape"):
+            psf, notes = self.filed.complete(psf), self.filed.notes
 
         def make(data: Any, psf: Any, **keywords: Any) -> Job:
-            image, (psf, _) = for_worker(data), self._completed(psf)
+            image = array = for_worker(data)
             if self.filed:
                 whole = self.filed.picture
                 image, axis = self._picture(whole, image), whole.channel_axis
                 if axis is not None and isinstance(psf, list) and image.channels < len(psf):
                     psf = psf[region[axis]] if region and len(psf) == whole.channels else psf
-            job = deblur_job(image, psf, **keywords)
+            job = claimed_job(array, psf, partial(deblur_job, image, **keywords))
             job.geometry.update(self.geometry)
             job.notes += notes
             return job
@@ -66,8 +63,8 @@ class Deblurring(Recipe):
         if self.filed is None:
             return set()
         notes = notes_of(self.filed.picture, self.filed.axes, typed=False)
-        if self._uses_optics and not self.filed.slow:
-            notes += self.filed.complete("auto", always=False)[1]
+        if self._uses_optics:
+            notes += self.filed.notes
         return set(map(str, notes))
 
     def placeholder(self, job: Job | None) -> tuple[Any, dict[str, Any], Placement]:
@@ -93,11 +90,6 @@ class Deblurring(Recipe):
     def _uses_optics(self) -> bool:
         optics = self.arguments.get("optics")
         return isinstance(self.arguments["psf"], str) if optics is None else bool(optics)
-
-    def _completed(self, psf: Any) -> tuple[Any, list[Note]]:
-        if self.filed is None or not self._uses_optics:
-            return psf, []
-        return self.filed.complete(psf, always=bool(self.arguments.get("optics")))
 
     def _picture(self, picture: Picture, data: Any) -> Picture:
         if not self._uses_optics:

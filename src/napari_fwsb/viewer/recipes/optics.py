@@ -1,4 +1,4 @@
-"""The PSFs that a file's optics give, computed once for all solves of a run."""
+"""What a file's optics say of each channel's PSF."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,22 +15,12 @@ class FileOptics:
     axes: tuple[int, ...]
 
     @property
-    def slow(self) -> bool:
-        return any(self.picture.optics) and "_modelled" not in vars(self)
+    def notes(self) -> list[Note]:
+        return self._modelled[1]
 
-    def complete(self, psf: Any, always: bool) -> tuple[Any, list[Note]]:
-        """The PSF to solve with in place of `psf`, and the notes on it.
-
-        An open PSF stays open unless every channel has one. With `always`, a PSF that is given
-        serves only the channels that have none.
-        """
-        automatic = isinstance(psf, str) and psf == "auto"
-        if not (automatic or (always and hasattr(psf, "shape"))):
-            return psf, []
-        known, notes = self._modelled
-        if automatic and any(one is None for one in known):
-            return psf, []
-        return [psf if one is None else one for one in known], notes
+    def complete(self, psf: Any) -> list[Any]:
+        """Each channel's `Claim`, and `psf` for those that have none."""
+        return [psf if one is None else one for one in self._modelled[0]]
 
     @cached_property
     def _modelled(self) -> tuple[list[Any], list[Note]]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...blur.calibration import with_voxel
 from ...blur.movies.request import timing_of
-from ...blur.picture import psf_keywords
 from ...compute.arrays import checked_axes
 from ...engine.options import Options
 from ..layers import regions
@@ -16,7 +15,7 @@ from ..layers.access import micrometres, pixels, spacing
 from ..layers.calibration import calibrate, geometry
 from ..layers.described import Description, describe
 from ..layers.space import SPACE, axes_in_space
-from .arguments import is_open_psf, value_of
+from .arguments import value_of
 from .deblurring import Deblurring
 from .optics import FileOptics
 
@@ -59,10 +58,6 @@ def planned(
             known.picture, axes, Options.parse({"spacing": given.get("spacing")})
         )
         filed = FileOptics(replace(picture, origin=None), axes)
-        modelled = [psf_keywords(picture, channel, axes) for channel in range(picture.channels)]
-        if optics is None and is_open_psf(given) and any(modelled) and not all(modelled):
-            # So that the blur that is found serves only the other channels in later solves too.
-            optics = True
     given |= {} if optics is None else {"optics": bool(optics)}
     return Deblurring(layer, data, given, filed, place)
 

@@ -49,9 +49,10 @@ class _WholeImage:
             # A photo's colours are no axis of the region.
             plans = plans[self.region[axis]] if axis < len(self.region) else plans
             keywords = keywords | {"channel_axis": axis}
-        psf = whole.psf if isinstance(self.psf, str) else self.psf
+        psf = whole.psf if whole.blurs else self.psf
         job.work = self.make(self.image[self.region], psf, **keywords).work
         job.plans, job.found, job.psf = plans, whole.found, job.work.psf
+        job.blurs, job.geometry["optics"] = whole.blurs, whole.geometry.get("optics")
         job.notes += whole.notes
 
     def preview(self, job: Job) -> None:

@@ -12,7 +12,7 @@ from ...jobs.job import Job
 from ...jobs.result import Result, Row
 from ..layers.access import Placement
 from ..recipes import script
-from ..recipes.arguments import Taken, found_psf, is_open_psf, layer_arguments
+from ..recipes.arguments import Taken, found_psf, layer_arguments
 from ..recipes.findings import PREMISES, Findings
 from ..recipes.recipe import Recipe
 from . import by_products
@@ -76,6 +76,9 @@ class Run:
         self.error: Exception | None = None
         self.notes: list[Note] = []
         self.blur: Any = None
+        #: Each channel's blur once it is found or fitted, and the `psf` that was asked for.
+        self.blurs: list[Any] = []
+        self._asked_psf = recipe.arguments.get("psf")
         self._findings: Findings | None = None
         #: Whether a search is under way that no change has overtaken.
         self._searching = False
@@ -134,6 +137,8 @@ class Run:
         # An image from more samples would show what the new mask no longer measures.
         self._warm = "mask" not in changes and (self._warm or not self._queued)
         self.recipe = recipe
+        if "psf" in changes:
+            self._asked_psf, self.blurs = recipe.arguments["psf"], []
         if "mask" in changes:
             self.follow(None)
         self._requeue()
@@ -260,7 +265,8 @@ class Run:
     def _start(self) -> None:
         if self._after:
             base = self._after[0]
-            self._keep_blur(base.blur, base.recipe.arguments.get("psf"))
+            if _same(self._asked_psf, base._asked_psf):
+                self._keep_blurs(base.blur, base.blurs)
             ours, theirs = self.recipe.arguments, base.recipe.arguments
             if all(_same(ours.get(name), theirs.get(name)) for name in PREMISES):
                 self._findings = base._findings
@@ -289,8 +295,8 @@ class Run:
             return False
         result = self.result = worker.result
         self.scores = worker.scores
-        if worker.job is not None and worker.job.found is not None:
-            self._keep_blur(worker.job.found, found_psf(worker.job.found))
+        if worker.job is not None and _same(self._asked_psf, self._solved.arguments.get("psf")):
+            self._keep_blurs(worker.job.found, worker.job.blurs)
         if self._searching and worker.job is not None and self.rows:
             self._findings = Findings.of(worker.job, worker.early_notes)
         # A solve that newer settings cut short has not been judged.
@@ -300,14 +306,19 @@ class Run:
             self.display.put(worker.picture)
         return True
 
-    def _keep_blur(self, blur: Any, psf: Any) -> None:
-        """Later solves and the script take the PSF that was found, at its own width."""
-        if blur is not None and is_open_psf(self.recipe.arguments):
-            self.blur = blur
-            self.recipe, self._solved = (
-                one.changed(psf=psf, psf_scale=one.arguments.get("psf_scale") or 1.0)
-                for one in (self.recipe, self._solved)
-            )
+    def _keep_blurs(self, found: Any, blurs: list[Any]) -> None:
+        """Later solves and the script take the PSFs that were found or fitted."""
+        if self.blurs or not (found or any(one.fitted for one in blurs)):
+            return
+        self.blur, self.blurs, psf = found, blurs, found_psf(blurs)
+
+        def settled(recipe: Recipe) -> Recipe:
+            # What a search found is used at its own width.
+            width = {"psf_scale": recipe.arguments.get("psf_scale") or 1.0} if found else {}
+            optics = {"optics": None} if recipe.arguments.get("optics") else {}
+            return recipe.changed(psf=psf, **width, **optics)
+
+        self.recipe, self._solved = settled(self.recipe), settled(self._solved)
 
     def _finish(self) -> None:
         self.done = True
@@ -337,4 +348,4 @@ class Run:
 
 
 def _same(one: Any, other: Any) -> bool:
-    return one is other or (isinstance(one, float) and isinstance(other, float) and one == other)
+    return one is other or (type(one) is type(other) in (float, str) and one == other)

@@ -11,17 +11,18 @@ SIDE = 84
 
 
 class KernelView(QLabel):
-    """Shows a PSF's projection along any depth."""
+    """Shows a plane's PSF, and a volume's from the side."""
 
     def __init__(self) -> None:
         super().__init__()
         self.psf: Any = None
 
     def draw(self, psf: Any) -> None:
+        psf = psf[0] if isinstance(psf, list) else psf
         if psf is self.psf or psf is None:
             self.psf = psf
             return
-        self.psf, plane = psf, psf.reshape(-1, *psf.shape[-2:]).max(axis=0)
+        self.psf, plane = psf, psf.max(axis=1) if psf.ndim == 3 else np.atleast_2d(psf)
         side = max(*plane.shape, 13) + 2
         plane = np.pad(plane, [((side - n) // 2, (side - n + 1) // 2) for n in plane.shape])
         # The root brings out a faint path.

@@ -15,7 +15,7 @@ from ...recipes.arguments import Call, Taken
 from ..parts.controls import LayerBox, Spin, choice, text, tick
 from ..parts.form import Form
 
-OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "refine", "voxel")
+OPTICS = ("na", "wavelength", "immersion", "sample", "depth", "aberrations", "refine", "voxel")
 BLIND, DENOISE = "Find it from the image", "None: denoise only"
 #: Each kind of blur with its rows.
 KINDS = {
@@ -75,6 +75,8 @@ class PsfForm(Form):
         add("immersion", "Immersion", choice(IMMERSIONS), "The medium in front of the objective.")
         add("sample", "Sample's index", text("as the immersion"), "The refractive index.")
         add("depth", "Depth", Spin(0.0, 0, 5000, 1, " µm"), "The distance from the coverslip.")
+        tip = "In radians, as in 'spherical 0.5, coma -0.2'. Type 'none' to have none fitted."
+        add("aberrations", "Aberrations", text("fitted to a z-stack"), tip)
         images = LayerBox(
             viewer, lambda one: isinstance(one, Image) and not scan_of(one), "Choose…"
         )
@@ -188,6 +190,7 @@ class PsfForm(Form):
             immersion_index=given["immersion"],
             sample_index=self.number("sample", most=10),
             depth=given["depth"] or None,
+            aberrations=_aberrations(given["aberrations"]),
             **{name: given[name] for name in KINDS[self.kind] if name not in OPTICS},
         )
 
@@ -255,7 +258,20 @@ def optics_rows(optics: Mapping[str, Any]) -> dict[str, Any]:
         "immersion": optics.get("immersion_index"),
         "sample": str(optics.get("sample_index") or ""),
     }
+    if (modes := rows.get("aberrations")) is not None:
+        rows["aberrations"] = ", ".join(f"{name} {one:g}" for name, one in modes.items()) or "none"
     return rows | {"kind": kinds[mode]}
+
+
+def _aberrations(typed: str) -> dict[str, float] | None:
+    if typed.strip().lower() in ("", "none"):
+        return {} if typed.strip() else None
+    try:
+        return {name: float(one) for name, one in (part.split() for part in typed.split(","))}
+    except ValueError:
+        raise ValueError(
+            "Aberrations: type names and radians, as in 'spherical 0.5, coma -0.2'."
+        ) from None
 
 
 def named_like_psf(layer: Any) -> bool:

@@ -1,20 +1,16 @@
-"""Finding the PSF as the prelude of a job."""
+"""The search for a PSF in the slices of an array."""
 
 import math
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape, is_lazy, loaded
+from ...compute.arrays import Array, Shape, loaded
 from ...compute.blas import one_blas_thread
-from ...engine.notes import Note
-from ...jobs.job import Job, Work
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.layout import Layout
 from ..crops import crop_shape, middle
-from .kernel import enlarged
 from .latent import transfer_of
 from .parametric import Blur
 from .pyramid import usable
@@ -22,8 +18,6 @@ from .search import LEAST_SIDE, Source, search
 
 #: The search reads at most this many slices, and this many pixels of each.
 MOST_SLICES, MOST_PIXELS = 3, 1 << 24
-#: Up to this size, the image sharpens along with the kernel.
-PREVIEWED = 1 << 22
 
 
 def check_size(shape: Shape) -> None:
@@ -74,7 +68,7 @@ def finished(steps: Generator[Any, None, Blur]) -> Blur:
                 return end.value
 
 
-def _quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
+def quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
     """Wiener's filter, which is fast enough to follow the kernel."""
     from scipy import fft
 
@@ -88,69 +82,3 @@ def _quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
     spectrum *= transfer.conj() / (np.abs(transfer) ** 2 + 0.3 * steep**1.5)
     inside = (slice(k, k + n) for n, k in zip(shape, kernel.shape, strict=True))
     return np.moveaxis(fft.irfft2(spectrum, grid)[..., *inside], (-2, -1), layout.axes)
-
-
-def blind_job(
-    image: Any,
-    layout: Layout,
-    work_for: Callable[..., Work],
-    among: tuple[int, list[int]] | None = None,
-    microscope: bool = False,
-) -> Job:
-    """`work_for` makes the work for a PSF. `among` confines the search to indices of an axis.
-
-    The image of a `microscope` has no shake.
-    """
-    # Without a blur, it checks the input at once, and has a result if the search is stopped.
-    unblurred = work_for(Blur.none(len(layout.axes)).psf)
-    unblurred.psf = None
-    check_size(layout.image_shape)
-    return Job(unblurred, _Search(image, layout, work_for, among, microscope))
-
-
-@dataclass(frozen=True)
-class _Search:
-    image: Any
-    layout: Layout
-    work_for: Callable[..., Work]
-    among: tuple[int, list[int]] | None
-    microscope: bool
-
-    def steps(self, job: Job) -> Generator[None, None, None]:
-        job.message = "Finding the blur"
-        yield
-        image, layout = self.image, self.layout
-        if self.among:
-            axis, indices = self.among
-            image = image[(*[slice(None)] * axis, indices)]
-            layout = replace(layout, shape=image.shape)
-        steps = searched(image, layout, "auto", None, job.options.spacing, self.microscope)
-        blur = yield from _watched(steps, job)
-        job.found, job.psf = blur, blur.psf
-        options = job.options
-        camera = (options.gain, options.baseline, options.read_noise)
-        if blur.inexact and options.fit == "auto" and all(one is None for one in camera):
-            options = replace(options, fit="gaussian")
-        job.work = self.work_for(blur.psf, options=options, estimated=blur.smoothing_factor)
-        job.notes.append(Note(str(blur)))
-        if blur.doubtful:
-            job.notes.append(Note(blur.doubt, True))
-
-    def preview(self, job: Job) -> Any:
-        if job.psf is None or is_lazy(self.image) or math.prod(job.shape) > PREVIEWED:
-            return None
-        return _quick_look(loaded(self.image), job.psf, self.layout)
-
-
-def _watched(steps: Generator[Any, None, Blur], job: Job) -> Generator[None, None, Blur]:
-    with one_blas_thread():
-        while True:
-            try:
-                estimate = next(steps)
-            except StopIteration as end:
-                return end.value
-            if estimate is not None:
-                job.psf = enlarged(*estimate)
-                job.revision += 1
-            job.fraction += 0.006 * (0.6 - job.fraction)
-            yield
