@@ -23,6 +23,7 @@ FAMILIES = {
     "stacks-wrong-psf": (5, partial(micrographs.micrograph, psf="wrong", stack=True)),
     "stacks-no-psf": (5, partial(micrographs.micrograph, psf="none", stack=True)),
     "movies": (8, movies.movie),
+    "stacks-aberrated": (6, micrographs.aberrated),
     "photo": (30, photos.blurred),
     "photo-wrong-psf": (14, partial(photos.blurred, psf="wrong")),
     "photo-no-psf": (20, partial(photos.blurred, psf="none")),

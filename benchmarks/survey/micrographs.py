@@ -35,6 +35,22 @@ def micrograph(draw: Draw, psf: str = "exact", stack: bool = False) -> Case:
     )
 
 
+def aberrated(draw: Draw) -> Case:
+    """A stack whose file gives its optics, but not their aberrations. Some have none."""
+    optics, fineness = _optics(draw, stack=True, finenesses=(0.6, 1.6))
+    optics["size"] = (47, 127, 127) if optics["mode"] == "widefield" else None
+    kind = draw.one_of("aberrations", ["none", "spherical", "spherical", "all three"])
+    sizes = {"spherical": draw.between("spherical", 0.4, 0.8)} if kind == "spherical" else {}
+    if kind == "all three":
+        sizes = dict.fromkeys(["spherical", "coma", "oblique_astigmatism"], 0.3)
+    modes = {name: size * draw.rng.choice([-1, 1]) for name, size in sizes.items()}
+    psf = fwsb.microscope_psf(**optics, aberrations=modes)
+    case = _recorded(draw, psf, optics.pop("spacing"), fineness)
+    del optics["size"]
+    defects = {"wrong PSF"} if modes else set()
+    return replace(case, data=replace(case.data, optics=(optics,)), true_psf=psf, defects=defects)
+
+
 def noisy(draw: Draw) -> Case:
     """To be denoised, so the truth is the image that the optics form."""
     optics, fineness = _optics(draw, draw.chance("stack", 0.15))
@@ -66,12 +82,12 @@ def flawed(draw: Draw) -> Case:
     return replace(case, data=image, rule=rule, defects=case.defects | {flaw})
 
 
-def _optics(draw: Draw, stack: bool) -> tuple[dict, float]:
+def _optics(draw: Draw, stack: bool, finenesses=(1 / 3, 5)) -> tuple[dict, float]:
     """Keywords of `microscope_psf`, and the pixels in one of Nyquist's."""
     na, index = draw.one_of("objective", OBJECTIVES)
     wavelength = draw.one_of("wavelength", [0.45, 0.52, 0.6, 0.68])
     mode = draw.one_of("mode", ["widefield", "widefield", "confocal", "confocal", "spinning-disc"])
-    fineness = draw.between("fineness", 1 / 3, 5)
+    fineness = draw.between("fineness", *finenesses)
     pixel = wavelength / (4 * na) / fineness
     width = 2 * round(np.clip(10 * fineness, 6, 16 if stack else 32)) + 1
     spacing, size = (pixel, pixel), (width, width)

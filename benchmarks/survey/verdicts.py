@@ -17,7 +17,7 @@ PLAIN_BLUR = 2.0
 
 #: The defects that a case may have, and the words by which a warning names each.
 DEFECTS = {
-    "wrong PSF": r"PSF|aberration|optics",
+    "wrong PSF": r"PSF|aberration|coma|astigmatism|optics",
     "off-centre PSF": r"off-centre",
     "no blur": r"no blur|sharper than the PSF|already sharp|looks sharp",
     "sampling": r"(over|under)-?sampl|sampling|Nyquist|pixels are .*(fine|coarse)",

@@ -31,6 +31,9 @@ contributions:
     - id: napari-fwsb.sample_cells
       title: Fluorescence z-stack
       python_name: napari_fwsb.viewer.hooks.samples:fluorescence
+    - id: napari-fwsb.sample_aberrated
+      title: Fluorescence with spherical aberration
+      python_name: napari_fwsb.viewer.hooks.samples:aberrated
     - id: napari-fwsb.sample_t2
       title: Phantom on radial lines
       python_name: napari_fwsb.viewer.hooks.samples:radial_phantom
@@ -91,6 +94,9 @@ contributions:
     - command: napari-fwsb.sample_cells
       key: cells
       display_name: "Deblur: fluorescence z-stack (simulated)"
+    - command: napari-fwsb.sample_aberrated
+      key: aberrated
+      display_name: "Deblur: z-stack with spherical aberration (simulated)"
     - command: napari-fwsb.sample_t2
       key: t2
       display_name: "MRI: 10 radial lines (simulated)"

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..blur.calibration import axes_of
 from ..blur.deblur import deblur_job
-from ..blur.movies.request import as_movie, as_volume
 from ..blur.finding import claimed_job
 from ..blur.fitting.optics import Claim
+from ..blur.movies.request import as_movie, as_volume
 from ..blur.picture import (
     TRANSMITTED,
     Picture,

@@ -29,7 +29,6 @@ from .axes import (
     is_picture,
     with_channels,
 )
-from .blind.slices import check_size, finished, searched
 from .blind.search import KINDS
 from .blind.slices import check_size, finished, searched
 from .calibration import axes_of, with_voxel

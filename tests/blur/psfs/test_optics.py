@@ -127,3 +127,25 @@ def test_the_default_shape_stays_bounded_deep_in_a_mismatched_sample():
 def test_bad_optics_are_refused(change, message):
     with pytest.raises(ValueError, match=message):
         microscope_psf(**{"na": 1.4, "wavelength": 0.52, "spacing": 0.1} | change)
+
+
+@pytest.mark.parametrize("mode", ["widefield", "confocal", "spinning-disc", "light-sheet"])
+def test_a_trace_of_an_aberration_gives_the_ideal_psf(mode):
+    optics = {"mode": mode, "sample_index": 1.4, "depth": 2, "size": (9, 25, 25)}
+    ideal = microscope_psf(1.3, 0.52, (0.2, 0.08, 0.08), **optics)
+    traced = microscope_psf(1.3, 0.52, (0.2, 0.08, 0.08), **optics, aberrations={"coma": 1e-6})
+    assert np.abs(traced - ideal).max() < 0.01 * ideal.max()
+
+
+@pytest.mark.parametrize("name", ["spherical", "coma", "vertical_coma", "oblique_astigmatism"])
+def test_an_aberration_lowers_the_peak_as_marechal_says(name):
+    ideal, aberrated = (
+        microscope_psf(1.3, 0.52, 0.04, size=201, aberrations={name: a}) for a in (1e-6, 0.3)
+    )
+    assert aberrated.max() / ideal.max() == pytest.approx(np.exp(-(0.3**2)), abs=0.01)
+
+
+@pytest.mark.parametrize("given", [0.5, {"trefoil": 0.1}, {"coma": "much"}, {"coma": np.nan}])
+def test_bad_aberrations_are_refused(given):
+    with pytest.raises(ValueError, match="aberration"):
+        microscope_psf(1.3, 0.52, 0.1, aberrations=given)

@@ -8,7 +8,7 @@ from collections.abc import Generator
 import numpy as np
 
 from ...compute.arrays import Array
-from ..binning import binned
+from ..crops import busiest, crop_shape
 from ..problem import BlurProblem
 from ..psfs.psf import gaussian_psf
 from ..psfs.spectrum import Spectrum
@@ -23,6 +23,8 @@ RISK = 0.8
 CLEAR = 0.005
 #: A microscope's PSF is between so many times as long as wide.
 ELONGATION = (2.2, 4.5)
+#: The part of the finest details' depth that is put down to the blur.
+SURE_DEPTH = 0.8
 #: A Gaussian of this σ is a single pixel.
 POINT = 0.2
 
@@ -35,11 +37,11 @@ def widths(
     planes = [p for one in images for p in _highest_contrast(one.reshape(-1, *shape[-2:]))]
     side = min(128, 2 * (min(shape[-2:]) // 3))
     spectrum = Spectrum([_filled(one) for one in planes], side, 2500)
-    (y, x), gain = yield from _fitted(spectrum, (1.0, 1.0), (0, 1))
+    (y, x), gain = yield from _fitted(spectrum)
     sharp = not forced and (gain < CLEAR or (y * x) ** 0.5 < SHARP_WIDTH)
     found = [0.0, 0.0] if sharp else [_share(spectrum, y, x) * width for width in (y, x)]
     if len(shape) == 3:
-        found.insert(0, (yield from _axial(images, x, found[1], spacing)))
+        found.insert(0, _axial(images, x, found[1], spacing))
     if not any(found):
         return Blur.none(len(shape))
     return Blur("gaussian", tuple(round(float(max(width, POINT)), 2) for width in found))
@@ -47,24 +49,32 @@ def widths(
 
 def _axial(
     images: list[Array], seen: float, undone: float, spacing: tuple[float, ...] | None
-) -> Generator[None, None, float]:
+) -> float:
     """The width along z, given the one that is `seen` along x and the part that is `undone`."""
-    planes, _, columns = images[0].shape
-    # Pixels far finer than the blur would leave the spectrum little but noise.
-    bins = int(np.clip(seen // 1.2, 1, max(1, columns // 32)))
-    low, high = (
-        (undone * k * spacing[2] / spacing[0] for k in ELONGATION) if spacing else (0, np.inf)
+    z = float(np.median([_depth_of_detail(one, max(seen, 0.7)) for one in images]))
+    if spacing and undone:
+        low, high = (k * spacing[2] / spacing[0] for k in ELONGATION)
+        return float(np.clip(SURE_DEPTH * z, low * undone, max(high * seen, SHARP_WIDTH)))
+    # Coarse pixels hide a blur within the plane, but fine steps still show it along z.
+    return min(SURE_DEPTH * z, len(images[0]) / 6) if undone or z > 2 * SHARP_WIDTH else 0.0
+
+
+def _depth_of_detail(stack: Array, width: float) -> float:
+    """The σ along z of details of this `width`, from how alike they are in nearby planes."""
+    from scipy.ndimage import gaussian_filter
+
+    part = np.nan_to_num(
+        stack[busiest(np.nan_to_num(stack), crop_shape(stack.shape, 1e6, (32, 1, 1)))]
     )
-    z = (low + high) / 2 if spacing else undone
-    if (side := 2 * (min(planes, columns // bins, 64) // 2)) >= 16:
-        sections = [binned(one, (1, bins, bins)).swapaxes(0, 1) for one in images]
-        spectrum = Spectrum([p for one in sections for p in _highest_contrast(one, 48)], side)
-        (z, x), _ = yield from _fitted(spectrum, (1.0, seen / bins), (0,))
-        if not undone:
-            # Coarse pixels hide a blur within the plane, but fine steps still show it along z.
-            return SURE * z if z > max(2 * x, SHARP_WIDTH / SURE) else 0.0
-        z *= _share(spectrum, z, z)
-    return min(float(np.clip(z, low, high)), planes / 6)
+    fine, coarse = (gaussian_filter(part, (0, k * width, k * width)) for k in (0.7, 1.4))
+    detail = (fine - coarse).astype(float)
+    # Noise is not shared between planes, so it is in neither.
+    next_plane, second = (
+        float(np.vdot(detail[k:], detail[:-k])) / max(len(detail) - k, 1) for k in (1, 2)
+    )
+    if next_plane < 0.1 * np.vdot(detail, detail) / len(detail):
+        return 0.0
+    return (0.75 / -np.log(np.clip(second / next_plane, 0.01, 0.98))) ** 0.5
 
 
 def _share(spectrum: Spectrum, y: float, x: float) -> float:
@@ -82,31 +92,28 @@ def _filled(plane: Array) -> Array:
     return problem.filled(problem.data)
 
 
-def _highest_contrast(planes: Array, count: int = 8) -> list[Array]:
-    planes = planes[:: -(-len(planes) // (4 * count))]
+def _highest_contrast(planes: Array) -> list[Array]:
+    planes = planes[:: -(-len(planes) // 32)]
     contrast = [
         np.nan_to_num(np.square(np.diff(one[::2, ::2].astype(float)))).sum() for one in planes
     ]
-    return [planes[i] for i in np.argsort(contrast)[::-1][:count]]
+    return [planes[i] for i in np.argsort(contrast)[::-1][:8]]
 
 
-def _fitted(
-    spectrum: Spectrum, start: tuple[float, float], free: tuple[int, ...]
-) -> Generator[None, None, tuple[list[float], float]]:
-    """The best widths along the `free` axes, and how much they gain over no blur."""
+def _fitted(spectrum: Spectrum) -> Generator[None, None, tuple[list[float], float]]:
+    """The best widths along y and x, and how much they gain over no blur."""
     if not spectrum.count:
-        return list(start), 0.0
+        return [1.0, 1.0], 0.0
 
     def misfit(pair: Array) -> float:
         # A weak prior towards equal widths.
-        penalty = 0.05 * np.log(pair[0] / pair[1]) ** 2 if len(free) == 2 else 0.0
+        penalty = 0.05 * np.log(pair[0] / pair[1]) ** 2
         return float(spectrum.misfit(spectrum.gain(gaussian_psf(list(pair))))[0] + penalty)
 
-    moves = np.isin(range(2), free)
-    tried = [np.where(moves, width, start) for width in np.geomspace(0.4, spectrum.side / 8, 14)]
+    tried = [np.full(2, width) for width in np.geomspace(0.4, spectrum.side / 8, 14)]
     best = min(tried, key=misfit)
     for factor in (1.12, 1.06, 1.03):
-        for move in [moves, *(np.eye(2)[list(free)] if len(free) > 1 else ())]:
+        for move in [np.ones(2), *np.eye(2)]:
             best = min((best * factor ** (sign * move) for sign in (0, 1, -1)), key=misfit)
             yield
     return best.tolist(), spectrum.misfit(spectrum.gain(np.ones((1, 1))))[0] - misfit(best)

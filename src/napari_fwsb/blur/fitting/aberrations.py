@@ -4,7 +4,6 @@ An aberration also weakens fine detail, and a trial would hold that against it. 
 compared share one modulation transfer function, and differ only in the phase of their transfer.
 """
 
-import math
 from collections.abc import Callable, Generator
 from typing import Any
 
@@ -16,8 +15,12 @@ from ..psfs.pupil import ZERNIKE
 from .trial import Photons, Trial
 
 VOXELS = 56_000
-#: In radians: the steps of the first and second round, the least that is kept, and the most.
-STEPS, LEAST, MOST = (0.35, 0.15), 0.12, 1.4
+#: In radians: the steps of the first and second round, and the least that is kept.
+STEPS, LEAST = (0.35, 0.15), 0.12
+#: The most steps that a round takes along the spherical mode, and along another.
+FURTHEST = (4, 3)
+#: In units of wavelength / aperture: pixels too wide to show any other mode, and any at all.
+COARSE = (1.0, 2.5)
 #: A mode has to lower the deviance by this part. Scenes with no aberration reach about half of it.
 CLEAR = 0.003
 #: A squared radian costs the first number, and the second for each unit of deviance beyond the
@@ -30,9 +33,9 @@ def fitted_aberrations(
 ) -> Generator[None, None, dict[str, float]]:
     """`optics` are keywords of `microscope_psf`. `show` hears of each better PSF."""
     na, wavelength, voxel = optics["na"], optics["wavelength"], np.array(optics["spacing"])
-    if voxel[2] > 2.5 * wavelength / na:
-        # Such pixels are wider than any low aberration spreads a point.
+    if (pixel := voxel[2] * na / wavelength) > COARSE[1]:
         return {}
+    names = ["spherical"] if pixel > COARSE[0] else list(ZERNIKE)
     resolved = np.array([0.9 * wavelength / na**2, *[0.3 * wavelength / na] * 2])
     bins = np.clip(resolved // voxel, 1, np.floor_divide(photons.counts.shape, (8, 32, 32)))
     trial = Trial(photons, tuple(map(int, bins)), VOXELS)
@@ -56,7 +59,7 @@ def fitted_aberrations(
             return _penalised(trial.deviance(transfer * (gain / (np.abs(transfer) + 1e-12))), modes)
 
         least = _penalised(trial.deviance(reference), found)
-        for name in ZERNIKE if step == STEPS[0] else list(found):
+        for name in names if step == STEPS[0] else list(found):
             value, lower = yield from _along(name, found, least, step, deviance)
             if name in found or least - lower > CLEAR * max(least, 1, VOXELS / trial.count):
                 found, least = found | {name: value}, lower
@@ -85,12 +88,14 @@ def _along(
         for k in (best - 1, best + 1):
             if k not in tried:
                 yield
-                inside = abs(start + k * step) <= MOST
-                tried[k] = deviance(modes | {name: start + k * step}) if inside else math.inf
+                tried[k] = deviance(modes | {name: start + k * step})
         if best == (best := min(tried, key=tried.__getitem__)):
             break
+        if abs(best) >= FURTHEST[name != "spherical"]:
+            # A slope with no valley comes from the model's errors, and not from an aberration.
+            return start, here
     low, middle, high = (tried[best + side] for side in (-1, 0, 1))
-    if not 0 < (curvature := low + high - 2 * middle) < math.inf:
+    if not (curvature := low + high - 2 * middle) > 0:
         return start + best * step, middle
     value = start + (best + (low - high) / (2 * curvature)) * step
     if abs(value) < LEAST:

@@ -19,7 +19,7 @@ from .trial import PLANES, Photons, Trial
 RUNG, FLATTEST, STEEPEST = 1.6, 0.25, 60.0
 #: Below the first `contrast` there is a cone. Above the second there is none, if the stack is
 #: bright enough for the best cone to leave the third as its deviance.
-CLEAR, ABSENT, MISFIT = 0.35, 0.62, 2.0
+CLEAR, ABSENT, MISFIT = 0.35, 0.69, 2.0
 #: The part that is tried is binned to about this many pixels across, but by no more than MOST_BINS.
 ACROSS, MOST_BINS, VOXELS = 40, 4, 32_000
 #: Any objective serves, as the cone's shape hardly depends on it. Its lengths are in pixels.

@@ -76,7 +76,8 @@ def fitted(stack: Array, claim: Claim, shape: Any, show: Show) -> Generator[None
     if changes:
         # A file that names no kind of microscope is not wrong about it.
         wrong = "mode" in optics or "mode" not in changes
-        fit = Fit(changes, [Note(f"{finding}, which was allowed for. Check the optics.", wrong)])
+        words = f"{finding}. That was allowed for.{' Check the optics.' * wrong}"
+        fit = Fit(changes, [Note(words, wrong)])
     found = yield from fitted_aberrations(photons, optics | changes, show)
     return Fit(fit.changes | {"aberrations": found}, fit.notes + _notes_on(found))
 
@@ -131,7 +132,7 @@ def _refuted(optics: Keywords, cone: Cone, trial: Trial, shape: Any) -> tuple[Ke
         # The narrower PSF always fits, and takes away less.
         disc = deviance(mode="spinning-disc") < 1.5 * max(deviance(mode="confocal"), 1)
         kind = "spinning-disc" if disc else "confocal"
-        return {"mode": kind, "size": None}, f"The stack looks like a {kind} one, not widefield"
+        return {"mode": kind, "size": None}, f"The stack looks {kind}, not widefield"
     if not cone.clear:
         return {}, ""
     if mode != "widefield":

@@ -61,18 +61,23 @@ def shaken() -> LayerData:
     ]
 
 
-def fluorescence() -> LayerData:
+def fluorescence(name: str = "cells", aberrations: dict[str, float] | None = None) -> LayerData:
     """A simulated widefield z-stack of nuclei, filaments and spots, with photon noise."""
     shape, voxel, na, emission = (16, 128, 128), (0.3, 0.1, 0.1), 1.2, 520
     optics = na, emission / 1000, voxel
-    psf = microscope_psf(*optics, size=size_through_stack(*optics, shape))
+    psf = microscope_psf(*optics, size=size_through_stack(*optics, shape), aberrations=aberrations)
     image, truth = photographed(cells(shape, spacing=voxel), psf, peak=500)
     blur = {"kind": "Widefield microscope", "na": na, "wavelength": emission}
-    layers = [_hidden("cells", "reference", truth), _input("cells", image, blur=blur)]
+    layers = [_hidden(name, "reference", truth), _input(name, image, blur=blur)]
     for data, keywords, _ in layers:
         keywords |= {"scale": voxel, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
         keywords["contrast_limits"] = value_range(data, 1e-4)
     return layers
+
+
+def aberrated() -> LayerData:
+    """The same cells, in a medium that does not match the objective."""
+    return fluorescence("aberrated cells", {"spherical": 0.7})
 
 
 def radial_phantom() -> LayerData:

@@ -22,7 +22,7 @@ from .deblurring.blur import BlurRows
 from .deblurring.channels import AllChannels
 from .deblurring.kernel import KernelView
 from .deblurring.provenance import provenance
-from .deblurring.psf import BLIND, named_like_psf
+from .deblurring.psf import BLIND, MODES, named_like_psf
 from .parts.controls import LayerBox, choice, column, folded, note, tick
 from .parts.form import Form
 from .solver import FOLDER, SolverWidget
@@ -52,7 +52,7 @@ class DeblurWidget(SolverWidget):
         self.movie = self.top.add("movie", "", tick("Use neighbouring frames"), tip)
         self.axes, self.psf = rows.axes, rows.psf
         self.channels, self.channel = rows.channels, rows.channel
-        #: The newest run that looked for the blur, and whether the rows still wait for it.
+        #: The newest run that looked for the blur or fitted it, and whether the rows still wait for it.
         self._blind: Run | None = None
         self._awaiting = False
         #: What that run put into the rows.
@@ -119,14 +119,13 @@ class DeblurWidget(SolverWidget):
                 check_folder_name(options["out"])
             except ValueError as error:
                 raise ValueError(f"Write to: {error}") from error
-        searching = is_open_psf(options) and not self.rows.matches_file
         self._find_channels()
         options["region"], found = place, self._found == self.psf.blur()
         each = self.all_channels
         work = [(one, each.arguments(one, options, found)) for one in each.chosen]
         runs = deblur_in_turn(self.viewer, work or [(layer, options)])
         own = next(run for run in runs if run.recipe.source is layer)
-        searching = searching and own.recipe.arguments["psf"] is not None
+        searching = is_open_psf(own.recipe.arguments) or self.psf.kind in MODES
         self._awaiting, self._blind = searching, own if searching else None
         return runs
 
@@ -225,19 +224,30 @@ class DeblurWidget(SolverWidget):
 
     def _show_kernel(self) -> None:
         run = self._blind
-        failed = run is None or (run.done and run.blur is None)
-        if run is not None and run.blur is not None:
-            self.kernel.draw(run.blur.psf)
-            if self._awaiting and self.psf.kind == BLIND and self.channels.value is None:
-                self._awaiting, self.rows.owned = False, True
-                self.psf.take(run.blur)
-                self._found = self.psf.blur()
-                self._rows_changed()
+        if run is not None and run.blurs:
+            self.kernel.draw(run.blurs[0].psf)
+            if self._awaiting:
+                self._awaiting = False
+                self._take(run)
         else:
-            self.kernel.draw(None if failed or run is None else run.psf)
+            self.kernel.draw(None if run is None or run.done else run.psf)
         seen = self.kernel.psf is not None and self.kernel.psf.size > 1
         known = seen if self.psf.kind == BLIND else not self.psf.kind.startswith(("None", "PSF"))
         self.tools.show_rows(kernel=seen, show=known)
+
+    def _take(self, run: Run) -> None:
+        """Put what was found into the rows, for the user to adjust or save."""
+        rows, first = self.rows, run.blurs[0]
+        if all(one.optics for one in run.blurs):
+            voxel = rows.known.voxel(rows.ticked) if rows.known else None
+            # The rows cannot hold a PSF for another voxel size than the image's.
+            if voxel and all(np.allclose(one.optics["spacing"], voxel) for one in run.blurs):
+                rows.take([one.optics for one in run.blurs], self.channels.value)
+        elif run.blur is first and self.psf.kind == BLIND and self.channels.value is None:
+            rows.owned = True
+            self.psf.take(first)
+            self._found = self.psf.blur()
+        self._rows_changed()
 
     def _rows_changed(self) -> None:
         self._show_kernel()
@@ -251,7 +261,7 @@ class DeblurWidget(SolverWidget):
             if rows.ignores_optics or self._found == self.psf.blur():
                 blur = "blind"
             else:
-                blur = "auto" if rows.matches_file or self.psf.kind == BLIND else ""
+                blur = "auto" if rows.matches_file or rows.fitted or self.psf.kind == BLIND else ""
             known, axes = rows.known, rows.ticked
             if rows.layer in (channels := self.all_channels.chosen):
                 known, axes = together(known, [*channels.values()]), tuple(q + 1 for q in axes)

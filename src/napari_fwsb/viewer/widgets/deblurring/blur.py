@@ -44,6 +44,7 @@ class BlurRows:
         self._stored: dict[int, dict[str, Any]] = {}
         self._editing = 0
         self._file_rows: list[dict[str, Any]] = []
+        self._fitted: list[dict[str, Any]] = []
         self._suggested, self._filled = "", False
         self.axes.changed.connect(self._axes_changed)
         self.channels.changed.connect(self._channels_changed)
@@ -55,7 +56,7 @@ class BlurRows:
     def adapt(self, layer: Any) -> None:
         """Fit the rows to a new input, which may be None."""
         self.layer, self.known, self._filled = None, None, False
-        self._file_rows, blur = [], settings_of(layer).get("blur")
+        self._file_rows, self._fitted, blur = [], [], settings_of(layer).get("blur")
         self.psf["voxel"].value = self._suggested = ""
         if blur or self.owned:
             self.psf.set_values(self.psf.defaults | (blur or {}) | {"voxel": ""})
@@ -88,6 +89,19 @@ class BlurRows:
         if len(rows) > 1 and channel_axis in self.channels.choices:
             self.channels.value = channel_axis
             self._stored = {n: self.psf.defaults | one for n, one in enumerate(rows)}
+
+    def take(self, optics: list[dict[str, Any]], channel_axis: int | None) -> None:
+        """Show the fitted `optics` of each channel. Until they are changed, each run fits anew."""
+        as_filed = self.matches_file or self.psf.kind == BLIND
+        if channel_axis is None and self.known:
+            channel_axis = self.known.picture.channel_axis
+        self.fill([optics_rows(one) for one in optics], channel_axis)
+        self.owned, self._fitted = True, self.each(self.psf.blur) if as_filed else []
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the rows hold what a run has fitted with nothing typed."""
+        return bool(self._fitted) and self._fitted == self.each(self.psf.blur)
 
     @property
     def ticked(self) -> tuple[int, ...]:
@@ -155,13 +169,13 @@ class BlurRows:
         axes = self.ticked
         if not axes:
             raise ValueError("Blurred along: tick the axes along which the image is blurred.")
-        psf = self.psfs(lambda: self.psf.psf(self.layer, axes))
+        psf = "auto" if self.fitted else self.psfs(lambda: self.psf.psf(self.layer, axes))
         given = {"psf": psf, "axes": axes}
         if isinstance(psf, list):
             given["channel_axis"] = self.channels.value
         if sizes := self.typed():
             given["voxel_size"] = sizes
-        if self._file_rows and not self.matches_file and isinstance(psf, str):
+        if self._file_rows and not (self.matches_file or self.fitted) and isinstance(psf, str):
             given["optics"] = False
         return given
 
