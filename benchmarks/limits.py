@@ -8,6 +8,7 @@ import numpy as np
 
 import napari_fwsb as fwsb
 from napari_fwsb.blur import specimens
+from napari_fwsb.blur.deblur import deblur_job
 from napari_fwsb.compute.arrays import aligned
 from napari_fwsb.engine.compiled.fused import FusedSweeps
 from napari_fwsb.engine.tv import WTV
@@ -18,6 +19,7 @@ from .meters import busy_cores, figure, fresh_process, in_new_process, seconds
 from .mri import brain
 
 PSF = fwsb.gaussian_psf(1.5, 9)
+ABERRATIONS = {"spherical": 0.4, "coma": 0.3, "astigmatism": 0.3}
 
 
 def typical(function, repeats=5):
@@ -114,6 +116,21 @@ def finding(shape):
     return typical(lambda: fwsb.estimate_psf(image), 3)
 
 
+def fitting(shape):
+    """Seconds to fit a widefield stack's optics, with the PSF that comes of it."""
+    lens, voxel = {"na": 1.3, "wavelength": 0.52, "mode": "widefield"}, (0.25, 0.09, 0.09)
+    psf = fwsb.microscope_psf(**lens, spacing=voxel, size=(63, 129, 129), aberrations=ABERRATIONS)
+    tile = specimens.photographed(specimens.cells((shape[0], 256, 256), 0, voxel), psf, 500)[0]
+    image = np.tile(tile, (1, shape[1] // 256, shape[2] // 256))
+    picture = fwsb.Picture(image, ("z", "y", "x"), voxel, optics=(lens,))
+
+    def fit():
+        job = deblur_job(picture, "auto")
+        return list(job.prelude.steps(job))
+
+    return typical(fit, 3)
+
+
 def measure(quick=False):
     """Lines for the table of limits."""
     rows = []
@@ -137,6 +154,8 @@ def measure(quick=False):
 
     for shape in ((256, 256),) if quick else ((256, 256), (3000, 4000, 3)):
         rows.append(figure(f"Finding the PSF of a photo of shape {shape}", finding(shape), "s"))
+    for shape in ((32, 256, 256),) if quick else ((32, 256, 256), (64, 1024, 1024)):
+        rows.append(figure(f"Fitting the optics of a stack of shape {shape}", fitting(shape), "s"))
     rows.append(figure("`import napari_fwsb`", fresh_process("import napari_fwsb"), "s"))
     return rows + list(_first_results())
 

@@ -46,8 +46,8 @@ def test_each_channel_gets_its_psf_along_the_axes_in_space(labels, axes):
 def test_a_widefield_psf_reaches_through_the_stack_and_is_called_a_guess():
     given = fwsb.Picture(np.ones((30, 8, 8)), tuple("zyx"), (0.3, 0.1, 0.1))
     job = deblur_job(replace(given, optics=({"na": 1.2, "wavelength": 0.5},)), "auto")
-    assert len(job.psf) == 59
     assert "widefield is a guess" in str(job.notes[-1])
+    assert len(job.run().psf) == 59
 
 
 def test_without_optics_a_thin_stack_is_a_volume_and_time_is_not():

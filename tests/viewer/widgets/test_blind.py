@@ -56,3 +56,23 @@ def test_the_slider_a_sweep_and_the_script_keep_the_kernel(model, rng, monkeypat
     monkeypatch.setattr("napari.current_viewer", lambda: model)
     exec(run.script(), names := {})
     np.testing.assert_allclose(names["result"].image, expected, atol=1e-3)
+
+
+def test_fitted_optics_reach_the_rows_the_script_and_the_settings(viewer, dock, click, tmp_path):
+    from napari_fwsb.batch.settings import Settings
+    from napari_fwsb.blur import specimens
+
+    voxel = (0.25, 0.1, 0.1)
+    psf = fwsb.microscope_psf(1.4, 0.52, voxel, size=(31, 79, 79), aberrations={"spherical": 0.7})
+    image = specimens.photographed(specimens.cells((16, 40, 40), 4, voxel), psf, 800)[0]
+    viewer.add_image(image, scale=voxel, units=["µm"] * 3, axis_labels=tuple("zyx"))
+    widget = dock("Deblur")
+    widget.psf["kind"].value = "Widefield microscope"
+    click(widget.run_button)
+    with pytest.warns(UserWarning, match="spherical aberration"):
+        modes = widget.run.wait().optics[0]["aberrations"]
+    assert modes["spherical"] == pytest.approx(0.7, abs=0.25)
+    assert f"spherical {modes['spherical']}" in widget.psf["aberrations"].value
+    assert f"aberrations={modes}" in widget.run.script()
+    widget.settings({}).save(tmp_path / "fitted.toml")
+    assert Settings.load(tmp_path / "fitted.toml").psf.keywords["aberrations"] == modes

@@ -256,7 +256,7 @@ def test_a_widefield_psf_reaches_through_the_stack(viewer, dock):
     source = viewer.add_image(np.zeros((30, 60, 400)), scale=(0.3, 0.1, 0.1), rgb=False)
     widget = dock("Deblur")
     widget.psf["kind"].value = "Widefield microscope"
-    assert widget.psf.psf(source, (0, 1, 2)).value.shape == (59, 61, 129)
+    assert widget.psf.psf(source, (0, 1, 2)).value.shape == (59, 119, 129)
     widget.psf["kind"].value = "Confocal microscope"
     assert "size" not in widget.psf.psf(source, (0, 1, 2)).keywords
 

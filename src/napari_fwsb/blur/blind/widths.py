@@ -55,7 +55,7 @@ def _axial(
     if spacing and undone:
         low, high = (k * spacing[2] / spacing[0] for k in ELONGATION)
         return float(np.clip(SURE_DEPTH * z, low * undone, max(high * seen, SHARP_WIDTH)))
-    # Coarse pixels hide a blur within the plane, but fine steps still show it along z.
+    # Coarse pixels hide a blur within the plane, but details that are long show it along z.
     return min(SURE_DEPTH * z, len(images[0]) / 6) if undone or z > 2 * SHARP_WIDTH else 0.0
 
 

@@ -16,13 +16,17 @@ from .trial import Photons, Trial
 
 VOXELS = 56_000
 #: In radians: the steps of the first and second round, and the least that is kept.
-STEPS, LEAST = (0.35, 0.15), 0.12
+STEPS, LEAST = (0.35, 0.15), 0.18
 #: The most steps that a round takes along the spherical mode, and along another.
 FURTHEST = (4, 3)
 #: In units of wavelength / aperture: pixels too wide to show any other mode, and any at all.
 COARSE = (1.0, 2.5)
 #: A mode has to lower the deviance by this part. Scenes with no aberration reach about half of it.
 CLEAR = 0.003
+#: A PSF is refuted if its deviance is this many times that of the ideal one, and of noise.
+TOO_WIDE = 1.08
+#: The most by which a frequency is raised to share the modulation transfer.
+MOST_GAIN = 3.0
 #: A squared radian costs the first number, and the second for each unit of deviance beyond the
 #: noise. Otherwise a mode that the stack hardly constrains would drift off on the model's errors.
 PENALTY, PER_MISFIT = 0.006, 0.12
@@ -44,35 +48,43 @@ def fitted_aberrations(
     if optics.get("mode", "widefield") != "widefield":
         # A spinning disc's faint haze says nothing of the aberrations.
         core = psf_of(optics, mode="confocal").shape
-        size = tuple(np.minimum(size, np.add(core, (6, 8, 8))))
+        size = tuple(np.minimum(size, np.add(core, (4, 4, 4))))
 
     def psf_with(modes: dict[str, float]) -> Array:
         # With a trace of an aberration, the ideal PSF comes from the same formula as the others.
         return psf_of(optics, size=size, aberrations={"coma": 1e-9} | modes)
 
+    def deviance(modes: dict[str, float]) -> float:
+        transfer = trial.transfer(psf_with(modes))
+        # Near a zero of the transfer, its phase means nothing.
+        factor = np.minimum(np.abs(reference) / (np.abs(transfer) + 1e-12), MOST_GAIN)
+        return _penalised(trial.deviance(transfer * factor), modes)
+
     found: dict[str, float] = {}
+    reference = trial.transfer(psf_with(found))
+    ideal = least = actual = trial.deviance(reference)
     for step in STEPS:
-        gain = np.abs(reference := trial.transfer(psf_with(found)))
-
-        def deviance(modes: dict[str, float], gain: Array = gain) -> float:
-            transfer = trial.transfer(psf_with(modes))
-            return _penalised(trial.deviance(transfer * (gain / (np.abs(transfer) + 1e-12))), modes)
-
-        least = _penalised(trial.deviance(reference), found)
         for name in names if step == STEPS[0] else list(found):
             value, lower = yield from _along(name, found, least, step, deviance)
-            if name in found or least - lower > CLEAR * max(least, 1, VOXELS / trial.count):
-                found, least = found | {name: value}, lower
-                show(psf_with(found))
-        if not found:
-            break
+            needed = 0 if name in found else CLEAR * max(least, 1, VOXELS / trial.count)
+            if least - lower > needed:
+                found = found | {name: value}
+                show(psf := psf_with(found))
+                actual = trial.deviance(reference := trial.transfer(psf))
+                least = _penalised(actual, found)
+    # Too strong an aberration blurs more than the stack allows, which the phase cannot show.
+    while actual > TOO_WIDE * max(ideal, 1) and max(map(abs, found.values())) >= LEAST:
+        yield
+        found = {name: 0.8 * value for name, value in found.items()}
+        actual = trial.deviance(trial.transfer(psf_with(found)))
     return {name: round(value, 2) for name, value in found.items() if abs(value) >= LEAST}
 
 
 def _penalised(deviance: float, modes: dict[str, float]) -> float:
-    """Spherical aberration is the usual one, so it costs less."""
+    """Too much of an aberration does more harm than too little. Spherical is the usual one."""
     squares = sum(one**2 / (8 if name == "spherical" else 1) for name, one in modes.items())
-    return deviance + (PENALTY + PER_MISFIT * max(deviance - 1, 0)) * squares
+    size = sum(one**2 for one in modes.values())
+    return deviance + PENALTY * size + PER_MISFIT * max(deviance - 1, 0) * squares
 
 
 def _along(

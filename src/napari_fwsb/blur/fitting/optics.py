@@ -96,7 +96,9 @@ def from_cone(
     tangent = cone.slope * voxel[2] / voxel[0] if voxel else 0.0
     sine = tangent / math.hypot(1, tangent)
     if voxel and SINES[0] < sine < SINES[2] and GREEN / 10 < voxel[0] + voxel[2] < 40 * GREEN:
-        index = 1.518 if sine > SINES[1] else 1.0
+        # Pixels far finer than a dry objective needs also speak for oil, whose PSF is narrower.
+        fine = sine > 0.6 and GREEN / sine > 5 * voxel[2]
+        index = 1.518 if fine or sine > SINES[1] else 1.0
         optics = {"na": round(index * sine, 3), "immersion_index": index, "spacing": tuple(voxel)}
         words = f"Widefield haze, with a cone like that of NA {optics['na']:.2f}"
         words += " in oil." if index > 1 else " in air."

@@ -95,13 +95,14 @@ class Trial:
     def deviance(self, transfer: Array) -> float:
         """Per voxel: about 1 if only noise is left."""
         mirrored = transfer.conj()
-        inverse = 1 / np.maximum(self._spread(self._seen, mirrored), 0.02)
+        inverse = 1 / np.maximum(self._spread(self._seen, mirrored), 0.05)
         level = max(float(np.mean(self._data)) - self._read, 0.1)
         root = before = np.full(self.grid, level**0.5, np.float32)
         for step in range(STEPS):
             ahead = root + np.float32(step / (step + 3)) * (root - before)
-            misfit = self._seen * (self._data / self._image(ahead, transfer) - 1)
-            ratio = np.maximum(1 + self._spread(misfit, mirrored) * inverse, 0.01)
+            # The upper bounds keep a PSF with negative lobes from diverging.
+            misfit = self._seen * np.minimum(self._data / self._image(ahead, transfer) - 1, 3)
+            ratio = np.clip(1 + self._spread(misfit, mirrored) * inverse, 0.01, 4)
             before, root = root, np.abs(ahead) * np.sqrt(ratio)
         image = self._image(root, transfer)
         # A lamp's flicker is no fault of the PSF.
@@ -110,7 +111,7 @@ class Trial:
         ]
         image *= np.clip(light[0] / light[1], 0.85, 1.15)
         squares = self._seen * np.square(self._data - image) / (self._data + image)
-        return 2 * float(squares.sum(dtype=float)) / self.count
+        return float(np.nan_to_num(2 * squares.sum(dtype=float) / self.count, nan=1e30))
 
     def _image(self, root: Array, transfer: Array) -> Array:
         """Of the scene with this `root`. Each transform skips what the part does not need."""

@@ -25,7 +25,8 @@ def without_baseline(psf: Array) -> Array | None:
     if psf.ndim not in (2, 3) or min(psf.shape[-2:]) < 7:
         return None
     level, noise = background(psf)
-    if level * psf.size < 0.03 or psf.max() < 3 * level:
+    # No camera's range is thousands of times its baseline.
+    if level * psf.size < 0.03 or not 3 * level <= psf.max() < 2000 * level:
         return None
     # A PSF's own tail keeps falling, and haze differs from plane to plane.
     plateau = np.abs(psf - level) <= min(3 * noise + 0.02 * level, 0.5 * level)

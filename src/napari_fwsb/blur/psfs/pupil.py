@@ -21,7 +21,8 @@ ZERNIKE: dict[str, Callable[[Array, Array, Array], Array]] = {
     "oblique_astigmatism": lambda y, x, r2: 6**0.5 * 2 * x * y,
 }
 #: The period of the transform is this many times the PSF's width, and at least so many Airy radii.
-ROOM, RINGS = 1.3, 24
+#: The second number serves behind a pinhole, where the rings fade sooner.
+ROOM, RINGS = 1.3, (24, 12)
 
 
 def aberrated_voxels(
@@ -30,7 +31,8 @@ def aberrated_voxels(
     """The mean of the PSF over each voxel, in single precision. Its scale is arbitrary."""
     from scipy import fft
 
-    period = max(ROOM * max(np.multiply(shape[-2:], voxel[-2:])), RINGS * optics.airy)
+    rings = RINGS[1] + 2 * optics.pinhole if optics.excitation else RINGS[0]
+    period = max(ROOM * max(np.multiply(shape[-2:], voxel[-2:])), rings * optics.airy)
     cutoff = 2 * optics.na * (1 / optics.emission + 1 / (optics.excitation or math.inf))
     # What folds back onto frequencies that a pixel averages away does no harm.
     side = fft.next_fast_len(math.ceil(period * (cutoff + min(cutoff, 1 / voxel[-2:].min()))))

@@ -52,7 +52,7 @@ class DeblurWidget(SolverWidget):
         self.movie = self.top.add("movie", "", tick("Use neighbouring frames"), tip)
         self.axes, self.psf = rows.axes, rows.psf
         self.channels, self.channel = rows.channels, rows.channel
-        #: The newest run that looked for the blur or fitted it, and whether the rows still wait for it.
+        #: The newest run that sought or fitted the blur, and whether the rows still wait for it.
         self._blind: Run | None = None
         self._awaiting = False
         #: What that run put into the rows.
