@@ -45,7 +45,7 @@ def test_a_case_follows_from_its_seed_and_name(family):
     name, case = first_without_files(family)
     assert load(name).digest() == case.digest()
     assert case.before.shape == case.truth.shape
-    assert set(case.given) <= {"psf", "coil_axis", "trajectory", "shape"}
+    assert set(case.given) <= {"psf", "coil_axis", "trajectory", "shape", "time_axis"}
 
 
 def test_seeds_and_numbers_give_other_cases():

@@ -221,7 +221,7 @@ def test_a_folder_never_mixes_two_estimates_of_the_blur(finished, rng, tmp_path,
             yield
             return Blur("gaussian", (sigma,))
 
-        monkeypatch.setattr("napari_fwsb.blur.blind.slices.searched", search)
+        monkeypatch.setattr("napari_fwsb.blur.finding.searched", search)
 
     frames, out, given = rng.random((3, 40, 40), "f4"), tmp_path / "a", {"axes": (1, 2), "lam": 0.1}
     finding(1.0)

@@ -15,7 +15,7 @@ from ..stacks.layout import Layout
 from .blind.kernel import enlarged
 from .blind.parametric import Blur
 from .blind.slices import check_size, quick_look, searched
-from .fitting.optics import Claim, Fit, fitted, from_cone
+from .fitting.optics import Claim, Fit, fitted, guessed
 from .fitting.trial import busiest_part
 from .picture import channel_name
 from .psfs.optics import microscope_psf
@@ -34,17 +34,20 @@ def finding_job(
     known: Sequence[Known] = (None,),
     channel_axis: int | None = None,
     microscope: bool = False,
+    unmodelled: Sequence[str] = (),
 ) -> Job:
     """`work_for` makes the work for a PSF or a list of them, and `known` has one entry for each.
 
-    The image of a `microscope` has no shake.
+    The image of a `microscope` has no shake. `unmodelled` is as in `Picture`.
     """
     # Without a blur, it checks the input at once, and has a result if the search is stopped.
     unblurred = work_for(Blur.none(len(layout.axes)).psf)
     unblurred.psf = None
     if any(one is None for one in known):
         check_size(layout.image_shape)
-    return Job(unblurred, _Finding(image, layout, work_for, known, channel_axis, microscope))
+    return Job(
+        unblurred, _Finding(image, layout, work_for, known, channel_axis, microscope, unmodelled)
+    )
 
 
 def claimed_job(image: Any, psf: Any, make: Callable[[Any], Job]) -> Job:
@@ -68,6 +71,7 @@ class _Finding:
     known: Sequence[Known]
     channel_axis: int | None
     microscope: bool
+    unmodelled: Sequence[str] = ()
 
     def steps(self, job: Job) -> Generator[None, None, None]:
         # The paper's problem takes the PSF as it is.
@@ -125,8 +129,9 @@ class _Finding:
         (image, layout), voxel = self._part(channels), job.options.spacing
         apart = len(channels) < len(self.known) and len(layout.axes) == 3
         name = channel_name(job.geometry.get("channel_names", ()), channels[0]) if apart else ""
+        tries = tries and not any(self.unmodelled[channels[0] :][:1])
         if tries and len(layout.axes) == 3 and np.dtype(image.dtype).kind != "c":
-            steps = from_cone(busiest_part(image, layout), voxel, layout.image_shape, _showing(job))
+            steps = guessed(busiest_part(image, layout), voxel, layout.image_shape, _showing(job))
             if fit := (yield from _watched(steps, job)):
                 job.notes += _named(fit.notes, name)
                 return _of_optics({}, fit)

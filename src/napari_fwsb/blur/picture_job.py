@@ -52,7 +52,9 @@ def picture_job(
         known, more = modelled(picture, axes)
         notes += more
         layout, microscope = Layout(tuple(image.shape), axes), from_microscope(picture)
-        job = finding_job(image, layout, work_for, known, picture.channel_axis, microscope)
+        job = finding_job(
+            image, layout, work_for, known, picture.channel_axis, microscope, picture.unmodelled
+        )
     else:
         job = Job(work_for(psf))
     job.geometry.update(geometry_of(picture))

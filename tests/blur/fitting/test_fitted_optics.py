@@ -1,5 +1,7 @@
 """Optics that are fitted to simulated stacks, against those that made them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -91,3 +93,11 @@ def test_the_depth_of_a_sectioned_psf_is_that_of_its_beads():
     profile = fwsb.estimate_psf(image).sum(axis=(1, 2))
     planes = np.arange(len(profile)) - len(profile) // 2
     assert 1.6 < np.sqrt(profile @ planes**2) < 2.3
+
+
+def test_a_sectioned_stack_with_no_optics_is_sharpened_unless_it_was_deconvolved():
+    image, truth = recorded(mode="confocal", na=1.15)
+    result = fwsb.deblur(picture(image))
+    assert result.optics[0]["mode"] == "confocal"
+    assert fwsb.psnr(result.image, truth) > fwsb.psnr(image, truth) + 1
+    assert found(replace(picture(image), unmodelled=("already deconvolved",)))[0] is None

@@ -12,7 +12,7 @@ from ...engine.notes import Note
 from ..psfs.corrections import fitting_width
 from ..psfs.optics import default_immersion, psf_of, size_through_stack
 from .aberrations import fitted_aberrations
-from .cone import Cone, best_cone, coarse_trial, slope_of
+from .cone import VOXELS, Cone, best_cone, coarse_trial, slope_of
 from .trial import Photons, Trial
 
 Show = Callable[[Array], None]
@@ -28,6 +28,9 @@ STRONG = 0.4
 GREEN, USUAL_NA, USUAL_PIXELS = 0.52, 1.3, 3.0
 #: The sine of the steepest ray's angle lies in this range. Above the middle one, oil is likely.
 SINES = (0.2, 0.8, 0.96)
+#: The apertures that a sectioned stack with no optics tries. A PSF that leaves less than the LOOSE
+#: deviance fits some of the noise too, and so is narrower than the stack's finest objects.
+APERTURES, LOOSE = (1.45, 1.35, 1.25, 1.15, 1.0, 0.85, 0.65), 0.75
 REMEDIES = {
     "spherical": "Check the immersion medium or the correction collar.",
     "coma": "Check that the coverslip lies flat.",
@@ -82,20 +85,46 @@ def fitted(stack: Array, claim: Claim, shape: Any, show: Show) -> Generator[None
     return Fit(fit.changes | {"aberrations": found}, fit.notes + _notes_on(found))
 
 
-def from_cone(
+def guessed(
     stack: Array, voxel: tuple[float, ...] | None, shape: Any, show: Show
 ) -> Generator[None, None, Fit | None]:
-    """All keywords of the widefield microscope whose haze `stack` shows; None if it shows none."""
+    """All keywords of a microscope that explains `stack`; None if it shows none."""
     if not (photons := Photons.of(stack)):
         return None
     usual = slope_of(USUAL_NA, 1.518) * (voxel[0] / voxel[2] if voxel else 2.5)
     cone = yield from best_cone(coarse_trial(photons), usual, show)
-    if not cone.clear:
-        return None
+    if cone.clear:
+        return (yield from _widefield(photons, cone, voxel, shape, show))
+    return (yield from _sectioned(photons, voxel)) if voxel and _is_microscopic(voxel) else None
+
+
+def _is_microscopic(voxel: tuple[float, ...]) -> bool:
+    return GREEN / 10 < voxel[0] + voxel[2] < 40 * GREEN
+
+
+def _sectioned(photons: Photons, voxel: tuple[float, ...]) -> Generator[None, None, Fit | None]:
+    """The widest confocal PSF that is surely not too wide, if a wider one is plainly so."""
+    bins = int(np.clip(0.08 // voxel[2], 1, min(photons.counts.shape[1:]) // 32))
+    trial, widest = Trial(photons, (1, bins, bins), VOXELS), None
+    lens = {"wavelength": GREEN, "immersion_index": 1.518, "mode": "confocal", "spacing": voxel}
+    for na in APERTURES:
+        yield
+        coarse = tuple(np.multiply(voxel, trial.bins))
+        psf = psf_of(lens, na=na, spacing=coarse, size=tuple(np.minimum(trial.size, 21)))
+        if trial.deviance(trial.transfer(psf)) > LOOSE:
+            words = f"Optically sectioned, and at least as blurred as a confocal of NA {widest}."
+            return Fit(lens | {"na": widest, "aberrations": {}}, [Note(words)]) if widest else None
+        widest = na
+    return None
+
+
+def _widefield(
+    photons: Photons, cone: Cone, voxel: tuple[float, ...] | None, shape: Any, show: Show
+) -> Generator[None, None, Fit]:
     optics: Keywords
     tangent = cone.slope * voxel[2] / voxel[0] if voxel else 0.0
     sine = tangent / math.hypot(1, tangent)
-    if voxel and SINES[0] < sine < SINES[2] and GREEN / 10 < voxel[0] + voxel[2] < 40 * GREEN:
+    if voxel and SINES[0] < sine < SINES[2] and _is_microscopic(voxel):
         # Pixels far finer than a dry objective needs also speak for oil, whose PSF is narrower.
         fine = sine > 0.6 and GREEN / sine > 5 * voxel[2]
         index = 1.518 if fine or sine > SINES[1] else 1.0
@@ -109,7 +138,7 @@ def from_cone(
         words = f"Widefield haze, whose cone widens by {cone.slope:.1f} pixels a plane."
     optics |= {"wavelength": GREEN, "mode": "widefield"}
     # The cone does not show the width of the core, but the spectrum may refute the usual one.
-    planes = list(np.nan_to_num(photons.counts[:: -(-len(stack) // 12)]))
+    planes = list(np.nan_to_num(photons.counts[:: -(-len(photons.counts) // 12)]))
     width = fitting_width(planes, psf_of(optics, size=(9, 41, 41)))
     if width and width.harmful and width.scale:
         optics["wavelength"] = round(GREEN * width.scale, 3)

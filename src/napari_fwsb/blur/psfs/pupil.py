@@ -22,7 +22,7 @@ ZERNIKE: dict[str, Callable[[Array, Array, Array], Array]] = {
 }
 #: The period of the transform is this many times the PSF's width, and at least so many Airy radii.
 #: The second number serves behind a pinhole, where the rings fade sooner.
-ROOM, RINGS = 1.3, (24, 12)
+ROOM, RINGS = 1.3, (24, 17)
 
 
 def aberrated_voxels(
