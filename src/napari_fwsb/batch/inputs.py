@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..files.pictures.dispatch import looks_like_picture
-from ..files.scans import bart
+from ..files.scans import bart, philips
 from ..files.scans.bruker.folder import scan_folder, scans_in
 from ..files.scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
 
@@ -26,7 +26,7 @@ def gather(paths: Iterable[str | os.PathLike[str]], task: str) -> tuple[list[Pat
         path = Path(os.path.abspath(Path(given).expanduser()))
         if task == "reconstruct":
             # A Bruker scan goes by its folder's name, since all have a fid.
-            path = scan_folder(path) or path
+            path = scan_folder(path) or philips.main_file(path)
         if not path.is_dir() or _is_input(path, task):
             is_header = task == "reconstruct" and path.suffix.lower() == ".hdr"
             inputs.append(bart.pair(path)[1] if is_header else path)
@@ -58,6 +58,8 @@ def stem(path: Path) -> str:
 
 def parts(path: Path) -> list[Path]:
     """The files that make up `path`."""
+    if path.suffix.lower() == ".data":
+        return list(philips.pair(path))
     return list(bart.pair(path)) if path.suffix.lower() == ".cfl" else [path]
 
 
@@ -84,6 +86,8 @@ def _is_input(path: Path, task: str) -> bool:
 
 
 def _is_header(path: Path) -> bool:
+    if philips.main_file(path) != path:
+        return True
     return path.suffix.lower() == ".hdr" and bart.pair(path)[1].exists()
 
 

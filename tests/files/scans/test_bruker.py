@@ -10,6 +10,7 @@ import napari_fwsb as fwsb
 from napari_fwsb.batch.inputs import gather
 from napari_fwsb.files import SeveralVariables
 from napari_fwsb.files.containers import limits
+from napari_fwsb.mri.simulation.undersampling import full_image
 
 pytest.importorskip("brukerapi")
 
@@ -49,7 +50,7 @@ def write(folder, kspace, steps=None, train=1, order=None, word="<i4", job=False
         "BYTORDA": "big" if word[0] == ">" else "little",
     }
     if job:
-        acqp["ACQ_size"][0] = 0
+        acqp["ACQ_size"][0], acqp["ACQ_phase_factor"], acqp["ACQ_rare_factor"] = 0, 1, train
         acqp["ACQ_jobs"] = [f"({2 * nx}, 9, 18, 1, 101, 5000, 1, 1, <job0>)"]
         stored = "STORE_64bit_float" if word == "<f8" else "STORE_32bit_signed"
         acqp["ACQ_ScanPipeJobSettings"] = [f"(STORE_processed, {stored}, 0)"]
@@ -164,7 +165,10 @@ def test_any_file_of_a_scan_and_a_study_lead_to_it(tmp_path, numbers):
     ("changes", "words"),
     [
         ({"Method": "<Bruker:DtiEpi>"}, "is EPI"),
-        ({"Method": "<Bruker:UTE3D>"}, "not Cartesian"),
+        ({"Method": "<Bruker:UTE3D>"}, "radial, not Cartesian.*traj"),
+        ({"Method": "<User:mine>", "PVM_SpiralSize": 16}, "spiral, not Cartesian.*traj"),
+        ({"Method": "<User:mine>", "PVM_EpiNShots": 1}, "is EPI"),
+        ({"PVM_Matrix": [4, 8]}, "not lines of its matrix"),
         ({"ACQ_dim": 1}, "spectra"),
         ({"NR": 3}, "truncated"),
         ({"NR": 1}, "order of its own"),
@@ -207,3 +211,80 @@ def test_the_real_scan_is_the_scanners_image_in_the_scanners_place(data):
         )
         corner = pose.centres[0] - 12.5 * np.sum(pose.directions, axis=0)
         np.testing.assert_array_equal(corner, visu.get_value("VisuCorePosition")[n])
+
+
+@pytest.mark.parametrize("train", [1, 4, 8, 32])
+def test_segments_that_no_known_parameter_states_are_found(tmp_path, numbers, train):
+    falling = 100 / (1 + np.abs(np.arange(-16, 16)))[:, None] ** 1.5
+    kspace = (numbers(1, 3, 1, 1, 32, 32) * falling).round()
+    write(tmp_path, kspace, train=train, job=True, ACQ_rare_factor=1)
+    np.testing.assert_array_equal(fwsb.read_kspace(tmp_path).data, kspace.squeeze())
+
+
+def off_grid(folder, points, place, before=0, after=0, **changes):
+    """A scan of one bright point. `points` and `place` are x, y (, z), as the scanner's are."""
+    samples = np.pad(1000 * np.exp(-2j * np.pi * points @ place), ((0, 0), (before, after)))
+    given = {"ACQ_dim": len(place), "PVM_Matrix": [16] * len(place), "Method": "<User:mine>"}
+    write(folder, samples[None, None, None, None], PVM_Fov=[8] * len(place), **given | changes)
+    points.tofile(folder / "traj")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("place", "changes", "expected"),
+    [
+        ([3, -5], {"NPro": 20}, (3, 11)),
+        ([3, -5], {}, (3, 11)),
+        ([3, -5], {"NPro": 20, "PVM_SPackArrGradOrient": SAGITTAL}, (11, 3)),
+        ([3, -5, 1], {"NPro": 20}, (9, 3, 11)),
+        (
+            [3, -5],
+            {"before": 2, "after": 3, "PVM_SpiralPreSize": 2, "PVM_SpiralPostSize": 3},
+            (3, 11),
+        ),
+    ],
+)
+def test_a_trajectory_puts_a_point_in_its_place(tmp_path, rng, place, changes, expected):
+    points = rng.uniform(-0.5, 0.5, (20, 30, len(place)))
+    scan = fwsb.read_kspace(off_grid(tmp_path, points, place, **changes))
+    pixels = np.indices(scan.shape).reshape(len(place), -1) - 8
+    image = np.abs(
+        scan.data.ravel() @ np.exp(2j * np.pi * scan.trajectory.reshape(600, -1) @ pixels)
+    )
+    assert np.unravel_index(image.argmax(), scan.shape) == expected
+    assert image.max() == pytest.approx(600_000, rel=1e-3)
+    assert not scan.doubts
+
+
+def test_an_offset_and_a_trajectory_that_does_not_fit_are_named(tmp_path, rng):
+    points = rng.uniform(-0.5, 0.5, (20, 30, 2))
+    off_grid(tmp_path, points, [0, 0], NPro=20, PVM_SPackArrReadOffset=[2])
+    assert "off centre" in fwsb.read_kspace(tmp_path).doubts[0]
+    for wrong, words in ((points[:10], "does not hold 20 shots"), (0 * points, "empty")):
+        wrong.tofile(tmp_path / "traj")
+        with pytest.raises(ValueError, match=f"radial.*{words}"):
+            fwsb.read_kspace(tmp_path)
+
+
+def wild(data, name):
+    if not (folder := data / "wild_scans" / name).is_dir():
+        pytest.skip(f"wild_scans/{name} is absent")
+    return fwsb.read_kspace(folder), np.fromfile(next(folder.rglob("2dseq")), "<i2")
+
+
+@pytest.mark.parametrize("name", ["bruker_360_rare", "bruker_6_rare"])
+def test_real_rare_scans_are_the_scanners_images(data, name):
+    scan, theirs = wild(data, name)
+    assert np.corrcoef(full_image(scan).ravel(), theirs)[0, 1] > 0.98
+    assert not scan.doubts
+
+
+def test_the_real_spiral_is_the_scanners_image(data):
+    scan, theirs = wild(data, "bruker_7_spiral")
+    (points,), pixels = scan.trajectory, np.arange(-32, 32)
+    radius = np.hypot(*points.T)
+    rows, columns = (np.exp(2j * np.pi * np.outer(along, pixels)) for along in points.T)
+    image = np.abs((rows.T * scan.data[0, 0] * radius * np.gradient(radius)) @ columns)
+    # The scanner blanks the corners.
+    disc = np.hypot(*np.meshgrid(pixels, pixels)) < 29
+    assert np.corrcoef(image[disc], theirs.reshape(8, 64, 64)[0][disc])[0, 1] > 0.99

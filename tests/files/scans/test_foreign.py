@@ -14,7 +14,6 @@ NOISE = bytes(range(1, 256)) * 8
         ({"knee": bytes(34) + b"GE_MED_NMR" + NOISE}, "GE P-file"),
         ({"a.raw": NOISE, "a.lab": NOISE}, "Philips.*philips_to_ismrmrd"),
         ({"a.sin": b"01 00 00: scan_name"}, "Philips.*philips_to_ismrmrd"),
-        ({"a.data": NOISE, "a.list": b"#"}, r"Philips \.data/\.list"),
         ({"a.mrd": b"yardl\x01\0\0\0" + NOISE}, "MRD 2.*mrd_to_ismrmrd"),
         ({"a.h5": b'{"yardl":{"version":1}}'}, "MRD 2"),
     ],

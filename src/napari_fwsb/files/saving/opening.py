@@ -1,6 +1,8 @@
 """Images that are no `Picture`: NIfTI, what we saved as cfl or OME-Zarr, and plain arrays."""
 
 import math
+import re
+from dataclasses import replace
 from pathlib import Path
 
 from ...stacks.axis_roles import may_be_colour
@@ -15,6 +17,7 @@ from .calibrated import Calibrated, bare, coloured
 from .formats import suffix_of
 
 CONTAINERS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+MOVIE_NAME = re.compile(r"(?<![a-z])(cine|movie|video|dyn(amic)?|frames)(?![a-z])", re.IGNORECASE)
 
 
 def opens(path: Path) -> bool:
@@ -32,11 +35,14 @@ def open_image(path: Path, variable: str | None = None) -> Calibrated:
         if path.is_dir():
             return ome_zarr.read(path)
         if path.suffix.lower() in CONTAINERS:
-            return coloured(bare(_values(_chosen(path, variable))))
+            name, item = _chosen(path, variable)
+            if path.suffix.lower() == ".mat" and _has_pages(item):
+                return _pages_first(item, f"{path.stem} {name}")
+            return coloured(bare(_values(item)))
         return cfl.read(path) if suffix_of(path) == ".cfl" else nifti.read(path)
 
 
-def _chosen(path: Path, variable: str | None) -> Stored:
+def _chosen(path: Path, variable: str | None) -> tuple[str, Stored]:
     arrays = arrays_in(path)
     if arrays is None:
         raise ValueError("it is damaged, or is not what its name says. Copy or export it again.")
@@ -46,7 +52,29 @@ def _chosen(path: Path, variable: str | None) -> Stored:
     if variable is None and len(images) > 1:
         names = sorted(images, key=lambda name: -math.prod(images[name].shape))
         raise several(path, "images", {name: images[name].shape for name in names})
-    return images[variable or next(iter(images))]
+    name = variable or next(iter(images))
+    return name, images[name]
+
+
+def _has_pages(item: Stored) -> bool:
+    """Whether rows and columns come first, as in MATLAB. Python's scripts put them last."""
+    shape = item.squeezed().shape
+    if len(shape) < 3 or (len(shape) == 3 and may_be_colour(shape)):
+        return False
+    # An image is more likely square, and then large, than a cut across a stack is.
+    first, last = ((a == b > 16, a * b) for a, b in (shape[:2], shape[-2:]))
+    return first >= last
+
+
+def _pages_first(item: Stored, name: str) -> Calibrated:
+    """The outermost axis is time if `name` says so."""
+    item = item.squeezed()
+    rows, columns, *pages = item.order
+    colour = [pages.pop(0)] if len(pages) > 1 and item.shape[2] == 3 else []
+    item = replace(item, order=(*pages[::-1], rows, columns, *colour))
+    labels = [""] * len(pages) + ["y", "x"] + ["rgb"] * len(colour)
+    labels[0] = "t" if MOVIE_NAME.search(name) else ""
+    return bare(_values(item), axis_labels=labels)
 
 
 def _values(item: Stored) -> object:
@@ -55,5 +83,10 @@ def _values(item: Stored) -> object:
         return as_data(item, range(len(item.shape))[-planes:])
     # Slicing would give floats, and a photo's type tells its white.
     limits.check_fits(item.shape, item.dtype.itemsize)
-    values = item.read(tuple(slice(0, n) for n in item.stored_shape)).transpose(item.order)
-    return values.astype(item.dtype.newbyteorder("="))
+    values = item.read(tuple(slice(0, n) for n in item.stored_shape))
+    hidden = [axis for axis in range(values.ndim) if axis not in item.order]
+    return (
+        values.transpose(*item.order, *hidden)
+        .reshape(item.shape)
+        .astype(item.dtype.newbyteorder("="))
+    )

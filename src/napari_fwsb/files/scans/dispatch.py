@@ -13,7 +13,7 @@ from ...mri.scan import Scan
 from ..containers import hdf5, matlab, npy
 from ..containers.errors import DAMAGE, naming
 from ..containers.stored import Stored
-from . import bart, fastmri, foreign, variables
+from . import bart, fastmri, foreign, philips, variables
 from .bruker import reading as bruker
 from .ismrmrd import dataset
 from .siemens import reading as siemens
@@ -80,6 +80,7 @@ FORMATS = [
     Format("ISMRMRD, fastMRI", hdf5.recognises, _read_hdf5, _hdf5_shows_kspace),
     Format("MATLAB", matlab.recognises, _read_arrays, _matlab_shows_kspace),
     Format("Siemens", siemens.recognises, siemens.read),
+    Format("Philips list/data", philips.recognises, philips.read, philips.shows_kspace),
     Format("", foreign.recognises, foreign.refuse),
     Format("", _named_hdf5, _read_hdf5, _hdf5_shows_kspace),
 ]
@@ -101,8 +102,9 @@ def read_kspace(
     Parameters
     ----------
     path : path
-        A Siemens (.dat), BART (.cfl, .hdr or their stem), ISMRMRD or fastMRI (.h5, .mrd), MATLAB
-        (.mat) or NumPy (.npy, .npz) file, or a Bruker scan's folder or a file in it.
+        A Siemens (.dat), Philips (.list, .data), BART (.cfl, .hdr or their stem), ISMRMRD or
+        fastMRI (.h5, .mrd), MATLAB (.mat) or NumPy (.npy, .npz) file, or a Bruker scan's folder
+        or a file in it.
     variable : str, optional
         Which array or ISMRMRD dataset to read, where the file holds several. For a non-Cartesian
         BART scan, the cfl file of its trajectory. For a Siemens file, a measurement's name or its

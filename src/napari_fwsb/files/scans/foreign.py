@@ -15,8 +15,6 @@ PHILIPS = {
     ".raw": (".lab", ".sin"),
     ".lab": (".raw", ".sin"),
     ".sin": (".raw", ".lab"),
-    ".data": (".list",),
-    ".list": (".data",),
 }
 
 
@@ -42,11 +40,6 @@ def advice(path: Path) -> str | None:
         for other in PHILIPS.get(suffix, ())
         for spelling in (other, other.upper())
     )
-    if suffix in (".data", ".list") and (paired or b"Gyroscan" in start):
-        return (
-            "it is a Philips .data/.list export. Export the scan as .raw/.lab/.sin and convert "
-            "it with philips_to_ismrmrd, or sort it with PhilipsDataList.jl and save the array."
-        )
     if paired or suffix in (".sin", ".lab"):
         return "it is Philips raw data (.raw/.lab/.sin). Convert it with philips_to_ismrmrd."
     return None

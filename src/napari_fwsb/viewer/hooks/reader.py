@@ -12,6 +12,7 @@ from ...files.saving import suffix_of
 from ...files.saving.calibrated import calibrated
 from ...files.saving.ome_zarr import coarse_levels
 from ...files.saving.opening import open_image, opens
+from ...files.scans import philips
 from ...files.scans.bruker.folder import scan_folder
 from ..layers.kspace import layer_data
 from ..layers.opened import layers_of
@@ -35,9 +36,9 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
 
 def read(path: str | Sequence[str]) -> list[Any]:
     layers: list[Any] = []
-    # A BART or Bruker scan is several files, and users select them all.
+    # A BART, Bruker or Philips scan is several files, and users select them all.
     files = {
-        p.with_suffix(".cfl") if p.suffix == ".hdr" else scan_folder(p) or p: p
+        p.with_suffix(".cfl") if p.suffix == ".hdr" else scan_folder(p) or philips.main_file(p): p
         for p in _listed(path)
     }
     for file in map(Path.absolute, files.values()):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +10,12 @@ import numpy as np
 
 from ....compute.arrays import Array, Shape
 from ...containers import limits
+from . import trains, trajectory
 from .folder import Parameters
 
 WORDS = {"GO_32BIT_SGN_INT": "i4", "GO_16BIT_SGN_INT": "i2", "GO_32BIT_FLOAT": "f4"}
+#: The most of a file that is read to check its order.
+CHECKED_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,8 @@ class Encoding:
     """Shapes are (z,) y, x. It holds no open handle, so it can go to another process.
 
     `lines` has the flat place in the grid of each line, in the order measured. The scanner takes
-    `train` of them from each of its `objects` (slices, echoes, frames) in turn.
+    `train` of them from each of its `objects` (slices, echoes, frames) in turn. With a
+    `trajectory`, the grid is its shots by its samples.
     """
 
     path: Path
@@ -35,21 +39,26 @@ class Encoding:
     repetitions: int
     grid: Shape
     matrix: Shape
+    trajectory: Array | None
 
     @classmethod
     def of(cls, path: Path, given: Parameters) -> "Encoding":
-        ndim = _cartesian_dimensions(given)
+        ndim = _dimensions(given)
         matrix = given.numbers("PVM_Matrix")[:ndim]
         grid = np.rint(matrix * np.resize(given.numbers("PVM_AntiAlias", 1), len(matrix)))
         if len(matrix) < ndim or not 1 <= matrix.min() <= grid.max() <= limits.SIDE:
             raise ValueError(f"its matrix of {matrix.tolist()} is damaged. Copy the scan again.")
         coils = min(given.count("PVM_EncNReceivers"), limits.COILS)
         word, samples, block = _storage(path, given, coils)
-        steps = _steps(given, ndim)
-        sides = [
-            max(int(n), -2 * s.min(), 2 * s.max() + 1) for n, s in zip(grid[1:], steps, strict=True)
-        ]
-        places = [s + n // 2 for s, n in zip(steps, sides, strict=True)]
+        points = None
+        if kind := trajectory.kind_of(given, path.parent):
+            points, first = trajectory.read(path.parent / "traj", given, kind, samples)
+            shape = points.shape[:2]
+            lines, echo = np.arange(shape[0]), shape[1] // 2 + first
+        else:
+            lines, shape = _lines(given, grid, samples)
+            echo = _echo(given, samples, shape[-1])
+        job = path.name != "fid"
         gains = given.numbers("PVM_EncChanScaling", ())
         found = cls(
             path,
@@ -57,16 +66,25 @@ class Encoding:
             block,
             samples,
             gains if len(gains) == coils and gains.all() else np.ones(coils),
-            _echo(given, samples, int(grid[0])),
-            np.ravel_multi_index(places[::-1], sides[::-1]),
-            given.count("ACQ_phase_factor"),
+            echo,
+            lines,
+            trains.stated(given, job),
             given.count("NI"),
             given.count("NR"),
-            (*map(int, sides[::-1]), int(grid[0])),
+            shape,
             tuple(map(int, matrix[::-1])),
+            points,
         )
         found._check_size()
-        return found
+        return found._with_train_shown() if job and points is None else found
+
+    def _with_train_shown(self) -> "Encoding":
+        shape = (len(self.lines) * self.objects, self.block)
+        if self.objects == 1 or math.prod(shape) * self.word.itemsize > CHECKED_BYTES:
+            return self
+        words = np.memmap(self.path, self.word, "r", shape=shape)
+        energies = np.einsum("ij,ij->i", words, words, dtype=np.float64)
+        return replace(self, train=trains.shown(energies, self.objects, self.train))
 
     def _check_size(self) -> None:
         readouts = len(self.lines) * self.objects * self.repetitions
@@ -122,7 +140,7 @@ class Encoding:
         return total.swapaxes(0, 1).reshape(coils, *self.grid)
 
 
-def _cartesian_dimensions(given: Parameters) -> int:
+def _dimensions(given: Parameters) -> int:
     method, ndim = given.text("Method"), given.count("ACQ_dim")
     names = f"{method} {given.text('PULPROG')}"
     if ndim not in (2, 3) or "Spectroscopic" in given.text("ACQ_dim_desc"):
@@ -130,15 +148,10 @@ def _cartesian_dimensions(given: Parameters) -> int:
             f"its method {method} measures spectra or profiles, not an image. For spectroscopy, "
             "convert it with spec2nii."
         )
-    if given.get("PVM_EpiNShots") is not None or re.search(r"EPI|Epi", names):
+    if given.get("PVM_EpiNShots") is not None or re.search(r"EPI|Epi|(?<![A-Za-z])epi", names):
         raise ValueError(
             f"its method {method} is EPI, whose ramp sampling and ghost correction are not "
             "supported. Use the scanner's own image."
-        )
-    if given.get("NPro") is not None or re.search(r"(?i:spiral|radial)|UTE|ZTE", names):
-        raise ValueError(
-            f"its method {method} is not Cartesian. Read its samples and its traj file with "
-            "brukerapi, and give them to reconstruct as kspace and trajectory."
         )
     return ndim
 
@@ -159,6 +172,21 @@ def _storage(path: Path, given: Parameters, coils: int) -> tuple[np.dtype[Any], 
     if not job and given.text("GO_block_size") != "continuous":
         block += -block % (1024 // word.itemsize)
     return word, numbers // 2, block
+
+
+def _lines(given: Parameters, grid: Array, samples: int) -> tuple[Array, Shape]:
+    """Each line's flat place, and the shape that holds them all. `grid` is x, y (, z)."""
+    if samples > 2 * grid[0]:
+        raise ValueError(
+            f"its readouts of {samples} samples are not lines of its matrix of {grid[0]:.0f}, so "
+            f"its method {given.text('Method')} may be spiral or EPI. Use the scanner's own image."
+        )
+    steps = _steps(given, len(grid))[::-1]
+    sides = [
+        int(max(n, -2 * s.min(), 2 * s.max() + 1)) for n, s in zip(grid[:0:-1], steps, strict=True)
+    ]
+    places = [s + n // 2 for s, n in zip(steps, sides, strict=True)]
+    return np.ravel_multi_index(places, sides), (*sides, int(grid[0]))
 
 
 def _steps(given: Parameters, ndim: int) -> list[Array]:

@@ -59,7 +59,7 @@ def read(path: Path, variable: str | None) -> Scan:
         return read(path / (variable or numbers[0]), None)
     given = Parameters.read(folder / "acqp", folder / "method")
     encoding = Encoding.of(samples_file(path, folder), given)
-    ndim, coils = len(encoding.grid), len(encoding.gains)
+    ndim, coils, points = len(encoding.matrix), len(encoding.gains), encoding.trajectory
     positions, doubts = _acquisition_order(given, encoding)
     slices = Slices.of(given, positions.shape[1])
     chosen = _chosen(slices, variable)
@@ -70,10 +70,15 @@ def read(path: Path, variable: str | None) -> Scan:
     square = all(np.isclose(*one[-2:]) for one in (encoding.grid, encoding.matrix, spacing))
     transposed = (slices.transposed & (square or slices.transposed.all())).tolist()
     order = [*range(ndim - 2), -1, -2] if all(transposed) else list(range(ndim))
-    # The receiver's frequency makes the read offset. The others are left to the reconstruction.
-    offsets = (slices.offsets[:, :0:-1] * [-1, 1])[:, 3 - ndim :]
-    shifts = offsets / np.where(view > 0, spacing * encoding.grid, np.inf)[:-1]
-    bipolar = given.text("EchoAcqMode") == "allEchoes"
+    if points is None:
+        grid, names = [encoding.grid[axis] for axis in order], tuple("zyx"[-ndim:])
+        # The receiver's frequency makes the read offset. The others are left to the reconstruction.
+        offsets = (slices.offsets[:, :0:-1] * [-1, 1])[:, 3 - ndim :]
+        shifts = offsets / np.where(view > 0, spacing * encoding.grid, np.inf)[:-1]
+    else:
+        grid, names, points = list(encoding.grid), ("shot", "sample"), points[..., order]
+        transposed, shifts = [False] * len(chosen), np.zeros((len(chosen), 0))
+    bipolar = points is None and given.text("EchoAcqMode") == "allEchoes"
     parts = [
         Part(
             encoding,
@@ -91,11 +96,17 @@ def read(path: Path, variable: str | None) -> Scan:
     sizes = {"repetition": encoding.repetitions, frame: frames, "echo": echoes, "slice": count}
     stack = {label: n for label, n in sizes.items() if n > 1}
     axis_of = {label: axis for axis, label in enumerate(stack)}
-    grid, depth = [encoding.grid[axis] for axis in order], len(stack)
+    depth = len(stack)
     shape = (*stack.values(), *coil_entry(coils, coils), *grid)
     limits.check_holds(shape, 8, encoding.path.stat().st_size, limits.EMPTINESS)
 
     pose = slices.pose(ndim, float(given.numbers("PVM_SliceThick", 0)[0]), axis_of.get("slice"))
+    if points is not None and (np.abs(slices.offsets[:, :ndim]) > spacing[::-1] / 2).any():
+        pose = None
+        doubts.append(
+            "This spiral or radial scan was planned off centre, and its offset is not applied. The "
+            "image may lie elsewhere than the scanner's: move it with shift."
+        )
     if pose is not None and contradicted(pose, folder):
         pose = None
         doubts.append(
@@ -108,10 +119,11 @@ def read(path: Path, variable: str | None) -> Scan:
         stacked([part.data for part in parts], shape, depth, np.dtype(np.complex64)),
         mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
         coil_axis=depth if coils > 1 else None,
-        axes=tuple(range(len(shape) - ndim, len(shape))),
+        axes=tuple(range(len(shape) - len(grid), len(shape))),
+        trajectory=points,
         shape=tuple(encoding.matrix[axis] for axis in order),
         spacing=tuple(spacing[order].tolist()) if (view > 0).all() else None,
-        axis_labels=(*stack, *coil_entry(coils, "coil"), *"zyx"[-ndim:]),
+        axis_labels=(*stack, *coil_entry(coils, "coil"), *names),
         stack_spacing={axis_of["slice"]: gap} if gap else {},
         name=folder.name,
         pose=pose,
@@ -135,6 +147,11 @@ def _acquisition_order(given: Parameters, encoding: Encoding) -> tuple[Array, li
         doubts.append(
             f"The file does not say how its {slices} slices and {len(positions)} frames are "
             "nested. Check that each slice stays the same from frame to frame."
+        )
+    if given.count("PVM_SpiralNbOfInterleaves") > 1 and encoding.objects > 1:
+        doubts.append(
+            "The spiral's slices were taken to alternate within each interleave. Compare the "
+            "result with the scanner's own image."
         )
     if 2 * len(np.unique(encoding.lines)) <= len(encoding.lines):
         doubts.append("The method measures its lines several times over, and they were averaged.")
