@@ -266,6 +266,14 @@ def test_an_offset_and_a_trajectory_that_does_not_fit_are_named(tmp_path, rng):
             fwsb.read_kspace(tmp_path)
 
 
+def test_a_spirals_first_sample_is_left_out(tmp_path, rng):
+    points = rng.uniform(-0.5, 0.5, (4, 30, 2))
+    given = {"PVM_SpiralSize": 30, "PVM_SpiralNbOfInterleaves": 4}
+    scan = fwsb.read_kspace(off_grid(tmp_path, points, [3, 0], **given))
+    np.testing.assert_allclose(scan.trajectory, points[:, 1:, ::-1], atol=1e-6)
+    np.testing.assert_allclose(scan.data, 1000 * np.exp(-6j * np.pi * points[:, 1:, 0]), atol=1)
+
+
 def wild(data, name):
     if not (folder := data / "wild_scans" / name).is_dir():
         pytest.skip(f"wild_scans/{name} is absent")

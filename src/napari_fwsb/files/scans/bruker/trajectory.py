@@ -52,4 +52,7 @@ def read(file: Path, given: Parameters, kind: str, samples: int) -> tuple[Array,
             f"{scan}, and its file traj is empty or damaged. Copy it again, or use the scanner's "
             "own image."
         )
+    if kind == "spiral" and first == 0 and length > 1:
+        # The receiver's filter is still rising at the first sample, which is the centre of k-space.
+        points, first = points[:, 1:], 1
     return points.astype(np.float32), first
