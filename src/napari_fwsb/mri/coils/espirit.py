@@ -28,8 +28,9 @@ THRESHOLD = 0.02
 CROP = 0.8
 #: But no pixel is dropped that has this part of the low-resolution image's peak.
 VISIBLE = 0.05
-#: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds OVERLAP.
-FOLDED, OVERLAP = 0.004, 0.98
+#: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds CROP.
+#: An object that only touches opposite edges counts too, since the maps jump there.
+FOLDED = 1e-4
 #: Points along each axis of the coarse grid, by the number of axes.
 GRID = {1: 64, 2: 40, 3: 32}
 POWER_STEPS = 6
@@ -52,15 +53,33 @@ def espirit(kspace: Array, box: tuple[slice, ...], most_sets: int = 2) -> Array:
     maps, values = _eigenvectors(matrices, images, most_sets)
 
     energy = (np.abs(images) ** 2).sum(axis=0)
-    if energy[values[-1] > OVERLAP].sum() <= FOLDED * energy.sum():
+    if energy[values[-1] > CROP].sum() <= FOLDED * energy.sum():
         maps, values = maps[:1], values[:1]
     values[0][energy > VISIBLE**2 * energy.max()] = 1
     for second in maps[1:]:
         columns = second.reshape(len(second), -1)
         strongest = np.linalg.eigh(columns @ columns.conj().T)[1][:, -1]
         second *= unit(np.tensordot(strongest.conj(), second, 1)).conj()
-    fine = interpolated(maps.astype(block.dtype), shape)
+    fine = np.stack([_refined(one, shape) for one in maps.astype(block.dtype)])
     return orthonormalise(fine, interpolated(values, shape) > CROP)
+
+
+def _refined(maps: Array, shape: Shape) -> Array:
+    """One set of `maps` (coils, *grid) at the size `shape`.
+
+    Their common phase may turn abruptly, as it does near air. Neighbours then cancel, and what is
+    left of them is no coil's sensitivity. So that phase is taken off and interpolated on its own.
+    """
+    for axis, size in enumerate(shape):
+        grid = maps.shape[1:]
+        finer = (*grid[:axis], size, *grid[axis + 1 :])
+        steps = np.angle((maps * np.roll(maps, 1, axis + 1).conj()).sum(axis=0))
+        # The axis is periodic, so the phase that remains has to close on itself.
+        steps -= np.angle(np.exp(1j * steps.sum(axis, keepdims=True))) / grid[axis]
+        common = np.exp(1j * steps.cumsum(axis))
+        maps = interpolated(maps * common.conj(), finer)
+        maps *= unit(interpolated(common, finer))
+    return maps
 
 
 def _signal_space(rows: Array) -> Array:

@@ -21,7 +21,7 @@ LENGTHS = (64, 32, 16)
 FEWEST, MOST_RUNS = 24, 256
 #: Rings whose powers differ by less than this factor hold only noise.
 WHITE = 1.35
-#: A band with this many times the power of the next holds the object's edge.
+#: A band with this many times the power to which the background rises holds the object's edge.
 EDGE = 2.0
 
 
@@ -74,7 +74,7 @@ class Floor:
         white = (self.inner < WHITE * self.outer) & (self.outer < WHITE * self.inner)
         # The background reaches in from the ends. Further in, fine texture may pass for noise.
         bare = self.outer[::-1][np.logical_and.accumulate(white[::-1])]
-        if len(bare) > 2 and bare[-1] > EDGE * bare[-2]:
+        if len(bare) > 2 and bare[-1] > EDGE * bare[-2] * max(1, bare[-2] / bare[-3]):
             bare = bare[:-1]
         return math.sqrt(bare[-2:].mean()) if len(bare) > 1 else math.nan
 
