@@ -54,6 +54,14 @@ def _koehler(name: str, target: float | None = None) -> File:
     return File(f"{PHOTOS}/koehler_{name}.png", read.shaken, "", target, truth=truth)
 
 
+def _regular(path: str, source: str, **targets: float) -> list[File]:
+    """A full scan of a head, undersampled as a scanner does it."""
+    return [
+        File(path, read.thinned, f"-{name}", targets.get(name), source=source, step=step)
+        for step, name in enumerate(("twofold", "threefold", "fourfold"), 2)
+    ]
+
+
 def _mended(name: str, target: float | None, defect: str | None = None, **given) -> File:
     """A scan that was made from a known slice."""
     coils = 4 if "spokes" in name or "interleaved" in name else 8
@@ -112,6 +120,7 @@ TABLE = [
     File(f"{PHOTOS}/phone_noise.png", read.picture, task="denoise"),
 
     File("data/mri/brain_8coil_poisson.npy", read.thinned, "-mask", source="brain"),
+    *_regular("data/mri/brain_8coil.cfl", "brain"),
     File("data/mri/t1_sagittal_v5.mat", read.thinned, "-twofold", source="head", step=2),
     File("data/mri/spiral.mat", read.thinned_spiral, "-threefold"),
     File("data/mri/axial_v73.mat", read.scan, variable="ycart"),
@@ -126,8 +135,7 @@ TABLE = [
     File("data/scanners/spiral_20coil.mat", read.spiral_in_metres),
     File("data/scanners/rat_cine.mat", read.cine, "-threefold"),
 
-    File(f"{SCANS}/xa_brain_16coil.dat", read.thinned, "-fourfold", 33.2, source="16-coil brain",
-         step=4),
+    *_regular(f"{SCANS}/xa_brain_16coil.dat", "16-coil brain", fourfold=33.2),
     File(f"{SCANS}/bruker_360_rare", read.bruker, shape=(18, 100, 160)),
     File(f"{SCANS}/bruker_6_rare", read.bruker, shape=(15, 128, 128)),
     File(f"{SCANS}/bruker_7_spiral", read.bruker, image="2dseq", shape=(8, 64, 64)),

@@ -5,6 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
+import napari_fwsb as fwsb
 from napari_fwsb.mri import coil_cache, problem_builder
 from napari_fwsb.mri.coil_cache import CoilCache
 from napari_fwsb.mri.reconstruct import reconstruct_job
@@ -92,7 +93,8 @@ def test_only_the_last_scan_is_kept(kspace, found):
 def test_a_stack_keeps_the_slices_that_fit(kspace, found, monkeypatch):
     stack, cache = np.stack([kspace] * 5), CoilCache()
     monkeypatch.setattr(coil_cache, "MAX_BYTES", 2.5 * job_of(stack, None).work._piece_bytes)
-    solved(stack, cache), solved(stack, cache)
+    slices = fwsb.Scan(stack, axis_labels=("slice", "coil", "y", "x"))
+    solved(slices, cache), solved(slices, cache)
     assert len(found) == 5 + 3
 
 

@@ -7,7 +7,14 @@ import pytest
 from scipy.io import loadmat
 
 import napari_fwsb as fwsb
+from benchmarks.survey.kspace import middle
 from napari_fwsb.mri.reconstruct import reconstruct_job
+
+
+def present(path):
+    if not path.exists():
+        pytest.skip(f"{path.name} is not among the public scans here")
+    return path
 
 
 def report(name, **scores):
@@ -36,6 +43,26 @@ def test_brain_with_eight_coils(sim, data):
     )
     assert best >= 33.5
     assert default >= best - 0.3
+
+
+@pytest.mark.parametrize(("step", "bart"), [(2, 37.8), (3, 35.3), (4, 33.2)])
+def test_regular_undersampling_leaves_no_false_spots(sim, data, step, bart):
+    scan = fwsb.read_kspace(present(data / "wild_scans/xa_brain_16coil.dat"))
+    full = np.moveaxis(np.asarray(scan.data), scan.coil_axis, 0)
+    truth = sim.rss(sim.image_of(full))
+    result = fwsb.reconstruct(full * fwsb.regular_mask(truth.shape, step, 24), coil_axis=0)
+    assert sim.score(result.image, truth) >= bart
+    tissue = truth > 0.25 * truth.max()
+    assert abs(abs(result.image)[tissue] / truth[tissue] - 1).max() < 0.25
+
+
+def test_the_phase_between_dixon_echoes(sim, data):
+    scan = fwsb.read_kspace(present(data / "wild_scans/philips_dixon.h5"))
+    coils = middle(sim.image_of(np.asarray(scan.data)), scan.shape)
+    first, second = np.asarray(fwsb.reconstruct(scan).image)
+    error = np.angle(second * first.conj() * (coils[1].conj() * coils[0]).sum(axis=0), deg=True)
+    body = sim.rss(coils[0]) > 0.15 * sim.rss(coils[0]).max()
+    assert np.percentile(abs(error[body]), 95) < 10
 
 
 @pytest.mark.parametrize(("lines", "gain"), [("uniform", 2.0), ("dense centre", 1.5)])

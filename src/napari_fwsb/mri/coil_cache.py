@@ -68,7 +68,7 @@ class CoilCache:
         values = [getattr(build.scan, field.name) for field in fields(build.scan)]
         # Dask names an array by what it is made from.
         contents = [one.name if is_dask(one) else described(one) for one in values]
-        key = type(build), getattr(build, "place", None), contents
+        key = type(build), getattr(build, "place", None), build.kinship, contents
         with self._lock:
             entries = self._entries
             if entries is None or entries.key != key:

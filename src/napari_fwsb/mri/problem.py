@@ -12,6 +12,8 @@ from ..compute.arrays import Array, Shape, flat
 from ..engine.operators import Operator
 from ..engine.problem import Problem
 from .coils.compression import mixed
+from .coils.fit import Lines
+from .coils.sharing import Coils
 from .operators.coarse import unit
 from .operators.fourier import MaskedFourier, centre, cropped, resized
 from .operators.sense import Grid, Sense
@@ -112,13 +114,16 @@ class CoilProblem(ScanProblem):
     ----------
     phase : array or None
         Turns the unknown, whose smooth phase the maps took up, into the image that users see.
-    mixing : array or None
-        The rows that made virtual coils of the scan's own.
+    coils : Coils or None
+        The maps and the virtual coils, where they were found from the samples.
+    lines : Lines or None
+        The calibration lines of those coils, where the scan has any.
     """
 
     operator: Sense
     phase: Array | None = None
-    mixing: Array | None = None
+    coils: Coils | None = None
+    lines: Lines | None = None
 
     def __init__(
         self, operator: Sense, data: Array, shape: Shape, find_noise: Callable[[], float]
@@ -129,6 +134,11 @@ class CoilProblem(ScanProblem):
     @property
     def one_coil(self) -> bool:
         return len(self.data) == 1
+
+    @property
+    def still_maps(self) -> Array:
+        """(sets, coils, *space): of frames, the first one's."""
+        return self.operator.maps[:, :, 0] if self.timed else self.operator.maps
 
     @cached_property
     def _scaled(self) -> tuple[float, Array]:
@@ -172,8 +182,8 @@ class CoilProblem(ScanProblem):
         maps = self.operator.maps[0]
         if self.phase is not None:
             maps = maps * self.phase.conj()
-        if self.mixing is not None:
-            maps = mixed(self.mixing.conj().T, maps)
+        if self.coils is not None and len(maps) < self.coils.mixing.shape[1]:
+            maps = mixed(self.coils.mixing.conj().T, maps)
         return maps[self.window].copy()
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,30 +16,42 @@ from .acquisition import Acquisition, Index
 from .coils import calibration
 from .coils.compression import mixed, virtual_coils
 from .coils.espirit import espirit
+from .coils.fit import Lines
 from .coils.nlinv import central, nlinv
+from .coils.sharing import Coils, Kinship
 from .noise import level
-from .operators.coarse import power, unit
+from .operators.coarse import power
 from .operators.fourier import MaskedFourier, cropped, resized, slim
 from .operators.nufft import Trajectory
 from .operators.sense import Grid, Sense
 from .problem import CoilProblem, OneCoilProblem
 
+#: The leaders' coil maps that are kept take at most this many bytes, unless one alone is larger.
+KEPT_BYTES = 1 << 27
+
 
 class Builder:
     """Makes the problem of each slice of `scan`. Any thread or process may call it."""
 
-    def __init__(self, scan: Acquisition) -> None:
-        self.scan = scan
+    def __init__(self, scan: Acquisition, kinship: Kinship) -> None:
+        self.scan, self.kinship = scan, kinship
+        self._leaders: dict[Index, Coils | None] = {}
         # Slices mostly share their trajectory, and so its weights and kernel.
         self._last: dict[str, Trajectory] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_leaders": {}}
+
     @one_blas_thread()
     def __call__(self, index: Index) -> Problem:
+        return self._problem(index)
+
+    def _problem(self, index: Index) -> Problem:
         scan = self.scan
         data, measured = self._samples(index)
         maps = scan.maps_of(index)
         if scan.trajectory is not None:
-            return self._on_trajectory(data, measured, scan.trajectory_of(index), maps)
+            return self._on_trajectory(index, data, measured, scan.trajectory_of(index), maps)
         if scan.lazy:
             plausibility.check(data, scan.grid)
         data, measured, lines, maps = self._cropped(
@@ -46,13 +59,17 @@ class Builder:
         )
         find_noise = partial(level.on_grid, data)
         if maps is not None:
-            return CoilProblem(self._given(Grid(measured), maps), data, scan.shape, find_noise)
+            problem = CoilProblem(self._given(Grid(measured), maps), data, scan.shape, find_noise)
+            box = calibration.region(data.any(axis=0))
+            if len(data) > 1 and calibration.suffices(box, measured.shape):
+                problem.lines = Lines.of(data, box)
+            return problem
         if len(data) == 1:
             operator = MaskedFourier(measured, data.shape[1:], scan.dtype)
             return OneCoilProblem(operator, data[0], scan.shape, find_noise)
         if not data.any():
             return self._blank(data)
-        return self._with_espirit(data, measured, lines)
+        return self._with_espirit(index, data, measured, lines)
 
     def _samples(self, index: Index) -> tuple[Array, Array]:
         """The slice's data (coils, *grid), zero where not measured, and where that is."""
@@ -87,7 +104,9 @@ class Builder:
             measured = measured.take(range(size), axis)
         return data, measured, lines, None if maps is None else resized(maps, measured.shape)
 
-    def _with_espirit(self, data: Array, measured: Array, lines: Array | None) -> Problem:
+    def _with_espirit(
+        self, index: Index, data: Array, measured: Array, lines: Array | None
+    ) -> CoilProblem:
         # Zeros that a mask calls measured are padding, and would falsify the patches.
         source, box = data, calibration.region(data.any(axis=0))
         if lines is not None:
@@ -95,23 +114,39 @@ class Builder:
             if lines[0][own].size >= data[0][box].size:
                 source, box = lines, own
         calibration.require(box, measured.shape)
-        mixing = virtual_coils(source[(slice(None), *box)])
-        if len(mixing) < len(data):
-            data, source = mixed(mixing, data), mixed(mixing, source)
-        maps = espirit(source, box, 1 if self.scan.real else 2)
-        operator = Sense(Grid(measured), maps, self.scan.dtype)
+        sampling, leader, centre = Grid(measured), self._leader(index), Lines.of(source, box)
+        if leader is not None and leader.fit(centre, self.kinship.is_echo(index)):
+            coils = leader.turned(sampling.adjoint(leader.compressed(data)))
+            data = coils.compressed(data)
+        else:
+            mixing = virtual_coils(centre.block)
+            if len(mixing) < len(data):
+                data, source = mixed(mixing, data), mixed(mixing, source)
+            maps = espirit(source, box, 1 if self.scan.real else 2)
+            coils = Coils(maps, mixing, Lines.of(source, box))
+        operator = Sense(sampling, coils.maps, self.scan.dtype)
         problem = CoilProblem(operator, data, self.scan.shape, partial(level.on_grid, data))
-        return self._with_phase(problem, mixing)
+        problem.lines = Lines(coils.compressed(centre.block), centre.dc)
+        return self._with_phase(index, problem, coils, leader)
 
-    def _on_trajectory(self, data: Array, measured: Array, k: Array, maps: Any) -> Problem:
-        scan, mixing = self.scan, None
+    def _on_trajectory(
+        self, index: Index, data: Array, measured: Array, k: Array, maps: Any
+    ) -> Problem:
+        scan, coils, leader = self.scan, None, None
         if not data.any():
             return self._blank(data)
         if maps is None and len(data) > 1:
-            coarse = self._shared("coarse", central(k, measured, scan.shape))
-            mixing = virtual_coils((data * np.sqrt(coarse.weights))[:, coarse.measured])
-            data = mixed(mixing, data) if len(mixing) < len(data) else data
-            maps = nlinv(coarse, data, k, scan.shape)
+            leader = self._leader(index)
+            if leader is not None and self.kinship.is_echo(index):
+                data, grid = leader.compressed(data), leader.maps.shape[2:]
+                path = self._shared("fine", Trajectory(k, measured, grid, data.dtype))
+                coils = leader.turned(path.adjoint(data * np.sqrt(path.weights)))
+            else:
+                coarse = self._shared("coarse", central(k, measured, scan.shape))
+                mixing = virtual_coils((data * np.sqrt(coarse.weights))[:, coarse.measured])
+                data = mixed(mixing, data) if len(mixing) < len(data) else data
+                coils = Coils(nlinv(coarse, data, k, scan.shape), mixing)
+            maps = coils.maps
         elif maps is None:
             maps = np.ones((1, 1, *scan.shape), data.dtype)
         sampling = self._shared("fine", Trajectory(k, measured, maps.shape[2:], data.dtype))
@@ -121,15 +156,35 @@ class Builder:
         find_noise = partial(level.on_trajectory, data, k)
         problem = CoilProblem(operator, data * profile, scan.shape, find_noise)
         problem.noise_profile = profile
-        return problem if mixing is None else self._with_phase(problem, mixing)
+        return problem if coils is None else self._with_phase(index, problem, coils, leader)
 
-    def _with_phase(self, problem: CoilProblem, mixing: Array) -> Problem:
-        """Give a complex image the phase that the strongest virtual coil sees."""
-        maps = problem.operator.maps[0]
-        if len(mixing) < mixing.shape[1]:
-            problem.mixing = mixing
+    def _leader(self, index: Index) -> Coils | None:
+        """The coils of the image's leader. None if that is blank, or is the image itself."""
+        leader = self.kinship.leader(index)
+        if leader == index:
+            return None
+        try:
+            return self._leaders[leader]
+        except KeyError:
+            return self._keep(leader, getattr(self._problem(leader), "coils", None))
+
+    def _keep(self, leader: Index, coils: Coils | None) -> Coils | None:
+        size = 0 if coils is None else coils.maps.nbytes
+        kept = self._leaders if (len(self._leaders) + 1) * size <= KEPT_BYTES else {}
+        self._leaders = kept | {leader: coils}
+        return coils
+
+    def _with_phase(
+        self, index: Index, problem: CoilProblem, coils: Coils, leader: Coils | None
+    ) -> CoilProblem:
+        """Give a complex image the phase that its leader's strongest virtual coil sees."""
+        if self.kinship.leader(index) == index and self.kinship.has_followers:
+            images = problem.operator.sampling.adjoint(problem.data)
+            coils = replace(coils, image=coils.combined(images))
+            self._keep(index, coils)
+        problem.coils = coils
         if not self.scan.real:
-            problem.phase = unit(maps[0] if problem.mixing is not None else mixed(mixing[0], maps))
+            problem.phase = coils.phase((leader or coils).mixing[0])
         return problem
 
     def _given(self, sampling: Any, maps: Array) -> Sense:

@@ -33,6 +33,14 @@ def test_maps_from_the_centre_unfold_the_image(sim, coils, centre):
     assert len(problem.data) <= 16
 
 
+def test_a_whirl_in_the_phase_leaves_the_maps_true(sim):
+    """Near air, the image's phase turns fully about a point, and the maps take that phase up."""
+    maps, x = sim.coil_maps(8, (96, 96)), np.linspace(-1, 1, 96)
+    truth = sim.head(96, 96) * np.exp(1j * np.angle(np.add.outer(1j * (x - 0.33), x + 0.21)))
+    found = reconstruct_job(sim.kspace(maps * truth), coil_axis=0).work.problem.operator.maps[0]
+    assert abs((found.conj() * maps).sum(axis=0))[truth != 0].min() > 0.999
+
+
 def test_backends_agree(sim):
     kspace = coil_scan(sim)[2]
     a, b = (

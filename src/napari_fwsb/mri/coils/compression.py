@@ -21,7 +21,7 @@ def virtual_coils(samples: Array) -> Array:
     signal = powers[::-1] - powers[0]
     needed = np.searchsorted(np.cumsum(signal), (1 - LOST_ENERGY) * signal.sum()) + 1
     rows = vectors[:, ::-1].conj().T[: min(MOST_COILS, -(-needed // GROUP) * GROUP)]
-    # An eigenvector's phase is arbitrary. Fixing it keeps the phases of echoes comparable.
+    # An eigenvector's phase is arbitrary. Fixing it makes the image's phase repeatable.
     anchors = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
     return rows * (np.abs(anchors) / anchors)[:, None]
 

@@ -28,9 +28,9 @@ THRESHOLD = 0.02
 CROP = 0.8
 #: But no pixel is dropped that has this part of the low-resolution image's peak.
 VISIBLE = 0.05
-#: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds CROP.
+#: The object folds over if FOLDED of its energy lies where a second eigenvalue exceeds OVERLAP.
 #: An object that only touches opposite edges counts too, since the maps jump there.
-FOLDED = 1e-4
+FOLDED, OVERLAP = 0.005, 0.9
 #: Points along each axis of the coarse grid, by the number of axes.
 GRID = {1: 64, 2: 40, 3: 32}
 POWER_STEPS = 6
@@ -53,7 +53,7 @@ def espirit(kspace: Array, box: tuple[slice, ...], most_sets: int = 2) -> Array:
     maps, values = _eigenvectors(matrices, images, most_sets)
 
     energy = (np.abs(images) ** 2).sum(axis=0)
-    if energy[values[-1] > CROP].sum() <= FOLDED * energy.sum():
+    if energy[values[-1] > OVERLAP].sum() <= FOLDED * energy.sum():
         maps, values = maps[:1], values[:1]
     values[0][energy > VISIBLE**2 * energy.max()] = 1
     for second in maps[1:]:

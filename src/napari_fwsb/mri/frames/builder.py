@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array
-from ...compute.blas import one_blas_thread
 from ...engine.problem import Problem
 from .. import plausibility
 from ..acquisition import Acquisition, Index
 from ..coils import calibration
-from ..coils.compression import mixed
+from ..coils.sharing import Kinship
 from ..noise import level
 from ..operators.fourier import MaskedFourier, resized
 from ..operators.nufft import Trajectory
@@ -34,8 +33,8 @@ def average(data: Array) -> Array:
 class FramesBuilder(Builder):
     """For a scan whose stack has frames along the axis `place`."""
 
-    def __init__(self, scan: Acquisition, place: int) -> None:
-        super().__init__(scan)
+    def __init__(self, scan: Acquisition, kinship: Kinship, place: int) -> None:
+        super().__init__(scan, kinship)
         self.place = place
 
     def _frames(self, index: Index) -> list[Index]:
@@ -82,8 +81,7 @@ class SeriesBuilder(FramesBuilder):
     def raw(self, index: Index) -> Array:
         return np.stack([self.scan.data_of(frame) for frame in self._frames(index)])
 
-    @one_blas_thread()
-    def __call__(self, index: Index) -> Problem:
+    def _problem(self, index: Index) -> Problem:
         scan, frames = self.scan, self._frames(index)
         data, measured = self._series(frames)
         maps = None
@@ -96,11 +94,13 @@ class SeriesBuilder(FramesBuilder):
             zeros = np.zeros((len(data), len(frames), *scan.shape), data.dtype)
             return self._like(blank, [blank.operator.sampling] * len(frames), zeros, float)
         if scan.trajectory is None:
-            return self._on_grids(data, measured, self._lines(frames), maps)
+            return self._on_grids(index, data, measured, self._lines(frames), maps)
         k = np.stack([scan.trajectory_of(frame) for frame in frames])
-        return self._on_trajectories(data, measured, k, maps)
+        return self._on_trajectories(index, data, measured, k, maps)
 
-    def _on_grids(self, data: Array, measured: Array, lines: Any, maps: Any) -> Problem:
+    def _on_grids(
+        self, index: Index, data: Array, measured: Array, lines: Any, maps: Any
+    ) -> Problem:
         scan = self.scan
         if scan.lazy:
             plausibility.check(average(data), scan.grid)
@@ -113,19 +113,20 @@ class SeriesBuilder(FramesBuilder):
         if len(data) == 1:
             operator = MaskedFourier(measured, data.shape[1:], scan.dtype, frames=True)
             return OneCoilSeries(operator, data[0], shape, partial(of_frames, data))
-        still = self._with_espirit(average(data), measured.any(axis=0), lines)
-        assert isinstance(still, CoilProblem)
-        data = data if still.mixing is None else mixed(still.mixing, data)
+        still = self._with_espirit(index, average(data), measured.any(axis=0), lines)
+        data = data if still.coils is None else still.coils.compressed(data)
         return self._like(still, grids, data, partial(of_frames, data))
 
-    def _on_trajectories(self, data: Array, measured: Array, k: Array, maps: Any) -> Problem:
+    def _on_trajectories(
+        self, index: Index, data: Array, measured: Array, k: Array, maps: Any
+    ) -> Problem:
         scan, still = self.scan, None
         if maps is None:
             # All the frames' samples together make one well sampled scan.
-            pooled = self._on_trajectory(data, measured, k, None)
+            pooled = self._on_trajectory(index, data, measured, k, None)
             assert isinstance(pooled, CoilProblem)
             still = pooled
-            data = data if still.mixing is None else mixed(still.mixing, data)
+            data = data if still.coils is None else still.coils.compressed(data)
         grid = scan.shape if still is None else still.grid
         paths = [
             self._shared("frame", Trajectory(*frame, grid, data.dtype))
@@ -156,7 +157,7 @@ class SeriesBuilder(FramesBuilder):
     ) -> CoilSeries:
         """The series with the maps and the phase of the time average, `still`."""
         problem = self._under(still.operator.maps[:, :, None], frames, data, find_noise)
-        problem.mixing = still.mixing
+        problem.coils, problem.lines = still.coils, still.lines
         if still.phase is not None:
             problem.phase = np.broadcast_to(still.phase, problem.grid)
         return problem

@@ -7,6 +7,7 @@ from ...compute.arrays import Array, Shape
 from ...engine.notes import Note
 from ...stacks.axis_roles import role
 from ..acquisition import Acquisition, Index
+from ..coils.sharing import Kinship
 from ..problem_builder import Builder
 from ..roles import Roles
 from ..scan import Scan
@@ -78,16 +79,26 @@ class Division:
             return self.place
         return arguments.repeated_place(self.given, self.roles)
 
+    @property
+    def kinship(self) -> Kinship:
+        """Of the problems."""
+        given = self.given
+        names = given.axis_labels or [""] * len(self.roles.shape)
+        labels = [names[axis] for q, axis in enumerate(self.roles.stack) if q != self.place]
+        return Kinship.of(self.stack, labels, given.guessed or given.split_guess is not None)
+
     def builder(self) -> Builder:
         if self.place is not None:
-            return SeriesBuilder(self.scan, self.place)
-        return Builder(self.scan) if self.pooled is None else ApartBuilder(self.scan, self.pooled)
+            return SeriesBuilder(self.scan, self.kinship, self.place)
+        if self.pooled is not None:
+            return ApartBuilder(self.scan, self.kinship, self.pooled)
+        return Builder(self.scan, self.kinship)
 
     def raw(self, index: Index) -> Array:
         """The data of one problem."""
         if self.place is None:
             return self.scan.data_of(index)
-        return SeriesBuilder(self.scan, self.place).raw(index)
+        return SeriesBuilder(self.scan, self.kinship, self.place).raw(index)
 
     def labelled(self, geometry: dict[str, Any]) -> dict[str, Any]:
         """`geometry` with the frames' axis named as time, so that no file takes it for depth."""

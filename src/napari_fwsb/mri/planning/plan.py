@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array, Shape
+from ...engine.notes import Note
 from ...engine.plan import Plan
 from ...engine.priors.filter_bank import DCTBank
 from ...engine.stages import Stage
@@ -23,6 +24,7 @@ from ...jobs.second_stage import (
     usual_rule,
 )
 from ..operators.coarse import unit
+from .checks import checks
 
 #: Multiplies the second stage's damping in a fully sampled scan.
 FULL_DAMPING = 3.0
@@ -52,6 +54,10 @@ class ScanPlan(Plan):
         first = round(np.clip(8 * (noise / (self.smoothing.lam or 1e-300)) ** 0.5, 16, 60))
         second = min(round(0.7 * first), 24)
         return over_relaxed_stages(self, DCTBank(rule), first, math.ceil(second / 2), second)
+
+    def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
+        scan: Any = state.problem
+        return list(checks(self, scan, fit))
 
     def _block(self, state: State) -> Shape:
         """The stiller the object, the more frames tell of each other."""
