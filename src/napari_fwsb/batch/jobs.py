@@ -32,12 +32,16 @@ from ..mri.simulation.undersampling import fitted_mask
 from .settings import Made, Settings
 
 SPACE = ("z", "y", "x")
+#: The options that take effect as a scan is read.
+AS_READ = ("split", "sequence")
 
 
 def read(path: Path, scene: int, settings: Settings) -> Picture | Scan:
     if settings.task == "reconstruct":
         options = settings.options
-        return read_kspace(path, options.get("variable"), split=options.get("split"))
+        return read_kspace(
+            path, options.get("variable"), **{name: options.get(name) for name in AS_READ}
+        )
     return read_image(path, scene)
 
 
@@ -46,8 +50,7 @@ def job_for(source: Picture | Scan, settings: Settings, scratch: Path) -> Job:
     options = settings.options
     if isinstance(source, Scan):
         given, options = parted(options)
-        # It was split as it was read.
-        source = read_as(source, {name: one for name, one in given.items() if name != "split"})
+        source = read_as(source, {name: one for name, one in given.items() if name not in AS_READ})
     elif _in_depth(settings):
         source = as_volume(source)
     keywords = {

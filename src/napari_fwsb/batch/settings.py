@@ -35,6 +35,8 @@ UNSTORED = tuple(name for name, spec in SPECS.items() if spec.transient)
 PSFS = {f.__name__: f for f in (gaussian_psf, disc_psf, motion_psf, microscope_psf, bead_psf)}
 MASKS = {f.__name__: f for f in (line_mask, density_mask, radial_mask, regular_mask)}
 #: Keys whose values are never numbers, whatever they spell.
+#: The options that name a file.
+_FILES = ("trajectory_file", "sequence")
 _TEXTS = ("variable", "trajectory_variable", "split", "function", "file")
 _FUNCTIONS: dict[str, Any] = {**TASKS, **PSFS, **MASKS}
 
@@ -123,11 +125,10 @@ class Settings:
             return f"{values.dtype}{values.shape}{hashlib.sha256(values.tobytes()).hexdigest()}"
 
         document = _document(self, digest)
-        if path := self.options.get("trajectory_file"):
+        for name in self.options.keys() & _FILES:
             # A file that is missing fails each run, which then names it.
             with suppress(OSError):
-                content = np.fromfile(path, np.uint8)
-                document["options"]["trajectory_file"] = digest(content)
+                document["options"][name] = digest(np.fromfile(self.options[name], np.uint8))
         text = json.dumps(document)
         # So that 2 and 2.0 are the same, in whichever order the keys were given.
         same = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
@@ -174,7 +175,11 @@ load, save = Settings.load, Settings.save
 def keywords_of(task: str) -> list[str]:
     """What a task takes besides its input, its PSF and the options that all tasks share."""
     names = [name for name in _parameters(task)[1:] if name not in ("psf", "options")]
-    return [*names, "variable", "split", *read_as.TRAJECTORY] if task == "reconstruct" else names
+    return (
+        [*names, "variable", "split", "sequence", *read_as.TRAJECTORY]
+        if task == "reconstruct"
+        else names
+    )
 
 
 def read_array(path: Path) -> Any:
@@ -272,7 +277,7 @@ def _read(value: Any, folder: Path, key: str) -> Any:
     if isinstance(value, list):
         values = [_read(one, folder, key) for one in value]
         return values if key == "psf" else tuple(values)
-    if key == "trajectory_file":
+    if key in _FILES:
         return str(folder.absolute() / Path(value).expanduser())
     if not isinstance(value, dict):
         return value if key in _TEXTS else value_of(value, key)

@@ -74,6 +74,7 @@ SCAN = [
     AXES,
     Flag("coil_axis", "The axis over the coils.", shown="AXIS"),
     Flag("variable", "Which array or dataset to read, where a file has several.", "text", "NAME"),
+    Flag("sequence", "The Pulseq file, if not the .seq beside each scan.", "text", "FILE"),
     Flag("split", "Splits unlabelled readouts; may end 'in blocks'.", "text", "'3 echoes'"),
     Flag("shape", "The shape of the image.", "list", "'ROWS COLUMNS'"),
     Flag("shift", "Moves the image, in parts of its field of view.", "list", "'0.5 0'"),

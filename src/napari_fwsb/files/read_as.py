@@ -2,6 +2,8 @@
 
 It is a dict of plain values, so that layers, scripts and settings files can all hold it:
 
+sequence
+    As for `read_kspace`: the Pulseq file by which the scan's file is read again.
 split
     As for `read_kspace`: "3 echoes", "4 slices in blocks".
 trajectory_file, trajectory_variable
@@ -29,17 +31,25 @@ from ..mri.splitting import parsed, split_readouts
 from ..mri.trajectories.spokes import radial_trajectory
 from ..mri.trajectories.units import LONGEST_SIDE
 from .scans.companions import with_trajectory
+from .scans.dispatch import read_kspace
 
 #: The keys that are no keywords of `reconstruct` too.
 TRAJECTORY = ("trajectory_file", "trajectory_variable", "spoke_angle", "first_angle")
 ROLES = ("coil_axis", "axes", "time_axis")
-KEYS = ("split", *TRAJECTORY, *ROLES, "shape")
+KEYS = ("sequence", "split", *TRAJECTORY, *ROLES, "shape")
 ABOUT_TRAJECTORY = r"trajectory|\bspokes\b"
 
 
 def read_as(scan: Scan, given: Mapping[str, Any]) -> Scan:
     """`scan` as `given` describes it, without the warnings that this resolves."""
     check(given)
+    if "sequence" in given:
+        if scan._origin is None:
+            raise ValueError(
+                "This scan was not read from a Pulseq measurement. Leave the sequence out, or "
+                "give it to read_kspace."
+            )
+        scan = read_kspace(*scan._origin, sequence=given["sequence"])
     if "split" in given:
         scan = split_readouts(scan, *parsed(given["split"]))
     if "trajectory_file" in given:
@@ -77,7 +87,7 @@ def parted(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
 
     Axes that are named, or given in part, are left to `reconstruct`. `time_axis` goes to both.
     """
-    names = {"split", *TRAJECTORY}
+    names = {"sequence", "split", *TRAJECTORY}
     roles = [*np.ravel(np.array(options.get("axes", ""), object)), options.get("coil_axis", "")]
     if not any(isinstance(one, str) for one in roles):
         names |= {"coil_axis", "axes"}

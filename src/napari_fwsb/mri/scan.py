@@ -72,6 +72,8 @@ class Scan:
     doubts: tuple[str, ...] = ()
     split_guess: str | None = None
     notes: tuple[str, ...] = ()
+    #: The path and `variable` of a Pulseq scan, by which another sequence can read it again.
+    _origin: tuple[str, str | None] | None = field(default=None, repr=False)
 
     @property
     def field_of_view(self) -> tuple[float, ...] | None:

@@ -40,7 +40,11 @@ def split_readouts(scan: Scan, count: int, label: str = "echo", interleaved: boo
     if label not in PLURALS:
         raise ValueError(f"label must be one of {', '.join(PLURALS)}, not {label!r}.")
     scan = _joined(scan)
-    scan = replace(scan, doubts=tuple(one for one in scan.doubts if UNLABELLED not in one))
+    scan = replace(
+        scan,
+        doubts=tuple(one for one in scan.doubts if UNLABELLED not in one),
+        notes=tuple(one for one in scan.notes if UNLABELLED not in one),
+    )
     if count == 1:
         return scan
     sides, axes = scan.data.shape, image_axes(scan)

@@ -120,7 +120,8 @@ def reconstruct_layer(
         give a number of "coils", and of golden-angle "spokes" in place of a grid.
     read_as : dict, optional
         What the scan's file does not say. The layer is redrawn, and keeps it for later runs.
-        "split" is as for `read_kspace`. "spoke_angle" and "first_angle" are those of
+        "sequence" and "split" are as for `read_kspace`. "spoke_angle" and "first_angle" are
+        those of
         `radial_trajectory`; or else give a "trajectory_file", with any "trajectory_variable".
         "shape" is the size of their image. "coil_axis", "axes" and "time_axis" count after a split.
     follow : bool

@@ -6,6 +6,7 @@ import sys
 import dask.array as da
 import numpy as np
 import pytest
+from scipy.ndimage import binary_dilation, binary_fill_holes
 
 import napari_fwsb as fwsb
 from napari_fwsb.files import looks_like_kspace
@@ -48,10 +49,13 @@ def measurement(layout, readouts, settings=None):
         SLAB + "dThickness": 5,
         **(settings or {}),
     }
-    ramps = settings.pop("alRegridMode", 1)
+    derived = {name: settings.pop(name) for name in list(settings) if "Regrid" in name}
     lines = "".join(f"{name} = {value}\n" for name, value in settings.items())
     buffers = {
-        "Meas": f'<ParamLong."alRegridMode"> {{ {ramps} }}',
+        "Meas": "\n".join(
+            f'<ParamLong."{name}"> {{ {value} }}'
+            for name, value in ({"alRegridMode": 1} | derived).items()
+        ),
         "MeasYaps": f"### ASCCONV BEGIN ###\n{lines}### ASCCONV END ###\n",
     }
     header = b"".join(
@@ -250,7 +254,7 @@ def test_pulseq_goes_by_its_readouts(write, image, order, counts):
     scan = fwsb.read_kspace(path)
     assert_shows(scan, truth)
     assert (scan.spacing, scan.pose) == ((2, 2), None)
-    assert order in scan.doubts[0]
+    assert not scan.doubts if order == "one" else order in scan.doubts[0]
     whole = fwsb.read_kspace(path, split=1)
     np.testing.assert_allclose(whole.data, rows, atol=1e-5)
     assert not whole.doubts
@@ -269,15 +273,76 @@ def test_what_is_not_a_plain_cartesian_scan_gets_a_doubt(write, image, settings,
     assert words in fwsb.read_kspace(write(lines_of(spokes), settings)).doubts[0]
 
 
-def test_epi_is_turned_round_with_a_doubt_and_ramp_sampling_refused(write, image):
-    kspace = oversampled(image)
-    readouts = lines_of(kspace, range(0, N, 2))
-    readouts += lines_of(kspace[..., ::-1], range(1, N, 2), flags=REFLECT)
-    scan = fwsb.read_kspace(write(readouts))
-    assert_shows(scan, image)
-    assert "EPI" in scan.doubts[0]
-    with pytest.raises(ValueError, match="ramp sampling"):
+@pytest.mark.parametrize("navigated", [False, True])
+def test_epi_loses_its_ramps_and_its_ghost(write, make, navigated):
+    lines, navigators = make.echo_train(N, 2 * N)
+    readouts = [
+        {"samples": one, "flags": PHASE_CORRECTION | REFLECT * (1 - i % 2), "line": N // 2}
+        for i, one in enumerate(navigators if navigated else [])
+    ]
+    readouts += [{"samples": a, "line": y, "flags": REFLECT * (y % 2)} for y, a in enumerate(lines)]
+    times = {"Rampup": 100, "Flattop": 200, "Rampdown": 100, "DelaySamples": 40}
+    ramps = {f"alRegrid{name}Time": value for name, value in times.items()}
+    ramps |= {"alRegridMode": 2, "aflRegridADCDuration": 320, "alRegridDestSamples": 2 * N}
+    scan = fwsb.read_kspace(write(readouts, ramps))
+    make.assert_blobs(scan)
+    assert not scan.doubts
+    assert ("navigators" in scan.notes[0]) == navigated
+    assert "Distortion is not corrected" in scan.notes[0]
+    with pytest.raises(ValueError, match="lacks the ramps' times"):
         fwsb.read_kspace(write(readouts, {"alRegridMode": 2}))
+
+
+def test_centric_lines_are_sorted(write, image):
+    order = [N // 2 + (-(i + 1) // 2 if i % 2 else i // 2) for i in range(N)]
+    assert order[:4] == [16, 15, 17, 14]
+    scan = fwsb.read_kspace(write([{"samples": fourier(image)[:, y]} for y in order], PULSEQ))
+    assert_shows(scan, image)
+    assert "centric" in scan.doubts[0]
+
+
+@pytest.mark.parametrize("words", ["segments", "reversed", "far from the middle"])
+def test_unlabelled_lines_out_of_order_get_a_warning(write, make, words):
+    y, x = np.mgrid[-16:16, -16:16]
+    rows = make.blobs(y, x)
+    if words == "reversed":
+        rows[1::2] = rows[1::2, ::-1]
+    else:
+        rows = np.roll(rows, 9, 0) if "far" in words else rows[np.r_[1:31].reshape(3, -1).T.ravel()]
+    (doubt,) = fwsb.read_kspace(write([{"samples": row} for row in rows], PULSEQ)).doubts
+    assert words in doubt
+    assert ".seq" in doubt
+
+
+def test_a_long_readout_in_pieces_is_read_by_the_sequence_beside_it(write, make, tmp_path):
+    samples = np.concatenate(make.pulseq(tmp_path / "meas.seq", "epi")).reshape(-1, 16)
+    path = write([{"samples": one, "set": i} for i, one in enumerate(samples)], PULSEQ)
+    scan = fwsb.read_kspace(path)
+    make.assert_blobs(scan)
+    assert not scan.doubts
+    stamped = PULSEQ | {"sWipMemBlock.tFree": f'"{"0a" * 16}"'}
+    path = write([{"samples": one} for one in samples], stamped)
+    assert "another signature" in fwsb.read_kspace(path).doubts[0]
+
+
+@pytest.mark.parametrize("name", ["pulseq_epi", "pulseq_epi_one_readout", "siemens_epi"])
+def test_real_epi_has_a_faint_ghost(data, name):
+    scan = fwsb.read_kspace(data / "wild_scans" / f"{name}.dat")
+    size = np.linalg.norm(fourier(scan.data, np.fft.ifftn), axis=0)
+    body = size > 0.4 * np.quantile(size, 0.98)
+    ghost = np.roll(body, len(body) // 2, 0) & ~binary_dilation(
+        binary_fill_holes(body), iterations=2
+    )
+    assert ghost.sum() > 100
+    assert size[ghost].mean() < 0.1 * size[body].mean()
+
+
+def test_real_segments_and_bipolar_echoes_show_one_phantom(data):
+    echoes, segments = (
+        np.abs(fourier(fwsb.read_kspace(data / "wild_scans" / name).data, np.fft.ifftn))
+        for name in ("pulseq_bipolar.dat", "pulseq_segmented.dat")
+    )
+    assert np.corrcoef([one.ravel() for one in (*echoes, segments)]).min() > 0.9
 
 
 @pytest.mark.parametrize(

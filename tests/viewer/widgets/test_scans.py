@@ -193,3 +193,16 @@ def test_simulated_frames_get_spokes_of_their_own(viewer, dock, truth):
 def test_settings_refuse_angles_that_make_no_sense(options):
     with pytest.raises(ValueError, match="angle"):
         Settings("reconstruct", options=options)
+
+
+def test_a_pulseq_scan_takes_another_sequence(viewer, dock, data, tmp_path):
+    folder = data / "wild_scans"
+    (tmp_path / "a.dat").write_bytes((folder / "pulseq_bipolar.dat").read_bytes())
+    (layer,) = viewer.open(tmp_path / "a.dat", plugin="napari-fwsb")
+    rows = dock("MRI reconstruction").reading
+    rows.sequence.value = str(folder / "pulseq_epi.seq")
+    with pytest.raises(ValueError, match="does not match"):
+        rows.settled()
+    rows.sequence.value = str(folder / "pulseq_bipolar.seq")
+    assert rows.settled() == {"sequence": rows.sequence.value}
+    assert layer.data.shape == (3, 256, 256)

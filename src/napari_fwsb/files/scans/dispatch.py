@@ -16,6 +16,8 @@ from ..containers.stored import Stored
 from . import bart, fastmri, foreign, philips, variables
 from .bruker import reading as bruker
 from .ismrmrd import dataset
+from .pulseq import converted
+from .pulseq.sequence import beside
 from .siemens import reading as siemens
 
 HDF5_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
@@ -44,6 +46,8 @@ def _read_arrays(path: Path, variable: str | None) -> Scan:
 
 def _read_hdf5(path: Path, variable: str | None) -> Scan:
     if groups := dataset.tables(path):
+        if sequence := beside(path):
+            return converted.read(path, groups, variable, sequence)
         return dataset.read(path, groups, variable)
     arrays = hdf5.variables(path)
     complex_array = any(map(variables.could_be_kspace, arrays.values()))
@@ -95,7 +99,11 @@ _ARRAYS: dict[Callable[[Path, bytes], bool], Callable[[Path], dict[str, Stored]]
 
 
 def read_kspace(
-    path: str | os.PathLike[str], variable: str | None = None, *, split: int | str | None = None
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    split: int | str | None = None,
+    sequence: str | os.PathLike[str] | None = None,
 ) -> Scan:
     """Read raw MRI data, with all that the file says about them.
 
@@ -113,6 +121,9 @@ def read_kspace(
     split : int or str, optional
         Splits unlabelled readouts into images: "3 echoes" or "4 slices" if they take turns,
         "4 slices in blocks" if each is finished before the next. 1 keeps them together.
+    sequence : path, optional
+        The Pulseq file that a Siemens or ISMRMRD scan was measured with. By default it is the
+        .seq with the scan's stem, if there is one. One that does not match the data is refused.
 
     Returns
     -------
@@ -137,15 +148,28 @@ def read_kspace(
         raise ValueError(f"path must be a file's name, not {type(path).__name__}.")
     if variable is not None and not isinstance(variable, str | os.PathLike):
         raise ValueError(f"variable must be a name, not {variable!r}.")
+    if sequence is not None and not isinstance(sequence, str | os.PathLike):
+        raise ValueError(f"sequence must be a .seq file's name, not {type(sequence).__name__}.")
+    run = None if sequence is None else Path(sequence).expanduser().absolute()
     how = None if split is None else splitting.parsed(split)
-    scan = _read(Path(path).expanduser().absolute(), variable)
+    scan = _read(Path(path).expanduser().absolute(), variable, run)
     return scan if how is None else splitting.split_readouts(scan, *how)
 
 
-def _read(file: Path, variable: str | None) -> Scan:
+def _read_by_sequence(found: Format, file: Path, variable: str | None, sequence: Path) -> Scan:
+    if found.read is siemens.read:
+        return siemens.read(file, variable, sequence)
+    if found.read is _read_hdf5 and (groups := dataset.tables(file)):
+        return converted.read(file, groups, variable, sequence)
+    raise ValueError("only Siemens and ISMRMRD files are read by a sequence. Leave sequence out.")
+
+
+def _read(file: Path, variable: str | None, sequence: Path | None) -> Scan:
     # Damaged samples may be any bit pattern, signalling NaNs among them.
     with naming(file), np.errstate(all="ignore"):
         if found := _format_of(file):
+            if sequence:
+                return _read_by_sequence(found, file, variable, sequence)
             return found.read(file, variable)
         if not file.stat().st_size:
             raise ValueError("it is empty. Copy or export it again.")

@@ -58,11 +58,21 @@ def sorted_into_images(
         few = len(np.unique(table[counter])) <= np.bincount(line).max()
         if few and finer.max() + 1 >= 1.5 * (line.max() + 1):
             line, named = finer, [*named, counter]
-    order = np.argsort(line, kind="stable")
-    table["repeat"][order] = np.arange(len(line)) - np.searchsorted(line[order], line[order])
+    table["repeat"] = occurrence(line)
     lines = replace(lines, table=table)
     stack = _stack(lines, [*named, "repeat"] if apart else named)
     return lines, stack, 0 if apart else int(np.count_nonzero(table["repeat"]))
+
+
+def occurrence(*columns: Array) -> Array:
+    """For each row, how many before it agree in all these columns."""
+    order = np.lexsort(columns)
+    new = np.zeros(len(order), bool)
+    for column in columns:
+        new[1:] |= np.diff(column[order]) != 0
+    place, result = np.arange(len(order)), np.empty(len(order), np.int64)
+    result[order] = place - np.maximum.accumulate(np.where(new, place, 0))
+    return result
 
 
 def _ids(*columns: Array) -> Array:

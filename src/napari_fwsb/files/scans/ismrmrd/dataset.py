@@ -1,6 +1,7 @@
 """ISMRMRD files: a table of readouts, sorted here into labelled k-space."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,8 +11,8 @@ from ....mri.scan import Scan
 from ...containers import hdf5, limits
 from ..assembly import assembled, coil_entry, stacked
 from ..variables import several
-from . import calibration, centres, counters, encoding, positions, readouts
-from .placement import Grid, Spokes
+from . import calibration, centres, counters, echo_trains, encoding, epi, positions, readouts
+from .placement import Grid, Placed, Spokes
 from .readouts import SPARE, Readouts, flagged
 from .whitening import whitener
 
@@ -29,11 +30,8 @@ def tables(path: Path) -> list[str]:
 
 def read(path: Path, groups: list[str], variable: str | None) -> Scan:
     """The scan in the group `variable`, which may end in `:n` (encoding space) and `:repeats`."""
-    group, space, apart = _chosen(path, groups, variable)
-    with hdf5.open_file(path) as file:
-        header = hdf5.datasets(file[group], 0).get("xml")
-        encodings = [] if header is None else encoding.parse(hdf5.text(header))
-    every = readouts.read_table(path, f"{group}/data")
+    group, space, apart = chosen(path, groups, variable)
+    every, encodings = contents(path, group)
     lines, reference, space = _image_and_reference(every, encodings, space)
     described, doubts = encodings[space], []
     if _is_flat(described, lines):
@@ -56,16 +54,25 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
             f"variable='{group}:{space}:{counters.APART}' to keep them apart."
         )
     images = stack.split(lines)
+    ramps = echo_trains.ramps(described, lines)
     layout = Grid.of(described, lines) if described.cartesian else Spokes.of(described, images)
+    if ramps and isinstance(layout, Grid):
+        layout = replace(layout, whole=described.x.encoded >= described.x.grid)
     shape = (*stack.shape, *coil_entry(coils, coils), *layout.shape)
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
 
     dwell = float(np.median(lines.table["dwell"]))
     mixing, noise = whitener(every[flagged(every.table, readouts.NOISE)], coils, dwell)
-    parts = layout.placed(images)
+
+    def navigators(of_reference: bool = False) -> list[Placed]:
+        assert isinstance(layout, Grid)
+        found = echo_trains.navigators(every, lines, of_reference)
+        return echo_trains.placed(found, stack, layout, ramps)
+
+    parts, trains, notes = epi.corrected(layout.placed(images), layout.shape, ramps, navigators)
     if noise is not None:
         # The receiver's filter dims only the edges of the band, which lie outside the image.
-        noise /= math.sqrt(described.noise_bandwidth * parts[0].repeats)
+        noise *= epi.noise_gain(parts[0]) / math.sqrt(described.noise_bandwidth * parts[0].repeats)
 
     filled = partial(assembled, shape=shape, depth=len(stack.shape), coils=coils, mixing=mixing)
     for_maps = None
@@ -76,14 +83,18 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
             )
         else:
             own = calibration.pooled(stack, lines, images, layout.centres) if coils > 1 else None
-        for_maps = filled(layout.placed_calibration(own, encodings)) if own else None
+        if own:
+            placed = layout.placed_calibration(own, encodings)
+            for_maps = filled(
+                epi.corrected(placed, layout.shape, ramps, lambda: navigators(True))[1]
+            )
     mask_shape = (*stack.shape, *coil_entry(coils, 1), *layout.mask_shape)
     names = ("diffusion" if n == described.diffusion and n in SPARE else n for n in stack.values)
     labels = (*names, *coil_entry(coils, "coil"), *layout.labels)
     slices = stack.axis("slice")
     step = slices is not None and positions.slice_step(lines, described)
     return Scan(
-        filled(parts),
+        filled(trains),
         mask=stacked([part.mask for part in parts], mask_shape, len(stack.shape), np.dtype(bool)),
         coil_axis=len(stack.shape) if coils > 1 else None,
         axes=tuple(range(len(shape) - len(layout.shape), len(shape))),
@@ -98,11 +109,18 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
         pose=positions.pose(lines, described, slices),
         time_axis=None if described.diffusion == "phase" else stack.axis("phase"),
         doubts=tuple(doubts),
-        notes=layout.notes if isinstance(layout, Spokes) else (),
+        notes=layout.notes if isinstance(layout, Spokes) else notes,
     )
 
 
-def _chosen(path: Path, groups: list[str], variable: str | None) -> tuple[str, int | None, bool]:
+def contents(path: Path, group: str) -> tuple[Readouts, list[encoding.Encoding]]:
+    with hdf5.open_file(path) as file:
+        header = hdf5.datasets(file[group], 0).get("xml")
+        encodings = [] if header is None else encoding.parse(hdf5.text(header))
+    return readouts.read_table(path, f"{group}/data"), encodings
+
+
+def chosen(path: Path, groups: list[str], variable: str | None) -> tuple[str, int | None, bool]:
     if variable is None:
         if len(groups) > 1:
             raise several(path, "ISMRMRD datasets", groups)

@@ -46,6 +46,8 @@ class Encoding:
     #: The counter that runs over diffusion encodings, or "".
     diffusion: str
     vendor: str
+    #: The numbers that describe the trajectory, such as EPI's rampUpTime in µs.
+    timing: dict[str, float]
 
     @property
     def cartesian(self) -> bool:
@@ -82,6 +84,7 @@ def parse(xml: bytes) -> list[Encoding]:
                 noise_bandwidth=bandwidth if bandwidth and bandwidth <= 1 else 1.0,
                 diffusion=_text(root, "sequenceParameters/diffusionDimension").lower(),
                 vendor=_text(root, "acquisitionSystemInformation/systemVendor").lower(),
+                timing=_timing(node) if _text(node, "trajectory").lower() == "epi" else {},
             )
         )
     return found
@@ -98,6 +101,12 @@ def narrowed(kspace: Array, axis: int, n: int) -> Array:
     from ....mri.operators.fourier import cropped  # Loads SciPy, which slows napari's start.
 
     return cropped(kspace, axis, n)
+
+
+def _timing(node: ElementTree.Element) -> dict[str, float]:
+    found = node.findall("{*}trajectoryDescription/*")
+    times = (one for one in found if _text(one, "name").endswith("Time"))
+    return {_text(one, "name"): _number(one, "value") or 0.0 for one in times}
 
 
 def _text(node: ElementTree.Element, where: str) -> str:

@@ -1,7 +1,7 @@
 """Where each ISMRMRD readout goes: on a Cartesian grid, or in a list beside its trajectory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Placed:
     """The readouts of one image, each with its line of the result and its first column.
 
     Lines are `width` long as measured, and `columns` long without the readout's oversampling.
-    Readouts that share a line are averaged.
+    Readouts that share a line are averaged. One that lies between the columns has a matrix among
+    the `resamplers`, which takes it onto them once it is flipped.
     """
 
     lines: Readouts
@@ -29,6 +30,28 @@ class Placed:
     width: int
     columns: int
     whole: bool
+    resamplers: list[Array | None] | None = None
+
+    @property
+    def lengths(self) -> Array:
+        """How many columns each readout fills."""
+        table = self.lines.table
+        kept = _kept(table) if "pre" in (table.dtype.names or ()) else table["length"]
+        if self.resamplers is None:
+            return kept
+        pairs = zip(kept, self.resamplers, strict=True)
+        return np.array([n if matrix is None else matrix.shape[1] for n, matrix in pairs], int)
+
+    def only(self, chosen: Array) -> "Placed":
+        """With the readouts at which `chosen` is true."""
+        return replace(
+            self,
+            lines=self.lines[chosen],
+            line=self.line[chosen],
+            start=self.start[chosen],
+            flip=self.flip[chosen],
+            resamplers=self.resamplers and [self.resamplers[i] for i in np.flatnonzero(chosen)],
+        )
 
     @property
     def repeats(self) -> float:
@@ -46,7 +69,7 @@ class Placed:
         # Where each column lies among the samples as measured.
         at = (np.arange(self.columns) - self.columns // 2) * self.width / self.columns
         at += self.width // 2
-        stop = self.start + _kept(self.lines.table)
+        stop = self.start + self.lengths
         for line, first, last in zip(self.line, self.start, stop, strict=True):
             measured[line] |= (first - 0.5 <= at) & (at < last - 0.5)
         return measured
@@ -57,11 +80,13 @@ class Placed:
         limits.check_fits((coils, len(used) + self.count, self.width), 8)
         total = np.zeros((coils, len(used), self.width), np.complex64)
         hits = np.zeros((len(used), self.width), np.float32)
-        for slot, start, flip, samples in zip(
-            slots, self.start, self.flip, self.lines.samples(), strict=True
+        matrices = self.resamplers or [None] * len(slots)
+        for slot, start, flip, matrix, samples in zip(
+            slots, self.start, self.flip, matrices, self.lines.samples(), strict=True
         ):
-            first, last = np.clip([start, start + samples.shape[1]], 0, self.width)
             samples = samples[:, ::-1] if flip else samples
+            samples = samples if matrix is None else samples @ matrix
+            first, last = np.clip([start, start + samples.shape[1]], 0, self.width)
             total[:, slot, first:last] += samples[:, first - start : last - start]
             hits[slot, first:last] += 1
         total /= np.maximum(hits, 1)
@@ -116,8 +141,6 @@ class Grid:
         table, x = lines.table, described.x
         if described.z.encoded <= 1 and np.ptp(table["z"]):
             raise ValueError("its readouts are 3-D but its matrix is 2-D. Export it again.")
-        if described.trajectory == "epi" and _kept(table).max() > x.encoded:
-            raise ValueError("it is EPI with ramp sampling, which is not supported. Regrid it.")
         if (table["centre"] >= table["length"]).any():
             raise ValueError("a readout has its centre beyond its end. Export it again.")
         names = "zy" if described.z.encoded > 1 else "y"

@@ -11,7 +11,8 @@ from ....compute.arrays import Array
 from ...containers import hdf5, hdf5_lists, limits
 
 NOISE, CALIBRATION, CALIBRATION_AND_IMAGE, REVERSED = 19, 20, 21, 22
-NOT_IMAGE = (NOISE, 23, 24, 26, 27, 28, 29, 30, 31)
+PHASE_CORRECTION = 24
+NOT_IMAGE = (NOISE, 23, PHASE_CORRECTION, 26, 27, 28, 29, 30, 31)
 COUNTERS = ("repetition", "set", "phase", "contrast", "slice")
 #: Counters that do not as a rule tell images apart, but that a sequence may use so.
 SPARE = ("average", "segment", *(f"user_{i}" for i in range(8)))

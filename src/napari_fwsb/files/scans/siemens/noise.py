@@ -13,9 +13,12 @@ NOISE_BANDWIDTH = 0.793
 
 
 def whitening(
-    earlier: list[Measurement], protocol: Protocol, every: Lines, coils: int
+    earlier: list[Measurement], protocol: Protocol, every: Lines, coils: int, dwell: float
 ) -> tuple[Array | None, float | None]:
-    """From the measurement's own noise readouts, else from those of the latest adjustment."""
+    """From the measurement's own noise readouts, else from those of the latest adjustment.
+
+    `dwell` is that of the image's readouts, in µs.
+    """
 
     def sources() -> Iterator[tuple[Protocol, Lines]]:
         yield protocol, every
@@ -28,7 +31,8 @@ def whitening(
         noise = lines[flagged(lines.table, twix.NOISE) & (lines.table["coils"] == coils)]
         if len(noise):
             noise.table["dwell"] = _noise_dwell(own, noise.table["length"])
-            return whitener(noise, coils, protocol.number("sRXSPEC.alDwellTime.0") / 1000)
+            mixing, level = whitener(noise, coils, dwell)
+            return mixing, level and level / NOISE_BANDWIDTH**0.5
     return None, None
 
 

@@ -1,7 +1,7 @@
 """A Siemens measurement's readouts, sorted into labelled k-space."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,11 +12,14 @@ from ....compute.arrays import Array
 from ....mri.scan import Scan
 from ...containers import limits
 from ..assembly import assembled, coil_entry, stacked
+from ..ismrmrd import epi
 from ..ismrmrd.calibration import pooled
 from ..ismrmrd.counters import Stack
-from . import sorting, twix, unlabelled
-from .layout import Layout, pose, slice_frames
-from .noise import NOISE_BANDWIDTH, whitening
+from ..pulseq import reading as pulseq
+from ..pulseq.sequence import beside
+from . import echo_trains, sorting, twix, unlabelled
+from .layout import SLAB, Layout, pose, slice_frames
+from .noise import whitening
 from .twix import Lines, Measurement, Protocol, flagged
 
 TRAJECTORIES = {2: "radial", 4: "spiral", 8: "BLADE"}
@@ -26,11 +29,28 @@ def recognises(path: Path, start: bytes) -> bool:
     return bool(start and twix.measurements(path))
 
 
-def read(path: Path, variable: str | None) -> Scan:
+def read(path: Path, variable: str | None, sequence: Path | None = None) -> Scan:
     """The last measurement, or the one that `variable` names or numbers from 1."""
     listed = twix.measurements(path)
     index = _chosen(listed, variable)
     protocol, every = listed[index].protocol(), listed[index].lines()
+    noise_of = partial(whitening, listed[:index], protocol, every)
+    sequence = sequence or (beside(path) if protocol.pulseq else None)
+    if sequence and len(every):
+        view, stamp = protocol.number(SLAB + "dReadoutFOV"), protocol.text("sWipMemBlock.tFree")
+        own = partial(noise_of, int(every.table["coils"][0]))
+        scan = pulseq.read(sequence, every, own, view, stamp)
+    else:
+        scan = _by_counters(path, protocol, every, noise_of)
+    return replace(scan, _origin=(str(path), variable)) if sequence or protocol.pulseq else scan
+
+
+def _by_counters(
+    path: Path,
+    protocol: Protocol,
+    every: Lines,
+    noise_of: Callable[[int, float], tuple[Array | None, float | None]],
+) -> Scan:
     lines, reference = sorting.image_and_reference(every)
     _flip_echo_positions(lines, reference)
     counted = sorting.only_counted(protocol, lines.table)
@@ -44,17 +64,23 @@ def read(path: Path, variable: str | None) -> Scan:
         doubts.append(
             f"This is {non_cartesian} scan, and the file does not hold its trajectory. Without one "
             "the image is wrong: give the spokes' angles or a trajectory."
+            + (f" {unlabelled.SEQUENCE}" if protocol.pulseq else "")
         )
-    layout = Layout.of(protocol, lines.table, cartesian=not non_cartesian)
+    ramps, regridded = echo_trains.regridded(protocol, lines.table)
+    layout = Layout.of(protocol, regridded, cartesian=not non_cartesian)
     coils, depth = int(lines.table["coils"][0]), len(stack.shape)
     shape = (*stack.shape, *coil_entry(coils, coils), *layout.shape)
     limits.check_holds(shape, 8, path.stat().st_size, limits.EMPTINESS)
-    mixing, noise = whitening(listed[:index], protocol, every, coils)
+    mixing, noise = noise_of(coils, protocol.number("sRXSPEC.alDwellTime.0") / 1000)
 
     filled = partial(assembled, shape=shape, depth=depth, coils=coils, mixing=mixing)
+    navigators = partial(echo_trains.navigators, every, coils, stack, layout, ramps)
     parts = [layout.placed(one) for one in images]
+    parts, trains, notes = epi.corrected(parts, layout.shape, ramps, partial(navigators, False))
     found = [] if non_cartesian else _calibration_lines(protocol, layout, stack, lines, reference)
-    calibration = filled([layout.placed(one, reference=True) for one in found]) if found else None
+    for_maps = [layout.placed(one, reference=True) for one in found]
+    own = epi.corrected(for_maps, layout.shape, ramps, partial(navigators, True))[1]
+    calibration = filled(own) if found else None
     sides = layout.sides.values()
     mask_shape = (
         *stack.shape,
@@ -65,18 +91,19 @@ def read(path: Path, variable: str | None) -> Scan:
     names = [*[*layout.sides][:-2], "readout", "sample"] if non_cartesian else [*layout.sides]
     axis_of = {counter: axis for axis, counter in enumerate(stack.values)}
     scan = Scan(
-        filled(parts),
+        filled(parts if non_cartesian else trains),
         mask=stacked([part.mask for part in parts], mask_shape, depth, np.dtype(bool)),
         coil_axis=depth if coils > 1 else None,
         axes=tuple(range(len(shape) - len(sides), len(shape))),
         shape=None if non_cartesian else tuple(side.image for side in sides),
         spacing=tuple(side.spacing for side in sides) if all(s.spacing for s in sides) else None,
         axis_labels=(*stack.values, *coil_entry(coils, "coil"), *names),
-        noise=noise and noise / math.sqrt(NOISE_BANDWIDTH * parts[0].repeats),
+        noise=noise and noise * epi.noise_gain(parts[0]) / math.sqrt(parts[0].repeats),
         calibration=calibration,
         name=path.stem,
         time_axis=axis_of.get("phase"),
         doubts=tuple(doubts),
+        notes=() if non_cartesian else notes,
     )
     # A Pulseq sequence turns and moves its gradients without telling the header.
     if rotation is not None and not (protocol.pulseq or non_cartesian):
@@ -86,7 +113,7 @@ def read(path: Path, variable: str | None) -> Scan:
         if in_line and (gap := float(np.median(np.diff(positions @ rotation[:, 2])))):
             scan = replace(scan, stack_spacing={axis_of["slice"]: gap})
     if counted and probe is not None and not non_cartesian and len(probe) == layout.shape[-2]:
-        return unlabelled.split_if_periodic(scan, probe)
+        return unlabelled.sorted_by_data(scan, probe)
     return scan
 
 
@@ -115,17 +142,6 @@ def _chosen(listed: list[Measurement], variable: str | None) -> int:
 def _unsupported(protocol: Protocol, lines: Lines) -> Iterator[str]:
     """Warnings about what the scanner's own reconstruction does and ours does not."""
     table = lines.table
-    if protocol.number("alRegridMode") > 1 and not protocol.pulseq:
-        raise ValueError(
-            "it is EPI with ramp sampling, which is not supported. Regrid it and correct its "
-            "ghosts first, for example with siemens_to_ismrmrd and Gadgetron."
-        )
-    reflected = flagged(table, twix.REFLECTED)
-    if np.intersect1d(table["echo"][reflected], table["echo"][~reflected]).size:
-        yield (
-            "This is an EPI scan, whose lines run both ways. They were turned round but not "
-            "phase-corrected, so expect a ghost half the field of view away."
-        )
     if protocol.number("sSliceAcceleration.lMultiBandFactor") > 1:
         yield "Several slices were excited at once (SMS), and overlap in the image."
     if lines.dataset == "vb" and flagged(table, twix.CORRECTED).any():

@@ -9,7 +9,7 @@ import numpy as np
 from ....compute.arrays import Array
 from ...containers import limits
 from ..ismrmrd.calibration import inside_region, shared_per_slice
-from ..ismrmrd.counters import Stack
+from ..ismrmrd.counters import Stack, occurrence
 from . import twix
 from .twix import Lines, Protocol, flagged
 
@@ -44,17 +44,6 @@ def image_and_reference(every: Lines) -> tuple[Lines, Lines]:
     return lines[lines.table["coils"] == coils], reference[reference.table["coils"] == coils]
 
 
-def _occurrence(table: Array, *names: str) -> Array:
-    """For each readout, how many before it agree in all these counters."""
-    order = np.lexsort([table[name] for name in names])
-    new = np.zeros(len(table), bool)
-    for name in names:
-        new[1:] |= np.diff(table[name][order]) != 0
-    place, result = np.arange(len(table)), np.empty(len(table), np.int64)
-    result[order] = place - np.maximum.accumulate(np.where(new, place, 0))
-    return result
-
-
 def only_counted(protocol: Protocol, table: Array) -> bool:
     """Whether the line counter says no more than the order of measurement."""
     constant = not np.ptp(table["y"])
@@ -71,11 +60,17 @@ def only_counted(protocol: Protocol, table: Array) -> bool:
 def number_repeats(table: Array, counted: bool) -> Iterator[str]:
     """Give readouts with equal labels a line, or an image, of their own. Yields warnings."""
     if counted:
-        table["y"], table["centre_y"] = _occurrence(table, *COUNTERS, "z", "average"), 0
+        table["y"], table["centre_y"] = (
+            occurrence(*(table[name] for name in (*COUNTERS, "z", "average"))),
+            0,
+        )
         if not table["y"].any():
-            raise ValueError("it has one readout an image, which is too few to reconstruct.")
+            raise ValueError(
+                "it has one readout an image, which only its sequence can divide into lines. "
+                "Put the .seq file beside it, under the same name."
+            )
         return
-    repeat = _occurrence(table, *twix.LOOPS)
+    repeat = occurrence(*(table[name] for name in twix.LOOPS))
     if 2 * (repeat == 1).sum() > (repeat == 0).sum():
         table["repeat"] = repeat
         yield (

@@ -22,8 +22,9 @@ from ..ismrmrd.readouts import Readouts
 
 # Bits of a readout's evaluation mask, counted from 0.
 CORRECTED, REFERENCE, REFERENCE_AND_IMAGE, REFLECTED, NOISE = 10, 22, 23, 24, 25
+PHASE_CORRECTION = 21
 #: Feedback (navigators), phase stabilisation, phase correction, noise and dummy readouts.
-NOT_IMAGE = (1, 2, 14, 15, 21, NOISE, 51)
+NOT_IMAGE = (1, 2, 14, 15, PHASE_CORRECTION, NOISE, 51)
 #: The loop counters, in the file's order.
 LOOPS = (
     *("y", "average", "slice", "z", "echo", "phase", "repetition", "set", "segment"),

@@ -1,4 +1,4 @@
-"""Detecting echoes and slices in readouts that have no labels, as Pulseq's often have none."""
+"""Sorting readouts that have neither labels nor a sequence file, by what their samples show."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from ....mri.splitting import PLURALS, UNLABELLED, split_readouts
 
 FEWEST_LINES = 16
 MOST_IMAGES = 64
+REMEDY = "split them in the widget, or with split='3 echoes' or '4 slices in blocks'"
+SEQUENCE = "The scan's .seq file settles it: put that beside the scan, under the same name."
 
 
 def crosses_centre_each_time(lines: Array) -> bool:
@@ -18,17 +20,62 @@ def crosses_centre_each_time(lines: Array) -> bool:
     return bool(np.quantile(energy, 0.25) > 0.3 * energy.max())
 
 
-def split_if_periodic(scan: Scan, lines: Array) -> Scan:
-    """`scan`, split if `lines` (readout, sample) of one image show repeats, with a warning."""
-    remedy = "split them in the widget, or with split='3 echoes' or '4 slices in blocks'"
+def sorted_by_data(scan: Scan, lines: Array) -> Scan:
+    """`scan`, split and ordered as `lines` (readout, sample) of one image suggest."""
     blocks = _blocks(lines)
     count = blocks if blocks > 1 else _interleave_period(lines)
-    if count == 1:
+    if count > 1:
+        scan = _split(scan, lines, count, blocks)
+        lines = lines[: len(lines) // count] if blocks > 1 else lines[::count]
+    if _is_centric(lines):
+        steps = np.arange(len(lines))
+        order = np.argsort(np.where(steps % 2, -(steps + 1) // 2, steps // 2))
         warning = (
-            f"{UNLABELLED}, so all {len(lines)} were taken as the lines of one image, in order. "
-            f"If they are several echoes or slices, {remedy}."
+            "The lines start at the centre of k-space, and were sorted as centric: 0, −1, 1, and "
+            f"so on. If they ran 0, 1, −1, the image is upside down. {SEQUENCE}"
         )
+        data, mask = scan.data[..., order, :], scan.mask[..., order, :]
+        return replace(scan, data=data, mask=mask, doubts=(*scan.doubts, warning))
+    taken = f"{UNLABELLED}, so {len(lines)} were taken as the lines of one image, in order."
+    if cause := _disorder(lines):
+        warning = f"{taken} But {cause}. {SEQUENCE} If they are several echoes or slices, {REMEDY}."
         return replace(scan, doubts=(*scan.doubts, warning))
+    return scan if count > 1 else replace(scan, notes=(*scan.notes, taken))
+
+
+def _is_centric(lines: Array) -> bool:
+    """Whether the lines fade from the first on, and each one's neighbour comes two later."""
+    energy, near = _energy(lines), lines[: max(len(lines) // 3, FEWEST_LINES)]
+    if len(lines) < FEWEST_LINES or energy[: len(lines) // 8].sum() < 0.6 * energy.sum():
+        return False
+    apart = np.concatenate([_correlation(near[first::2]) for first in (0, 1)])
+    return bool(apart.mean() > _correlation(near).mean())
+
+
+def _disorder(lines: Array) -> str:
+    """What speaks against these being the lines of one image in order; empty if nothing does."""
+    energy, n = _energy(lines), len(lines)
+    middle = int(energy.argmax())
+    if abs(middle - n / 2) > max(2, n / 8):
+        return "the strongest of them is far from the middle"
+    if n > 2 * lines.shape[1]:
+        return "they are many more than their samples"
+    near = slice(max(0, middle - max(n // 4, 8)), middle + max(n // 4, 8))
+    level = np.log(energy[near])
+    lags = range(1, min(FEWEST_LINES, len(level) // 2) + 1)
+    steps = [np.abs(level[lag:] - level[:-lag]).mean() for lag in lags]
+    if steps and steps[0] > 1.5 * min(steps):
+        return "their strength jumps from one to the next, as in segments"
+    profiles = np.abs(np.fft.ifft(lines[near]))
+    profiles -= profiles.mean(axis=1, keepdims=True)
+    turned = profiles.copy()
+    turned[1::2] = np.roll(turned[1::2, ::-1], 1, axis=1)
+    if n > 2 and _correlation(turned).mean() > _correlation(profiles).mean() + 0.05:
+        return "every second one looks reversed, as in EPI"
+    return ""
+
+
+def _split(scan: Scan, lines: Array, count: int, blocks: int) -> Scan:
     middle = int(np.argmax(_energy(lines)))
     if blocks > 1:
         pair = lines[middle % (len(lines) // count) :: len(lines) // count][:2]
@@ -42,7 +89,7 @@ def split_if_periodic(scan: Scan, lines: Array) -> Scan:
     warning = (
         f"{UNLABELLED}. The data suggest {count} {PLURALS[label]} of {len(lines) // count} lines, "
         f"measured {'one after the other' if blocks > 1 else 'in turn'}, and were split so. "
-        f"If that is wrong, {remedy}; split=1 keeps them together."
+        f"If that is wrong, {REMEDY}; split=1 keeps them together."
     )
     split = split_readouts(scan, count, label, interleaved=blocks == 1)
     order = "blocks" if blocks > 1 else "interleaved"

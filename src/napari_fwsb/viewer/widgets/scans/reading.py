@@ -30,7 +30,7 @@ PATHS = {
 KINDS = {"One image": ""} | {plural.capitalize(): label for label, plural in PLURALS.items()}
 ORDERS = {"In turn, line by line": True, "One after the other": False}
 #: A change of one of these renumbers the axes, or gives them their roles.
-RENUMBERING = ("split", "trajectory_file", "trajectory_variable")
+RENUMBERING = ("sequence", "split", "trajectory_file", "trajectory_variable")
 
 
 class ReadingRows:
@@ -40,6 +40,11 @@ class ReadingRows:
 
     def __init__(self) -> None:
         form = self.form = Form()
+        self.sequence = text("The .seq beside the scan")
+        tip = "The Pulseq file that was run. It gives the order of the readouts and any trajectory."
+        form.add(
+            "sequence", "Sequence", row(self.sequence, button("…", self._browse_sequence)), tip
+        )
         form.add(
             "kind", "Readouts are", choice(KINDS), "The file does not say what they belong to."
         )
@@ -59,12 +64,12 @@ class ReadingRows:
         self.error: ValueError | None = None
         self._given: dict[str, Any] = {}
         self._variable: dict[str, str] = {}
-        self._filling, self._texts = False, ("", "")
+        self._filling, self._texts = False, self._typing
         for name in ("kind", "interleaved", "path", "count", "step", "first"):
             form[name].changed.connect(self._chosen)
         for name in ("count", "step", "first"):
             form[name].native.setKeyboardTracking(False)
-        for box in (self.file, form["size"]):
+        for box in (self.sequence, self.file, form["size"]):
             box.native.editingFinished.connect(self._typed)
         self.axes.changed.connect(self._roles_chosen)
 
@@ -78,6 +83,7 @@ class ReadingRows:
             angle = given.get("spoke_angle", FILE if "trajectory_file" in given else GRID)
             named = isinstance(angle, str)
             self.file.value = str(given.get("trajectory_file", ""))
+            self.sequence.value = str(given.get("sequence", ""))
             self._variable = {self.file.value: given.get("trajectory_variable", "")}
             self.form.set_values(
                 {"kind": label, "count": count, "interleaved": interleaved}
@@ -85,7 +91,7 @@ class ReadingRows:
                 | {"step": 1 if named else np.ravel(angle)[0]}
                 | {"size": " ".join(f"{n:g}" for n in np.ravel(given.get("shape", ())))}
             )
-        self._filling, self._texts = False, (self.file.value, self.form["size"].value)
+        self._filling, self._texts = False, self._typing
         self.axes.offer(self.layer and kspace.scan_of(self.layer))
         self._show_rows()
 
@@ -103,9 +109,13 @@ class ReadingRows:
             self.axes.roles()
         return dict(self._given)
 
+    @property
+    def _typing(self) -> tuple[str, ...]:
+        return self.sequence.value, self.file.value, self.form["size"].value
+
     def _typed(self) -> None:
         # Only a change counts, for the rows round what a script or a file of settings has said.
-        if (self.file.value, self.form["size"].value) != self._texts:
+        if self._typing != self._texts:
             self._chosen()
 
     def _chosen(self) -> None:
@@ -118,7 +128,7 @@ class ReadingRows:
         if self._filling or self.layer is None:
             return
         before, scan, failed = self._given, kspace.scan_of(self.layer), self.error is not None
-        self.error, self._texts = None, (self.file.value, self.form["size"].value)
+        self.error, self._texts = None, self._typing
         try:
             given = self._read()
             if roles:
@@ -150,6 +160,12 @@ class ReadingRows:
         values, scan = self.form.values(), kspace.unchanged_scan(self.layer)
         given: dict[str, Any] = {}
         split = (values["count"], values["kind"], values["interleaved"])
+        if named := self.sequence.value.strip().strip('"'):
+            # It says all that the other rows would.
+            given["sequence"] = str(folder_of(self.layer) / Path(named).expanduser())
+            shown = kspace.scan_of(self.layer)
+            sides = shown and shown.trajectory is not None and self.form.numbers("size", (1, 2, 3))
+            return given | ({"shape": tuple(sides)} if sides else {})
         if split != (own := _split_of(scan, {})) and (values["kind"] or own[1]):
             order = "" if values["interleaved"] else " in blocks"
             given["split"] = f"{split[0]} {PLURALS[split[1]]}{order}" if split[1] else "1"
@@ -181,11 +197,15 @@ class ReadingRows:
         unsure = read.guessed or read.axis_labels is None
         sides = sorted(read.data.shape[axis] for axis in image_axes(read))
         oblong = unsure and scan.trajectory is None and sides[-1] > 2 * sides[-2]
+        unlabelled = any(UNLABELLED in one for one in (*read.doubts, *read.notes))
+        free = not self.sequence.value.strip()
+        kind, path = (kind, path) if free else ("", GRID)
         self.form.show_rows(
-            kind=bool(oblong or kind or any(UNLABELLED in one for one in read.doubts)),
+            sequence=read._origin is not None,
+            kind=free and bool(oblong or kind or unlabelled),
             count=bool(kind),
             interleaved=bool(kind),
-            path=path != GRID or (read.trajectory is None and bool(unsure or read.doubts)),
+            path=path != GRID or (free and read.trajectory is None and bool(unsure or read.doubts)),
             file=path == FILE,
             step=path == STEP,
             first=path not in (GRID, FILE),
@@ -194,10 +214,16 @@ class ReadingRows:
         self.form["size"].native.setPlaceholderText(" ".join(map(str, scan.shape or ())))
 
     def _browse(self) -> None:
-        start, kinds = str(folder_of(self.layer)), "Arrays (*.npy *.npz *.mat *.h5 *.cfl);;All (*)"
-        path, _ = QFileDialog.getOpenFileName(self.native, "Choose the trajectory", start, kinds)
+        self._choose_file(self.file, "trajectory", "Arrays (*.npy *.npz *.mat *.h5 *.cfl)")
+
+    def _browse_sequence(self) -> None:
+        self._choose_file(self.sequence, "sequence", "Pulseq (*.seq)")
+
+    def _choose_file(self, box: Any, what: str, kinds: str) -> None:
+        start, title = str(folder_of(self.layer)), f"Choose the {what}"
+        path, _ = QFileDialog.getOpenFileName(self.native, title, start, f"{kinds};;All (*)")
         if path:
-            self.file.value = path
+            box.value = path
             self._chosen()
 
 

@@ -1,0 +1,1 @@
+"""Scans whose readouts are explained by a Pulseq sequence file (.seq)."""
