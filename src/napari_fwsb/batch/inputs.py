@@ -10,6 +10,7 @@ from ..files.pictures.dispatch import looks_like_picture
 from ..files.scans import bart, philips
 from ..files.scans.bruker.folder import scan_folder, scans_in
 from ..files.scans.dispatch import HDF5_SUFFIXES, looks_like_kspace
+from ..files.scans.pulseq.sequence import beside
 
 #: A file with such a name is an input even if it is damaged, so that its error is reported.
 SCANS = (".cfl", ".mat", ".npy", ".npz", *HDF5_SUFFIXES)
@@ -68,7 +69,9 @@ def stamp(path: Path) -> list[int] | None:
     try:
         files = (one for one in path.rglob("*") if one.is_file()) if path.is_dir() else parts(path)
         size = changed = 0
-        for file in files:
+        # A sequence that is put beside a scan changes its image.
+        sequence = beside(path) if path.is_file() else None
+        for file in (*files, sequence) if sequence else files:
             found = file.stat()
             size, changed = size + found.st_size, max(changed, found.st_mtime_ns)
     except OSError:

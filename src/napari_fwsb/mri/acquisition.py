@@ -23,6 +23,8 @@ class Acquisition:
     #: The image's.
     shape: Shape
     real: bool
+    #: It was sorted from a scanner's readouts, and so is k-space however it looks.
+    raw: bool = False
     #: (*stack, *grid), with length 1 where constant: the caller's mask, and the file's.
     mask: Any = None
     acquired: Any = None

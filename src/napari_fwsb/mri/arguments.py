@@ -93,6 +93,7 @@ def acquisition(
         stack=stack,
         shape=shape,
         real=bool(real),
+        raw=scan.mask is not None and scan.axis_labels is not None and not scan.guessed,
         mask=None if mask is None else roles.mask(mask, data),
         acquired=None if scan.mask is None else roles.mask(scan.mask, data),
         maps=None if maps is None else roles.maps(maps, [grid, shape] if k is None else [shape]),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.batch import jobs
+from napari_fwsb.batch import inputs, jobs
 from napari_fwsb.batch.settings import Settings
 from napari_fwsb.files.read_as import read_as
 
@@ -53,6 +53,8 @@ def test_spokes_get_their_trajectory(measured, make):
     assert scan.axis_labels == ("echo", "readout", "sample")
     expected = make.blobs(*np.moveaxis(32 * scan.trajectory, -1, 0))
     np.testing.assert_allclose(scan.data, expected * [[[1]], [[0.8]]], atol=5e-3)
+    image = abs(fwsb.reconstruct(scan, lam=1e-5, max_iter=30).image[0])
+    assert np.corrcoef(image.ravel(), make.picture().ravel())[0, 1] > 0.99
 
 
 @pytest.mark.parametrize("spokes", [False, True])
@@ -95,6 +97,13 @@ def test_another_sequence_can_be_named(measured, make, tmp_path):
     make.pulseq(tmp_path / "linear.seq", "lines")
     with pytest.raises(ValueError, match=r"linear\.seq does not match it: the samples are weak"):
         read_as(scan, {"sequence": tmp_path / "linear.seq"})
+
+
+def test_a_folder_run_notices_a_new_sequence(measured, tmp_path):
+    path = measured("lines", "other.seq", order=range(12, 20))
+    before = inputs.stamp(path)
+    (tmp_path / "other.seq").rename(tmp_path / "scan.seq")
+    assert inputs.stamp(path) != before
 
 
 def test_what_is_not_the_scans_sequence_is_refused(measured, make, tmp_path):

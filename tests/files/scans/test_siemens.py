@@ -337,6 +337,12 @@ def test_real_epi_has_a_faint_ghost(data, name):
     assert size[ghost].mean() < 0.1 * size[body].mean()
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_epi_whose_echo_is_spread_out_is_not_taken_for_an_image(data):
+    scan = fwsb.read_kspace(data / "wild_scans" / "pulseq_epi.dat")
+    assert any("Distortion" in one for one in fwsb.reconstruct(scan, max_iter=2).notes)
+
+
 def test_real_segments_and_bipolar_echoes_show_one_phantom(data):
     echoes, segments = (
         np.abs(fourier(fwsb.read_kspace(data / "wild_scans" / name).data, np.fft.ifftn))

@@ -87,7 +87,7 @@ class _Corrector:
             if not plausibility.check(moved, scan.grid, corner=False):
                 warnings = []
                 self._centre(tuple(offset.tolist()), data, moved)
-        self.notes += warnings
+        self.notes += [] if scan.raw else warnings
         if (
             not warnings
             and (cut := self._median(lambda data, _: centre.cut_axes(data))) is not None

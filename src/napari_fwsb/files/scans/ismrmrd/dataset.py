@@ -85,9 +85,8 @@ def read(path: Path, groups: list[str], variable: str | None) -> Scan:
             own = calibration.pooled(stack, lines, images, layout.centres) if coils > 1 else None
         if own:
             placed = layout.placed_calibration(own, encodings)
-            for_maps = filled(
-                epi.corrected(placed, layout.shape, ramps, lambda: navigators(True))[1]
-            )
+            guides = partial(navigators, True)
+            for_maps = filled(epi.corrected_reference(placed, layout.shape, ramps, guides))
     mask_shape = (*stack.shape, *coil_entry(coils, 1), *layout.mask_shape)
     names = ("diffusion" if n == described.diffusion and n in SPARE else n for n in stack.values)
     labels = (*names, *coil_entry(coils, "coil"), *layout.labels)

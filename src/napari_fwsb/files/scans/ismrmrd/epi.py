@@ -136,6 +136,15 @@ def corrected(
     return parts, [Unghosted(a, shape, b) for a, b in zip(parts, guides, strict=True)], (note,)
 
 
+def corrected_reference(
+    parts: list[Placed], shape: Shape, ramps: Ramps | None, navigators: Callable[[], list[Placed]]
+) -> list[Unghosted]:
+    """The same for calibration lines, which have no ramps if they are a gradient-echo scan's."""
+    return corrected(parts, shape, ramps if any(p.flip.any() for p in parts) else None, navigators)[
+        1
+    ]
+
+
 def on_one_line(navigators: Placed) -> Placed:
     return replace(navigators, line=0 * navigators.line, count=1)
 

@@ -36,10 +36,11 @@ def read(path: Path, variable: str | None, sequence: Path | None = None) -> Scan
     protocol, every = listed[index].protocol(), listed[index].lines()
     noise_of = partial(whitening, listed[:index], protocol, every)
     sequence = sequence or (beside(path) if protocol.pulseq else None)
-    if sequence and len(every):
+    signal = every[~flagged(every.table, twix.NOISE)]
+    if sequence and len(signal):
         view, stamp = protocol.number(SLAB + "dReadoutFOV"), protocol.text("sWipMemBlock.tFree")
-        own = partial(noise_of, int(every.table["coils"][0]))
-        scan = pulseq.read(sequence, every, own, view, stamp)
+        own = partial(noise_of, int(signal.table["coils"][0]))
+        scan = pulseq.read(sequence, signal, own, view, stamp)
     else:
         scan = _by_counters(path, protocol, every, noise_of)
     return replace(scan, _origin=(str(path), variable)) if sequence or protocol.pulseq else scan
@@ -79,7 +80,7 @@ def _by_counters(
     parts, trains, notes = epi.corrected(parts, layout.shape, ramps, partial(navigators, False))
     found = [] if non_cartesian else _calibration_lines(protocol, layout, stack, lines, reference)
     for_maps = [layout.placed(one, reference=True) for one in found]
-    own = epi.corrected(for_maps, layout.shape, ramps, partial(navigators, True))[1]
+    own = epi.corrected_reference(for_maps, layout.shape, ramps, partial(navigators, True))
     calibration = filled(own) if found else None
     sides = layout.sides.values()
     mask_shape = (
