@@ -1,11 +1,13 @@
 """A scan with its arguments checked, and every array ordered stack, coil, sample."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..compute.arrays import Array, Shape, is_lazy, working_dtype
+from .corrections import spikes
 
 Index = tuple[int, ...]
 
@@ -38,6 +40,8 @@ class Acquisition:
     shift: tuple[float, ...] | None = None
     #: Samples from the middle of the grid to DC. Each slice is rolled back by them as it is read.
     offset: tuple[int, ...] | None = None
+    #: (*stack, *grid): samples that count as not measured. A lazy slice is searched as it is read.
+    spikes: Array | None = None
 
     @property
     def coils(self) -> int:
@@ -70,7 +74,20 @@ class Acquisition:
         return self._placed(_slice(self.data, index, self.precision), index)
 
     def measured(self, index: Index, data: Array) -> Array:
-        """Where the slice with these `data` was measured."""
+        """Where the slice with these `data` was measured, and has no spike."""
+        taken = self._taken(index, data)
+        if self.spikes is not None:
+            return taken & ~self._centred(self.spikes[index])
+        if self.lazy and (found := self.spikes_in(index, data)).any():
+            warnings.warn(spikes.words(int(found.sum())), stacklevel=1)
+            return taken & ~found
+        return taken
+
+    def spikes_in(self, index: Index, data: Array) -> Array:
+        k = None if self.trajectory is None else self.trajectory_of(index) * self.shape
+        return spikes.find(data, self._taken(index, data), k)
+
+    def _taken(self, index: Index, data: Array) -> Array:
         mask, acquired = (
             None
             if one is None
@@ -94,7 +111,8 @@ class Acquisition:
         if self.calibration is None:
             return None
         lines = self._placed(_slice(self.calibration, index, self.precision), index)
-        return lines if np.isfinite(lines).all() else np.where(np.isfinite(lines).all(0), lines, 0)
+        sound = np.isfinite(lines).all(axis=0) & ~spikes.find(lines, lines.any(axis=0), None)
+        return lines if sound.all() else np.where(sound, lines, 0)
 
     def _centred(self, array: Array) -> Array:
         """A roll loses no sample, and changes only the phase of a fully sampled image."""

@@ -14,13 +14,16 @@ from .acquisition import Acquisition
 from .coils import calibration, guess
 from .roles import Roles, array_of
 from .scan import Scan
+from .trajectories.partitions import as_volume
 from .trajectories.units import converted, cycles_per_pixel
 
 #: A reader's warning about axes names the keyword that resolves it.
 ABOUT_AXES = r"coil_axis|\baxes\b"
 
 
-def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) -> Scan:
+def merged(
+    kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any, time_axis: Any = None
+) -> Scan:
     """The scan with explicit arguments in place of its fields, and without what they outdate."""
     if isinstance(kspace, str | os.PathLike):
         raise ValueError(f"kspace is a path. Open it first, with read_kspace({str(kspace)!r}).")
@@ -29,7 +32,7 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
     if axes is not None or coil_axis is not None:
         doubts = (one for one in scan.doubts if not re.search(ABOUT_AXES, one))
         scan = replace(scan, doubts=tuple(doubts))
-    ndim = scan.data.ndim
+    ndim, axes_given = scan.data.ndim, axes is not None
     own = None if scan.axes is None else checked_axes(scan.axes, ndim)
     if axes is not None:
         axes = checked_axes(axes, ndim)
@@ -61,6 +64,7 @@ def merged(kspace: Any, coil_axis: Any, trajectory: Any, shape: Any, axes: Any) 
         trajectory=scan.trajectory if trajectory is None else trajectory,
         shape=scan.shape if shape is None else shape,
     )
+    scan = as_volume(scan, axes_given, time_axis)
     if scan.trajectory is not None and (found := converted(scan.trajectory, scan.shape)).notes:
         return replace(scan, spacing=scan.spacing or found.spacing, notes=found.notes)
     return scan
@@ -126,7 +130,7 @@ def inspect(scan: Acquisition, time: int | None = None) -> None:
     if scan.trajectory is not None or strongest is None:
         return
     data = scan.data_of(strongest)
-    plausibility.check(data, scan.grid)
+    plausibility.check(np.where(scan.measured(strongest, data), data, 0), scan.grid)
     if scan.coils > 1 and scan.maps is None and scan.calibration is None:
         frames = [strongest] if time is None else scan.frames(strongest, time)
         measured = np.zeros(scan.grid, bool)

@@ -54,18 +54,27 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
         for axis, n in enumerate(grid)
         if n >= SHORTEST
     }
-    # Half of k-space that was padded at its end also starts near DC, but does not wrap round.
+    for axis, profile in profiles.items():
+        if corner and _runs_outwards(profile):
+            n = len(profile)
+            raise ValueError(
+                f"The lines along image axis {axis} start at the centre of k-space and run "
+                "outwards, as in centric order. If they were measured as 0, −1, +1, −2 and so on, "
+                f"sort them with np.take(kspace, np.r_[{n - 1 - n % 2}:0:-2, 0:{n}:2], axis), and "
+                "any mask too. If +1 came before −1, that gives the mirror image. If they are one "
+                "half of k-space, put as many lines of zeros before them."
+            )
     cornered = [
         axis
         for axis, profile in profiles.items()
-        if corner and _share(profile, 0) > 0.6 and (profile[-4:].any() or profile.argmax() < 2)
+        if corner and _share(profile, 0) > 0.6 and _wraps(profile)
     ]
     centred = all(_share(profile, len(profile) // 2) > 0.5 for profile in profiles.values())
     real = not coils.imag.any()
     if cornered:
         raise ValueError(
             f"This k-space has its DC in the corner, along image axes {cornered}, and not at "
-            "n // 2. Centre it, and its mask, with np.fft.fftshift."
+            "n // 2. Centre it, and its mask, with np.fft.fftshift along those axes and no others."
         )
     positive = real and coils.real.min() >= 0 and np.count_nonzero(energy) > 1
     if centred:
@@ -81,6 +90,21 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
         # The k-space of a few bright points looks the same.
         return [Note(f"This looks like a complex image, not k-space. {remedy}", wrong=True)]
     return []
+
+
+def _wraps(profile: Array) -> bool:
+    """Whether the energy rises again towards the end of an axis, or has no skirt to tell by."""
+    n = len(profile)
+    middle, reach = profile[n // 2 - n // 8 : n // 2 + n // 8].mean(), max(2, n // 16)
+    start, end = profile[1 : 1 + reach].mean(), profile[-reach:].mean()
+    return bool(end > 2 * middle or start <= 4 * end)
+
+
+def _runs_outwards(profile: Array) -> bool:
+    """Whether the energy peaks in the first lines and falls from there to the last."""
+    n = len(profile)
+    early = n >= 2 * SHORTEST and profile.argmax() < 3 and profile[: n // 4].sum() > 0.6
+    return bool(early and not _wraps(profile))
 
 
 def _is_smooth(coils: Array) -> bool:

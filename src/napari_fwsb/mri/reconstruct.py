@@ -81,7 +81,8 @@ def reconstruct(
         The image's. A Cartesian image is cropped to it about its centre.
     axes : tuple of int, optional
         The axes of `kspace` that make one image; by default the last two but the coils', or those
-        that fit the trajectory. Name three for a volume.
+        that fit the trajectory. Name three for a volume. With a trajectory in the plane, one more
+        axis is kz of a stack of stars or spirals; by default the data tell it from slices.
     shift : tuple of float, optional
         Moves the image towards higher indices, as `numpy.roll` does, in parts of the field of view
         along each image axis. `maps` lie over the moved image.
@@ -113,7 +114,7 @@ def reconstruct(
     True
     """
     given = Options.parse(options, also=KEYWORDS)
-    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
+    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes, time_axis)
     timing = Timing(time_axis, spokes_per_frame, given.paper)
     return _job(scan, mask, maps, real, True, given, shift, timing).run()
 
@@ -144,7 +145,7 @@ def reconstruct_job(
     Jobs that share `cache` find the coil maps only once, while the scan and its arguments stay.
     """
     given = Options.parse(options, also=KEYWORDS)
-    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes)
+    scan = arguments.merged(kspace, coil_axis, trajectory, shape, axes, time_axis)
     timing = Timing(time_axis, spokes_per_frame, given.paper)
     return _job(scan, mask, maps, real, lazy, given, shift, timing, cache)
 

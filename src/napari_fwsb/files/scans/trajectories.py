@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ...mri.trajectories.units import LONGEST_SIDE, RESCALED, converted
+from ...mri.trajectories.units import LONGEST_SIDE, RESCALED, converted, with_planes
 from ..containers.stored import Stored
 from . import guessing
 from .guessing import placements
@@ -192,4 +192,4 @@ def supported_shape(k: Array) -> Shape:
         side = min(max(side, length / (math.pi * radius**2)), 2 * side, LONGEST_SIDE)
     # Points in no order have no steps to go by, only their number.
     side = side if side > 8 else min(steps.size ** (1 / k.shape[-1]), LONGEST_SIDE)
-    return (max(2, 2 * round(side / 2 + 0.1)),) * k.shape[-1]
+    return with_planes((max(2, 2 * round(side / 2 + 0.1)),) * k.shape[-1], k)

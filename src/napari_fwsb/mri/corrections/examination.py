@@ -15,7 +15,7 @@ from ..acquisition import Acquisition, Index
 from ..coils import calibration
 from ..noise.level import contradiction
 from ..trajectories.spokes import Spokes
-from . import centre, delays, weights
+from . import centre, delays, reversal, spikes, weights
 
 #: Positions in the stack, from 0 to 1. Later ones are read only after a fault or a blank slice.
 SAMPLED_SLICES = (0.5, 0.25, 0.75, 0.0, 0.999)
@@ -30,6 +30,7 @@ def examined(
     """
     corrector = _Corrector(scan)
     with one_blas_thread():
+        corrector.leave_out_spikes()
         if scan.trajectory is None:
             corrector.correct_cartesian()
         else:
@@ -69,6 +70,32 @@ class _Corrector:
     def _note(self, text: str, wrong: bool = False) -> None:
         self.notes.append(Note.of(text, wrong))
 
+    def leave_out_spikes(self) -> None:
+        """Unlike the other faults, these differ from slice to slice."""
+        scan = self.scan
+        if scan.lazy:
+            return
+        found = np.zeros((*scan.stack, *scan.grid), bool)
+        for index in np.ndindex(scan.stack):
+            found[index] = scan.spikes_in(index, scan.data_of(index))
+        if found.any():
+            self._set_scan(replace(scan, spikes=found))
+            self._note(spikes.words(np.count_nonzero(found)), wrong=True)
+
+    def _turn_reversed_lines(self) -> None:
+        scan = self.scan
+        if (found := reversal.find(self._read(self.indices[0])[0])) is None:
+            return
+        names = ("data", "mask", "acquired", "spikes")
+        self._set_scan(replace(scan, **{one: found.undone(getattr(scan, one)) for one in names}))
+        axis = len(scan.grid) + found.readout
+        self._note(
+            f"Every second line runs reversed along image axis {axis}, as in EPI, and was turned "
+            "round. The first line was taken to run forwards: if it does not, the image is "
+            "mirrored along that axis. A delay between the two directions can leave a ghost.",
+            wrong=True,
+        )
+
     def correct_cartesian(self) -> None:
         scan, first = self.scan, self.indices[0]
         data = self._read(first)[0]
@@ -78,6 +105,9 @@ class _Corrector:
             self._note(plausibility.NO_TRAJECTORY, wrong=True)
             return
         warnings = plausibility.check(data, scan.grid)
+        if not warnings:
+            self._turn_reversed_lines()
+            data = self._read(first)[0]
         offset = self._median(
             lambda data, index: centre.echo_offset(data, scan.shape, scan.maps_of(index))
         )

@@ -90,13 +90,30 @@ def converted(trajectory: Any, shape: Sequence[int] | None = None) -> Converted:
         return Converted(k / (2 * edges), size or implied, *_per_metre(edges, gap))
     if peak < RADIANS[0] or (size is None and peak > LONGEST_SIDE / 2):
         raise ValueError(f"The trajectory reaches {peak:.4g}, which fits no known units. {UNITS}")
-    size = size or _implied_shape(reach)
+    size = size or with_planes(_implied_shape(reach), k, 1)
     if (reach > EDGE * np.array(size)).any():
         raise ValueError(
             f"The trajectory reaches {peak:.4g}, which fits no known units for an image of "
             f"shape {size}. {UNITS}"
         )
     return Converted(k / np.array(size), size)
+
+
+def with_planes(shape: Shape, k: Array, unit: float | None = None) -> Shape:
+    """`shape`, with the number of partitions along the axis of a stack of stars or spirals.
+
+    `unit` is 1 for `k` in 1/FOV. Otherwise it is in cycles per pixel, and its least step tells.
+    """
+    levels = [np.unique(along.round(5)) for along in k.reshape(-1, k.shape[-1]).T]
+    axis = int(np.argmin([len(one) for one in levels]))
+    kz = levels.pop(axis)
+    if len(levels) < 2 or len(kz) < 2 or 4 * len(kz) > min(map(len, levels)):
+        return shape
+    step = unit or np.diff(kz).min()
+    if abs(np.diff(kz) / step - np.rint(np.diff(kz) / step)).max() > 0.05:
+        return shape
+    count = max(-2 * kz[0], 2 * kz[-1] + 1) if unit else 1 / step
+    return (*shape[:axis], min(round(count), LONGEST_SIDE), *shape[axis + 1 :])
 
 
 def _per_metre(edges: Array, gap: float) -> tuple[tuple[float, ...] | None, tuple[str]]:
