@@ -14,7 +14,7 @@ from scipy import fft
 from ...compute.arrays import Array, Shape, inner, squared_norm
 from ..operators.coarse import along_axes, orthonormalise, positions, power, unit
 from ..operators.convolution import filtered
-from ..operators.nufft import Trajectory
+from ..operators.nufft import Trajectory, on_grid
 
 #: Pixels along each axis of the coarse grid, by the number of axes.
 GRID = {2: 64, 3: 24}
@@ -73,7 +73,8 @@ def _cover(k: Array, shape: Shape) -> Array:
         for axis in range(k.ndim - 1)
         if k.shape[axis] > 1
     ]
-    return np.array(shape) / np.clip(min((s for s in steps if s), default=1), 1 / WIDEST, 1)
+    step = np.clip(min((s for s in steps if s), default=1), 1 / WIDEST, 1)
+    return np.array(shape) / np.where(on_grid(k, shape), 1, step)
 
 
 def _wide_enough(profile: Array, size: int, cover: float) -> int:

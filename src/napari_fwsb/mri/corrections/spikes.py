@@ -10,6 +10,9 @@ RATIO, BURST, NEIGHBOURS = 25, 3, 20
 #: In cycles per field of view. The echo's own peak may be as sharp as a spike.
 ECHO = 2.5
 FEWEST_SAMPLES = 256
+#: Spikes vanish in the noise if they add less than this part to it, and each has less than FAINT
+#: times the median sample's power.
+HARMLESS, FAINT = 0.1, 1000
 FOUND = (
     "far above the samples around them in k-space, and would draw stripes. They were left out as "
     "not measured. Sparks or a loose contact in the scanner's room are the usual cause."
@@ -36,7 +39,10 @@ def find(data: Array, measured: Array, k: Array | None) -> Array:
     suspects = _above_those_in_line(power)
     if 0 < len(suspects) < len(power) / 10:
         points = np.argwhere(used) - np.array(used.shape) // 2 if k is None else k[used]
-        found.flat[np.flatnonzero(used)[_confirmed(suspects, power, points)]] = True
+        chosen = _confirmed(suspects, power, points)
+        excess = power[chosen] / np.median(power)
+        if excess.sum() > HARMLESS * len(power) or (excess > FAINT).any():
+            found.flat[np.flatnonzero(used)[chosen]] = True
     return found
 
 

@@ -25,6 +25,15 @@ LONGEST_SINGLE = 1536
 POWER_STEPS = 7
 
 
+def on_grid(k: Array, shape: Shape) -> Array:
+    """For each axis, whether the samples lie on the image's grid, as along kz in a stack of stars.
+
+    The image then repeats along that axis, so that nothing can be resolved beyond its edges.
+    """
+    cycles = k.reshape(-1, len(shape)) * shape
+    return np.asarray(abs(cycles - np.rint(cycles)).max(axis=0, initial=0) < 1e-4)
+
+
 class Trajectory:
     """u ↦ √w·Σ u(x)·exp(−2πi k·x)/√N, with x = 0 at pixel ``n // 2``.
 
@@ -75,6 +84,8 @@ class Trajectory:
         Single precision is as accurate as the non-uniform transform, and several times as fast.
         """
         grid = tuple(fft.next_fast_len(2 * n - 1, real=True) for n in self.shape)
+        # Along an axis on the grid the convolution is circular, and needs no padding.
+        grid = (*np.where(on_grid(self.k, self.shape), self.shape, grid)[:-1].tolist(), grid[-1])
         half, phase = self._half(grid)
         # In double precision, since errors here would make ΦᵀΦ indefinite.
         plan = self._plan(1, half, np.complex128, ACCURACY[8])
