@@ -211,4 +211,5 @@ def cine(path) -> Case:
 def stack_of_stars(path) -> Case:
     with np.load(shared(path)) as stored:
         rule = scan_rule(stored["truth"], len(stored["kspace"]))
-    return Case("reconstruct", fwsb.read_kspace(shared(path)), rule=rule)
+        given = {"shape": stored["truth"].shape[1:]}
+    return Case("reconstruct", fwsb.read_kspace(shared(path)), given, rule)

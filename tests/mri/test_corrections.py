@@ -80,7 +80,8 @@ def test_a_lazy_stack_gets_one_centre_though_its_middle_is_blank(kspace):
 def test_a_spike_or_a_grating_is_no_echo(sim, kspace):
     kspace[:, 5, 40] = 10 * abs(kspace).max()
     grating = sim.kspace(sim.head(N, N) * np.cos(np.arange(N)))
-    assert not reconstruct_job(kspace, coil_axis=0).notes
+    (note,) = reconstruct_job(kspace, coil_axis=0).notes
+    assert "1 spike." in str(note)
     assert not reconstruct_job(grating).notes
 
 

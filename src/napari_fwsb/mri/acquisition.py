@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array, Shape, is_lazy, working_dtype
-from .corrections import spikes
+from . import spikes
 
 Index = tuple[int, ...]
 
@@ -111,7 +111,7 @@ class Acquisition:
         if self.calibration is None:
             return None
         lines = self._placed(_slice(self.calibration, index, self.precision), index)
-        sound = np.isfinite(lines).all(axis=0) & ~spikes.find(lines, lines.any(axis=0), None)
+        sound = np.isfinite(lines).all(axis=0) & ~spikes.find(lines, np.ones(self.grid, bool), None)
         return lines if sound.all() else np.where(sound, lines, 0)
 
     def _centred(self, array: Array) -> Array:

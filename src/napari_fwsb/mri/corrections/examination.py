@@ -10,12 +10,12 @@ import numpy as np
 from ...compute.arrays import Array, flat
 from ...compute.blas import one_blas_thread
 from ...engine.notes import Note
-from .. import plausibility
+from .. import plausibility, spikes
 from ..acquisition import Acquisition, Index
 from ..coils import calibration
 from ..noise.level import contradiction
 from ..trajectories.spokes import Spokes
-from . import centre, delays, reversal, spikes, weights
+from . import centre, delays, reversal, weights
 
 #: Positions in the stack, from 0 to 1. Later ones are read only after a fault or a blank slice.
 SAMPLED_SLICES = (0.5, 0.25, 0.75, 0.0, 0.999)
@@ -80,7 +80,7 @@ class _Corrector:
             found[index] = scan.spikes_in(index, scan.data_of(index))
         if found.any():
             self._set_scan(replace(scan, spikes=found))
-            self._note(spikes.words(np.count_nonzero(found)), wrong=True)
+            self._note(spikes.words(int(found.sum())), wrong=True)
 
     def _turn_reversed_lines(self) -> None:
         scan = self.scan

@@ -41,15 +41,18 @@ def find(data: Array) -> Reversal | None:
         if len(used) < FEWEST_LINES:
             continue
         used = np.sort(used[np.argsort(abs(used - len(counts) // 2))[:MOST_LINES]])
-        plane = plane[:, used]
         plane = plane[np.argsort(-np.linalg.norm(plane, axis=(1, 2)))[:MOST_COILS]]
-        gains = _gains_by_mirroring(plane)
+        gains = _gains_by_mirroring(plane[:, used])
         # Lines alternate by their place in the grid, or in the order measured.
         for lines in (np.arange(len(counts)) % 2 == 1, np.cumsum(counts > 0) % 2 == 0):
             signed = np.where(np.diff(lines[used]), gains, -gains)
             score = signed.mean() * len(signed) ** 0.5 / (signed.std() + 1e-3)
-            if score > best and np.diff(lines[used]).mean() > 0.3:
-                best, found = score, Reversal(readout, across, lines, _shift(plane, lines[used]))
+            if score <= best or np.diff(lines[used]).mean() < 0.3:
+                continue
+            spreads = [_spread(Reversal(-1, -2, lines, shift).undone(plane)) for shift in (0, 1)]
+            # A symmetric object can pass the first test, but turning its lines adds a ghost.
+            if min(spreads) < _spread(plane):
+                best, found = score, Reversal(readout, across, lines, int(np.argmin(spreads)))
     return found
 
 
@@ -61,13 +64,6 @@ def _gains_by_mirroring(plane: Array) -> Array:
     return np.asarray(-(odd[:, :-1] * odd[:, 1:]).sum(axis=(0, 2)) / 2)
 
 
-def _shift(plane: Array, backward: Array) -> int:
-    """The shift that leaves no phase between forward and backward lines."""
-
-    def agreement(shift: int) -> float:
-        rows = to_image(Reversal(-1, -2, backward, shift).undone(plane), (-1,))
-        steps = rows[:, :-1] * rows[:, 1:].conj()
-        turn = np.diff(backward.astype(int))
-        return abs(np.vdot(steps[:, turn > 0].sum(axis=1), steps[:, turn < 0].sum(axis=1)))
-
-    return max((0, 1), key=agreement)
+def _spread(plane: Array) -> float:
+    """The sum of the image's magnitudes, which a ghost raises while the energy stays."""
+    return float(np.linalg.norm(to_image(plane, (-2, -1)), axis=0).sum())

@@ -76,7 +76,7 @@ def grouped(scan: Acquisition, count: Any, time_axis: Any) -> tuple[Acquisition,
         return np.moveaxis(kept, at, 0)
 
     at = axis - len(scan.grid)
-    samples = ("data", "mask", "acquired", "calibration")
+    samples = ("data", "mask", "acquired", "calibration", "spikes")
     series = replace(
         scan,
         stack=(frames, *scan.stack),

@@ -1,14 +1,16 @@
 """Stacks of stars and of spirals: a trajectory in the plane, at each step of a grid along kz."""
 
+import math
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array, checked_axes
+from ...compute.arrays import Array
 from ..roles import Roles
 from ..scan import Scan
-from .units import cycles_per_pixel
+from .units import converted
 
 FEWEST = 4
 #: The samples nearest to the axis of kz that are read to judge it.
@@ -23,58 +25,64 @@ def as_volume(scan: Scan, axes_given: bool, time_axis: Any) -> Scan:
     """
     if scan.trajectory is None:
         return scan
-    deep = np.shape(scan.shape) == (3,) and scan.shape is not None and scan.shape[0] > 1
-    k, plane = cycles_per_pixel(scan.trajectory, None) if deep else (None, None)
-    if k is not None and (k.shape[-1] == 3 or np.shape(scan.trajectory)[-1] == 3):
-        return scan
-    k, plane = cycles_per_pixel(scan.trajectory, scan.shape[1:] if deep and scan.shape else scan.shape)
+    shape: Any = scan.shape
+    deep = np.shape(shape) == (3,) and np.shape(scan.trajectory)[-1:] != (3,)
+    k, plane, spacing, notes = converted(scan.trajectory, shape[1:] if deep else shape)
     if k.shape[-1] == 3 or plane is None:
         return scan
     roles = Roles.of(tuple(scan.data.shape), scan.axes, scan.coil_axis, k.shape[:-1])
-    spare = [a for a in roles.axes if roles.sizes(tuple(b for b in roles.axes if b != a)) == k.shape[:-1]]
-    named = [axis for axis in spare if roles.shape[axis] > 1][:1]
-    if named:
-        roles = replace(roles, axes=tuple(a for a in roles.axes if a not in named))
+    named = [a for a in roles.axes if roles.sizes(_without(roles.axes, a)) == k.shape[:-1]][:1]
+    roles = replace(roles, axes=_without(roles.axes, *named))
     if (laid := _laid(k, roles)) is None:
         return scan
-    timed = checked_axes(time_axis, len(roles.shape), "time_axis") if type(time_axis) is int else ()
     radius = np.linalg.norm(laid, axis=-1)
-    free = [
-        axis
-        for axis in (*roles.stack, *(roles.axes if len(roles.axes) > 2 else ()))
-        if axis not in (*timed, scan.time_axis) and np.ptp(radius, axis).max() < 0.05 * radius.max()
-    ]
-    if deep and scan.shape and not named:
-        named = [axis for axis in free if roles.shape[axis] == scan.shape[0]][-1:]
+    times = [t % len(roles.shape) for t in (time_axis, scan.time_axis) if isinstance(t, Integral)]
+    # Spokes that turn from one partition to the next make kz one of the trajectory's axes.
+    free = _without((*roles.stack, *(roles.axes if len(roles.axes) > 2 else ())), *times)
+    free = tuple(a for a in free if np.ptp(radius, a).max() < 0.05 * radius.max())
+    if deep and not named:
+        named = [axis for axis in free if roles.shape[axis] == shape[0]][-1:]
     if not named and scan.axis_labels and not scan.guessed:
         return scan
-    centres = {axis: _centre(scan.data, radius, roles, axis) for axis in named or free}
-    axis = next(iter(named or [a for a, at in centres.items() if at is not None]), None)
-    if axis is None:
+    peaks = {axis: _centre(scan.data, radius, roles, axis) for axis in named or free}
+    if not (likely := named or [axis for axis in free if peaks[axis] is not None]):
         return scan
-    axes = (axis, *(a for a in roles.axes if a != axis))
-    found = f"The signal peaks along axis {axis} as it does along kz in a stack of stars or spirals"
-    if not named and axes_given and axis in roles.stack:
-        return replace(scan, doubts=(*scan.doubts, f"{found}. For a volume, pass axes={axes}."))
+    axis = likely[-1]
+    axes = (axis, *_without(roles.axes, axis))
     if not named:
-        note = f"{found}, so the result is a volume. For separate slices, pass axes={axes[1:]}."
-        scan = replace(scan, notes=(*scan.notes, note))
-    n, peak = roles.shape[axis], centres[axis]
+        found = f"The signal peaks along axis {axis}, as along kz in a stack of stars or spirals"
+        if axes_given and axis in roles.stack:
+            return replace(scan, doubts=(*scan.doubts, f"{found}. For a volume, pass axes={axes}."))
+        notes += (f"{found}, so the result is a volume. For slices, pass axes={axes[1:]}.",)
+    n, peak = roles.shape[axis], peaks[axis]
     # Partial Fourier leaves DC off the middle. The phase of the object moves it by one at most.
     middle = n // 2 if peak is None or abs(peak - n // 2) < 2 else peak
-    depth = n if middle == n // 2 else 2 * max(middle, n - middle)
-    depth = scan.shape[0] if deep and scan.shape else depth
-    kz = ((np.arange(n) - middle) / depth).reshape(-1, *[1] * (laid.ndim - 1 - axis))
-    points = np.concatenate([np.broadcast_to(kz, (*np.broadcast_shapes(kz.shape, laid.shape)[:-1], 1)), np.broadcast_to(laid, np.broadcast_shapes(kz.shape, laid.shape))], axis=-1)
-    stack = [a for a in roles.stack if a != axis]
-    order = (*stack, *axes, *(() if roles.coil is None else (roles.coil,)), -1)
-    leading = [points.shape[a] for a in stack]
-    points = points.transpose(order).reshape(*leading * (max(leading, default=1) > 1), *roles.sizes(axes), 3)
-    step = scan.stack_spacing.get(axis)
-    spacing = (step, *scan.spacing) if step and scan.spacing else None
+    depth = shape[0] if deep else n if middle == n // 2 else 2 * max(middle, n - middle)
+    step, spacing = scan.stack_spacing.get(axis), scan.spacing or spacing
     return replace(
-        scan, trajectory=points, axes=axes, shape=(depth, *plane), spacing=spacing, pose=None
+        scan,
+        trajectory=_with_kz(
+            laid, (np.arange(n) - middle) / max(depth, n), replace(roles, axes=axes)
+        ),
+        axes=axes,
+        shape=(depth, *plane),
+        spacing=(step, *spacing) if step and spacing else None,
+        pose=None,
+        notes=tuple(dict.fromkeys((*scan.notes, *notes))),
     )
+
+
+def _without(axes: tuple[int, ...], *others: Any) -> tuple[int, ...]:
+    return tuple(axis for axis in axes if axis not in others)
+
+
+def _with_kz(laid: Array, kz: Array, roles: Roles) -> Array:
+    """The trajectory (*stack, *samples, 3), with `kz` along the first of the samples' axes."""
+    kz = kz.reshape(-1, *[1] * (len(roles.shape) - 1 - roles.axes[0]))
+    parts = np.broadcast_arrays(kz, laid[..., 0], laid[..., 1])
+    k = np.stack([roles.ordered(part) for part in parts], axis=-1).squeeze(len(roles.stack))
+    stack = k.shape[: len(roles.stack)]
+    return k if math.prod(stack) > 1 else k.reshape(k.shape[len(stack) :])
 
 
 def _laid(k: Array, roles: Roles) -> Array | None:
@@ -92,6 +100,7 @@ def _centre(data: Any, radius: Array, roles: Roles, axis: int) -> int | None:
     """Where DC lies along `axis`, or None if that runs over images.
 
     Slices have like energies and a peak in their transform. Partitions are the other way round.
+    The two widths multiply to about n, so an object that fills its slab leaves kz at most √n.
     """
     n = roles.shape[axis]
     if n < FEWEST:
@@ -100,7 +109,12 @@ def _centre(data: Any, radius: Array, roles: Roles, axis: int) -> int | None:
     near = radius[tuple(slice(None) if a in samples else 0 for a in range(radius.ndim))]
     nearest = np.unravel_index(np.argsort(near, axis=None)[:PROBES], near.shape)
     whole = (axis, roles.coil, *samples)
-    block = data[tuple(slice(None) if a in whole else slice(m // 2, m // 2 + 1) for a, m in enumerate(roles.shape))]
+    block = data[
+        tuple(
+            slice(None) if a in whole else slice(m // 2, m // 2 + 1)
+            for a, m in enumerate(roles.shape)
+        )
+    ]
     for along, places in zip(samples, nearest, strict=True):
         block = block[(*[slice(None)] * along, np.unique(places))]
     rows = np.moveaxis(np.asarray(block, complex), axis, 0).reshape(n, -1)
@@ -110,4 +124,5 @@ def _centre(data: Any, radius: Array, roles: Roles, axis: int) -> int | None:
     here, there = ((abs(one) ** 2).sum(axis=1) for one in (rows, np.fft.fft(rows, axis=0)))
     width, other = (energy.sum() ** 2 / (energy**2).sum() for energy in (here, there))
     peak = int(here.argmax())
-    return peak if width < min(0.6 * other, 0.4 * n) and n / 8 <= peak < n - 1 else None
+    sharp = width < min(0.9 * other, 1.1 * n**0.5, 0.4 * n)
+    return peak if sharp and n / 8 <= peak < n - 1 else None

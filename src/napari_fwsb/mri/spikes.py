@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ..compute.arrays import Array
 
 #: A spike has this many times the power of all but BURST of its NEIGHBOURS nearest samples.
 #: Gaussian noise does so in fewer than one of 10⁹ samples.
@@ -13,16 +13,14 @@ FEWEST_SAMPLES = 256
 #: Spikes vanish in the noise if they add less than this part to it, and each has less than FAINT
 #: times the median sample's power.
 HARMLESS, FAINT = 0.1, 1000
-FOUND = (
-    "far above the samples around them in k-space, and would draw stripes. They were left out as "
-    "not measured. Sparks or a loose contact in the scanner's room are the usual cause."
-)
 
 
 def words(count: int) -> str:
-    if count == 1:
-        return "One sample is a spike, " + FOUND.replace("them", "it").replace("They were", "It was")
-    return f"{count:,} samples are spikes, {FOUND}"
+    return (
+        f"k-space holds {count:,} spike{'s' * (count > 1)}. Such a sample lies far above those "
+        "around it and would draw stripes, so it was left out as not measured. Sparks or a loose "
+        "contact in the scanner's room are the usual cause."
+    )
 
 
 def find(data: Array, measured: Array, k: Array | None) -> Array:
@@ -64,20 +62,20 @@ def _confirmed(suspects: Array, power: Array, points: Array) -> Array:
     others[suspects] = 0
     centres = np.stack([0 * points[0], points[others.argmax()]])[:, None]
     # The first is the sample itself.
-    around = -np.sort(-power[tree.query(points[suspects], NEIGHBOURS + 1)[1]])[:, 1:]
-    alone = power[suspects] > RATIO * np.maximum(around[:, BURST], 1e-8 * others.max())
+    around = power[tree.query(points[suspects], NEIGHBOURS + 1)[1][:, 1:]]
+    level = np.maximum(np.sort(around)[:, -1 - BURST], 1e-8 * others.max())
+    alone = power[suspects] > RATIO * level
     alone &= np.linalg.norm(points[suspects] - centres, axis=-1).min(axis=0) > ECHO
-    suspects, around = suspects[alone], around[alone]
+    # Where the other side of k-space was not measured, an object's peak is known by its skirt.
+    skirt = np.sort(around[:, :4])[:, -2]
+    skirted = np.minimum(RATIO * skirt, RATIO**2 * level) > power[suspects]
+    suspects, skirted = suspects[alone], skirted[alone]
     if not len(suspects):
         return suspects
-    # A periodic object has each peak on both sides of the echo. A few spikes pair up by chance.
+    # A periodic object has each peak on both sides of the echo. Some spikes pair up by chance.
     distance, opposite = tree.query(2 * centres - points[suspects], 3 ** points.shape[1])
     paired = (power[opposite] * (distance < 2)).max(axis=(0, 2)) > power[suspects] / 10
     seen = paired | (distance[..., 0].max(axis=0) < 0.75)
-    if paired.any() and 3 * paired.sum() >= seen.sum():
-        return suspects[seen & ~paired]
-    # Where the other side was not measured, an object's peak is known by its skirt.
-    skirted = (RATIO * around[:, 1] > power[suspects]) & (
-        RATIO**2 * around[:, BURST] > power[suspects]
-    )
-    return suspects[seen | ~skirted]
+    chance = min(2 * opposite.shape[-1] * len(suspects) / len(power), 0.5)
+    periodic = paired.sum() > (1 / 3 + chance) * seen.sum()
+    return suspects[seen & ~paired if periodic else seen | ~skirted]
