@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
-from napari_fwsb.mri import spikes
+from napari_fwsb.mri import plausibility, spikes
 from napari_fwsb.mri.corrections import reversal
 from napari_fwsb.mri.operators.convolution import filtered
 from napari_fwsb.mri.operators.nufft import Trajectory
@@ -79,6 +79,7 @@ def test_a_periodic_phantom_has_no_fault(sim, noise, filling):
         for lines in (y >= 0, y > 36, sim.lines(96, 3, 12)[y]):
             assert not spikes.find(data * lines, lines, None).any()
             assert reversal.find(data * lines) is None
+            assert plausibility.segmented(data * lines) is None
 
 
 @pytest.mark.parametrize(("shift", "turned", "every"), [(0, 0, 1), (1, 0, 1), (0, 1, 1), (1, 0, 2)])
@@ -93,14 +94,22 @@ def test_reversed_lines_are_turned_round(sim, kspace, shift, turned, every):
     np.testing.assert_allclose(image, fwsb.reconstruct(kspace, **QUICK).image, atol=1e-5)
 
 
-@pytest.mark.parametrize(("n", "axis"), [(48, 1), (47, 1), (48, 2)])
-def test_the_remedy_for_centric_order_sorts_the_lines(sim, n, axis):
+@pytest.mark.parametrize(("n", "axis", "way"), [(48, 1, 1), (47, 1, 1), (48, 2, 1), (48, 1, -1)])
+def test_the_remedy_for_centric_order_sorts_the_lines(sim, n, axis, way):
     kspace = sim.kspace(sim.coil_maps(4, (n, n)) * sim.head(n, n)) + 0.005 * sim.noise((4, n, n))
-    centric = kspace.take(np.argsort(abs(np.arange(n) - n // 2), kind="stable"), axis)
+    centric = kspace.take(np.argsort(abs(np.arange(n) - n // 2), kind="stable")[::way], axis)
     with pytest.raises(ValueError, match=f"axis {axis - 1} .* centric") as refusal:
         fwsb.reconstruct(centric, **QUICK)
     remedy = re.search(r"np\.take\(.*axis\)", str(refusal.value))[0]
     np.testing.assert_array_equal(eval(remedy, {"np": np, "kspace": centric, "axis": axis}), kspace)
+
+
+@pytest.mark.parametrize("shots", [3, 4])
+def test_the_remedy_for_segmented_order_sorts_the_lines(kspace, shots):
+    mixed = np.concatenate([kspace[:, shot::shots] for shot in range(shots)], axis=1)
+    (note,) = reconstruct_job(mixed, coil_axis=0).notes
+    remedy = re.search(r"np\.take\(.*axis\)", str(note))[0]
+    np.testing.assert_array_equal(eval(remedy, {"np": np, "kspace": mixed, "axis": 1}), kspace)
 
 
 def test_the_remedy_for_an_image_gives_it_back(sim):

@@ -55,14 +55,15 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
         if n >= SHORTEST
     }
     for axis, profile in profiles.items():
-        if corner and _runs_outwards(profile):
-            n = len(profile)
+        outwards = _runs_outwards(profile)
+        if corner and (outwards or _runs_outwards(profile[::-1])):
+            n, lines = len(profile), "kspace" if outwards else "np.flip(kspace, axis)"
             raise ValueError(
-                f"The lines along image axis {axis} start at the centre of k-space and run "
-                "outwards, as in centric order. If they were measured as 0, −1, +1, −2 and so on, "
-                f"sort them with np.take(kspace, np.r_[{n - 1 - n % 2}:0:-2, 0:{n}:2], axis), and "
-                "any mask too. If +1 came before −1, that gives the mirror image. If they are one "
-                "half of k-space, put as many lines of zeros before them."
+                f"The lines along image axis {axis} {'start' if outwards else 'end'} at the centre "
+                "of k-space, as in centric order. If they count from there as 0, −1, +1, −2 and so "
+                f"on, sort them with np.take({lines}, np.r_[{n - 1 - n % 2}:0:-2, 0:{n}:2], axis), "
+                "and any mask too. If +1 comes before −1, that gives the mirror image. If they are "
+                "one half of k-space, add lines of zeros for the other."
             )
     cornered = [
         axis
@@ -92,6 +93,27 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
     return []
 
 
+def segmented(coils: Array) -> Note | None:
+    """A warning if the lines of (coils, *grid) come in shots that each cross all of k-space."""
+    energy = (np.abs(coils) ** 2).sum(axis=0)
+    for axis, n in enumerate(energy.shape):
+        profile = np.moveaxis(energy, axis, 0).reshape(n, -1).sum(axis=1)
+        counts = [count for count in range(2, n // SHORTEST + 1) if n % count == 0]
+        if not counts or not profile.all() or profile.max() < 30 * np.median(profile):
+            continue
+        orders = {count: np.log(profile).reshape(count, -1).T.ravel() for count in (1, *counts)}
+        roughness = {count: abs(np.diff(one)).sum() for count, one in orders.items()}
+        shots = min(roughness, key=roughness.__getitem__)
+        if roughness[shots] < 0.7 * roughness[1] and abs(orders[shots].argmax() - n // 2) < n / 16:
+            return Note(
+                f"The lines along image axis {axis} seem to be in segmented order, as {shots} "
+                "interleaved shots, which squashes and repeats the image. Sort them with "
+                f"np.take(kspace, np.arange({n}).reshape({shots}, -1).T.ravel(), axis).",
+                wrong=True,
+            )
+    return None
+
+
 def _wraps(profile: Array) -> bool:
     """Whether the energy rises again towards the end of an axis, or has no skirt to tell by."""
     n = len(profile)
@@ -103,7 +125,9 @@ def _wraps(profile: Array) -> bool:
 def _runs_outwards(profile: Array) -> bool:
     """Whether the energy peaks in the first lines and falls from there to the last."""
     n = len(profile)
-    early = n >= 2 * SHORTEST and profile.argmax() < 3 and profile[: n // 4].sum() > 0.6
+    # Partial Fourier data that were padded at their end also have an early peak.
+    latest = max(3, n // 16) if profile[-4:].any() else 2
+    early = n >= 2 * SHORTEST and profile.argmax() < latest and profile[: n // 4].sum() > 0.6
     return bool(early and not _wraps(profile))
 
 

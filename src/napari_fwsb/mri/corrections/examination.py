@@ -106,6 +106,9 @@ class _Corrector:
             return
         warnings = plausibility.check(data, scan.grid)
         if not warnings:
+            if note := plausibility.segmented(data):
+                self.notes.append(note)
+                return
             self._turn_reversed_lines()
             data = self._read(first)[0]
         offset = self._median(

@@ -8,7 +8,7 @@ from ...compute.arrays import Array
 from ..operators.fourier import to_image
 
 #: Standard errors by which neighbouring lines must agree better once one of them is mirrored.
-CERTAINTY = 5
+CERTAINTY = 3
 #: The strongest coils and the lines nearest to the middle are compared.
 MOST_COILS, MOST_LINES, FEWEST_LINES = 8, 96, 16
 
@@ -51,7 +51,7 @@ def find(data: Array) -> Reversal | None:
                 continue
             spreads = [_spread(Reversal(-1, -2, lines, shift).undone(plane)) for shift in (0, 1)]
             # A symmetric object can pass the first test, but turning its lines adds a ghost.
-            if min(spreads) < _spread(plane):
+            if min(spreads) < 0.99 * _spread(plane):
                 best, found = score, Reversal(readout, across, lines, int(np.argmin(spreads)))
     return found
 
