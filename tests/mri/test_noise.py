@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import napari_fwsb as fwsb
+from napari_fwsb.mri.noise.floor import Floor
 
 N, LEVEL = 128, 0.04
 
@@ -35,3 +36,9 @@ def test_on_a_trajectory(sim, coils):
     samples = sim.sampled(sim.coil_maps(coils, (64, 64)) * sim.head(64, 64), k)
     samples += 0.01 * sim.noise(samples.shape)
     assert estimate(samples, trajectory=k, shape=(64, 64)) == pytest.approx(0.01, rel=0.12)
+
+
+def test_a_steep_roll_off_is_not_taken_for_the_edge_of_the_object():
+    outer = np.array([20.0, 20, 20, 20, 20, 1, 0.4, 0.16])
+    floor = Floor(outer * np.where(outer > 1, 5, 1), outer, 1000)
+    assert floor.level == pytest.approx(1, rel=0.2)
