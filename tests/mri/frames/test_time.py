@@ -215,7 +215,7 @@ def test_a_frame_needs_a_whole_number_of_the_spokes(count, sim):
 
 
 def test_images_take_no_time_weight(rng):
-    with pytest.raises(ValueError, match="only the frames of a scan"):
+    with pytest.raises(ValueError, match="time_weight needs frames"):
         fwsb.denoise(rng.random((16, 16)), time_weight=1)
 
 
