@@ -38,6 +38,10 @@ class Picture:
         What had to be guessed, and what the file says that matters for deblurring.
     unmodelled : tuple of str
         Per channel, why its optics do not give its PSF, such as "already deconvolved", or "".
+    profile : bytes or None
+        The ICC profile that says which colours the values stand for.
+    dpi : tuple of float or None
+        Pixels per inch along y and x in print, where the file's resolution is no pixel size.
     """
 
     data: Any = field(repr=False)
@@ -50,6 +54,8 @@ class Picture:
     scenes: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     unmodelled: tuple[str, ...] = ()
+    profile: bytes | None = field(default=None, repr=False)
+    dpi: tuple[float, float] | None = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.data, dtype, copy=copy or None)

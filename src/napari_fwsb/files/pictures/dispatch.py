@@ -156,4 +156,6 @@ def _picture(
         scenes=names,
         notes=tuple(dict.fromkeys(notes)),
         unmodelled=tuple(channel.unmodelled for channel in channels),
+        profile=series.profile,
+        dpi=series.dpi,
     )

@@ -36,6 +36,10 @@ class Series:
     chunks: Shape | None = None
     #: Why its pixels cannot be read. The file's other series may still be whole.
     fault: str = ""
+    #: The ICC profile of the pixels as they are read: none for those converted from CMYK.
+    profile: bytes | None = None
+    #: Pixels per inch along the upright y and x, where the resolution is no pixel size.
+    dpi: tuple[float, float] | None = None
 
 
 def number(value: Any, factor: float | None = 1.0) -> float | None:
