@@ -122,13 +122,6 @@ def calibrated(thing: Any) -> Calibrated:
     known = {name: getattr(thing, name, None) for name in (*names, "orientation")}
     if known["axes"] is not None:
         known["axes"] = checked_axes(known["axes"], len(image.shape))
-    if known["spacing"] is not None:
-        # A Result has a step of 1 where it knows none.
-        units, axes = known["units"], known["axes"] or range(len(image.shape))
-        real = [q for q, unit in enumerate(units) if unit] if units and any(units) else axes
-        known["spacing"] = [
-            step if step != 1 or q in real else None for q, step in enumerate(known["spacing"])
-        ]
     options = getattr(thing, "options", None) or {}
     channel = options.get("channel_axis")
     if isinstance(channel, int | np.integer):
@@ -137,9 +130,27 @@ def calibrated(thing: Any) -> Calibrated:
         # Which axis of a scan is x depends on its file's format. The picture stays as it is seen.
         count = len(thing.axes)
         known["axis_labels"] = (*known["axis_labels"][:-count], *SPACE[-count:])
+    time = options.get("time_axis")
+    if isinstance(time, int | np.integer) and "trajectory" not in options:
+        labels = known["axis_labels"] = list(known["axis_labels"] or [""] * len(image.shape))
+        labels[time] = labels[time] or "t"
     item = bare(image, **known, settings=_settings(thing) if options else None)
+    # A Result without units has its steps from the caller.
+    item = without_default_steps(item, typed=known["units"] is None)
     # A scan's axes keep the order of its k-space.
     return _x_first(item) if item.input_dtype else item
+
+
+def without_default_steps(item: Calibrated, typed: bool = False) -> Calibrated:
+    """`item` with None for each step of 1 without a unit, which results and files have for none.
+
+    Along the image's axes such a step counts if it was `typed`, or is part of a ratio like 3:1:1.
+    """
+    pairs = list(zip(item.spacing, item.units, strict=True))
+    ratio = not any(item.units) and any(step not in (1, None) for step in item.spacing)
+    counted = (item.axes or range(len(pairs))) if typed or ratio else ()
+    steps = [h if unit or h != 1 or q in counted else None for q, (h, unit) in enumerate(pairs)]
+    return replace(item, spacing=tuple(steps))
 
 
 def _x_first(item: Calibrated) -> Calibrated:

@@ -33,9 +33,7 @@ def write(item: Calibrated, target: Path) -> None:
             stacklevel=3,
         )
         pose = None
-    layout = _layout(*layouts.split(item))
-    if pose:
-        layout = [*pose.axes, *(q for q in layout if q is not None and q not in pose.axes)]
+    layout = _layout(item, pose)
     values = np.asarray(magnitude(layouts.arranged(item.image, layout, MOST_AXES)))
     values = values.astype(np.float64 if values.dtype == np.float64 else np.float32, copy=False)
     steps = np.ones(MOST_AXES)
@@ -54,9 +52,11 @@ def write(item: Calibrated, target: Path) -> None:
         # The quaternion cannot hold the shear of slices that step sideways.
         if not np.allclose(header.get_qform(), pose.affine, atol=1e-2):
             header["qform_code"] = 0
-    timed = any(axis is not None and item.units[axis] in TIMES for axis in layout[3:4])
+    # Every dimension must have a step and space has one unit, so only that can say "unknown".
+    known = [item.spacing[q] for q in layout[:3] if q is not None and item.image.shape[q] > 1]
+    timed = any(q is not None and item.spacing[q] and item.units[q] in TIMES for q in layout[3:4])
     header.set_xyzt_units(
-        "mm" if pose or any(item.spacing) else "unknown", "sec" if timed else "unknown"
+        "mm" if pose or (known and all(known)) else "unknown", "sec" if timed else "unknown"
     )
     text = layouts.note(item, layout, affine=header.get_best_affine().tolist())
     header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", text.encode()))
@@ -127,13 +127,20 @@ def _corner(affine: Array) -> list[float]:
     return np.where(np.isfinite(along), along, 0).tolist()
 
 
-def _layout(axes: tuple[int, ...], stack: dict[int, str]) -> Layout:
-    layout: Layout = list(axes)
-    rest = list(stack)
-    if len(layout) == 2:
-        slices = [a for a in rest if role(stack[a]) == "z"] or [a for a in rest if not stack[a]]
-        if slices:
-            layout.append(slices[-1])
-            rest.remove(slices[-1])
-    # The first three dimensions are space, so a time series of one slice has depth 1.
-    return layout + [None] * (3 - len(layout) if rest else 0) + rest
+def _layout(item: Calibrated, pose: Orientation | None) -> Layout:
+    """Space fills the first three dimensions and time the fourth, if need be with length 1."""
+    labels, every = item.axis_labels, range(item.image.ndim)
+    times = [q for q in every if item.units[q] in TIMES or role(labels[q]) == "t"]
+    channels = [q for q in every if labels[q] in ("c", "rgb") or q == item.channel_axis]
+    axes, stack = layouts.split(item)
+    space: Layout = list(pose.axes) if pose else [q for q in axes if q not in times + channels]
+    if len(space) == 2:
+        free = [q for q in stack if q not in times + channels]
+        slices = [q for q in free if role(stack[q]) == "z"] or [q for q in free if not stack[q]]
+        space += slices[-1:]
+    space = space[:3]
+    rest = [q for q in dict.fromkeys([*axes, *stack]) if q not in space]
+    rest.sort(key=lambda q: (q not in times, item.units[q] not in TIMES, q in channels))
+    # Echoes and encodings are customarily a series in the fourth dimension, but channels are not.
+    no_time: Layout = [None] if rest and rest[0] in channels else []
+    return space + [None] * (3 - len(space) if rest else 0) + no_time + rest

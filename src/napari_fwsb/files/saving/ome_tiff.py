@@ -122,8 +122,12 @@ def _xml(item: Calibrated, places: dict[str, int], dtype: np.dtype[Any], name: s
         fields: dict[str, Any] = {f"the_{axis}": i for axis, i in at.items()}
         for axis, first in origin.items():
             key = "delta_t" if axis == "t" else f"position_{axis}"
-            fields[key] = first + at.get(axis, 0) * steps.get(axis, 1)
-            fields[f"{key}_unit"] = "s" if axis == "t" else "µm"
+            # Readers take a missing step from the positions, so these must not claim one.
+            if axis in steps:
+                place = first + at.get(axis, 0) * steps[axis]
+                fields |= {key: place, f"{key}_unit": "s" if axis == "t" else "µm"}
+            elif axis != "t":
+                fields |= {key: first + at.get(axis, 0), f"{key}_unit": "pixel"}
         planes.append(model.Plane(**fields))
     names = item.channel_names if len(item.channel_names) == sizes["c"] else [""] * sizes["c"]
     calibration: dict[str, Any] = {f"size_{axis}": sizes[axis] for axis in "tzyx"}

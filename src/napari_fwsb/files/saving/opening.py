@@ -13,7 +13,7 @@ from ..scans import bart
 from ..scans.dispatch import arrays_in
 from ..scans.variables import several
 from . import cfl, nifti, ome_zarr
-from .calibrated import Calibrated, bare, coloured
+from .calibrated import Calibrated, bare, coloured, without_default_steps
 from .formats import suffix_of
 
 CONTAINERS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
@@ -33,13 +33,15 @@ def open_image(path: Path, variable: str | None = None) -> Calibrated:
     """The image in a file that `opens`. `variable` picks one of a container's arrays."""
     with naming(path):
         if path.is_dir():
-            return ome_zarr.read(path)
+            return without_default_steps(ome_zarr.read(path))
         if path.suffix.lower() in CONTAINERS:
-            name, item = _chosen(path, variable)
-            if path.suffix.lower() == ".mat" and _has_pages(item):
-                return _pages_first(item, f"{path.stem} {name}")
-            return coloured(bare(_values(item)))
-        return cfl.read(path) if suffix_of(path) == ".cfl" else nifti.read(path)
+            name, array = _chosen(path, variable)
+            if path.suffix.lower() == ".mat" and _has_pages(array):
+                return _pages_first(array, f"{path.stem} {name}")
+            return coloured(bare(_values(array)))
+        item = cfl.read(path) if suffix_of(path) == ".cfl" else nifti.read(path)
+        # An affine is in millimetres, also where the header names no unit.
+        return item if item.orientation else without_default_steps(item)
 
 
 def _chosen(path: Path, variable: str | None) -> tuple[str, Stored]:
