@@ -44,8 +44,8 @@ lint:
 lowest:
 	@$(SET_UP) test
 	$(BIN)/python -m venv --clear --upgrade-deps .venv-lowest
-	.venv-lowest/bin/pip install -q -e ".[qt,formats]" --group test \
-		$$(sed -n '/^dependencies/,/^]/s/.*"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	.venv-lowest/bin/pip install -q -e ".[qt,pyside,distributed,formats]" --group test \
+		$$(.venv-lowest/bin/python scripts/floors.py)
 	$(MAKE) test BIN=.venv-lowest/bin
 
 bench:
