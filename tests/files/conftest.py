@@ -1,11 +1,16 @@
 """Known scans, and writers for each format that share no code with the readers."""
 
+import os
+import re
 import shutil
 import subprocess
+import warnings
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 from napari_fwsb.files.containers import limits
@@ -149,3 +154,80 @@ def peer(tmp_path):
         ).stdout
 
     return run
+
+
+def cuts(content, rng, count):
+    """Shorter copies. Headers and trailers are short, so both ends get more than their share."""
+    for _ in range(count):
+        length = int(len(content) ** rng.random())
+        yield content[: rng.choice([length - 1, len(content) - length, rng.integers(len(content))])]
+
+
+def alterations(content, rng, count):
+    """Copies with other bytes, with an extreme binary number, or with another written number."""
+    numbers = [found.span() for found in re.finditer(rb"(?<=[\s\"(\[=>])-?\d+", content)]
+    extremes = (b"\xff\x7f", b"\xff\xff\xff\x7f", b"\xff" * 4, bytes(4), b"\x00\x40", b"\x40\x00")
+    written = (b"0", b"-1", b"3", b"16000", b"100000000", b"9" * 20, b"1e999", b"x", b"")
+    # Padding is most of some files, so only bytes near something else are chosen.
+    used = np.flatnonzero(np.convolve(np.frombuffer(content, np.uint8) > 0, np.ones(9), "same"))
+    for trial in range(count):
+        start = int(rng.choice(used[: rng.choice([64, 300, 3000, len(used)])]))
+        new = extremes[rng.integers(len(extremes))] if trial % 3 else rng.bytes(rng.integers(1, 4))
+        stop = start + len(new)
+        if trial % 3 == 2 and numbers:
+            start, stop = numbers[rng.integers(len(numbers))]
+            new = written[rng.integers(len(written))]
+        yield content[:start] + new + content[stop:]
+
+
+@contextmanager
+def capped_memory(room=2**30):
+    """Where the system can, an allocation fails once the process has grown by `room` bytes."""
+    process = psutil.Process()
+    if not hasattr(process, "rlimit"):
+        yield
+        return
+    before = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + room, before[1]))
+    try:
+        yield
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, before)
+
+
+@pytest.fixture
+def capped():
+    return capped_memory
+
+
+@pytest.fixture
+def withstands_damage():
+    """Checks that cut and altered copies of a file are read whole or refused by name.
+
+    `read` takes `path` and gives an array. `part` is the file to damage, if it is another.
+    With `checksum`, an altered copy must give the same array too. For a longer search, set
+    DAMAGE_TRIALS.
+    """
+    trials = int(os.environ.get("DAMAGE_TRIALS", 24))
+
+    def check(read, path, part=None, checksum=False):
+        part = part or path
+        content, whole = part.read_bytes(), np.array(read(path))
+        rng = np.random.default_rng(0)
+        cases = [(one, True) for one in cuts(content, rng, trials // 2)]
+        cases += [(one, checksum) for one in alterations(content, rng, trials)]
+        for damaged, same in cases:
+            part.write_bytes(damaged)
+            try:
+                with capped_memory(), warnings.catch_warnings(action="ignore"):
+                    found = np.asarray(read(path))
+            except ValueError as error:
+                assert path.name in str(error)  # noqa: PT017
+                assert "memory" not in str(error)  # noqa: PT017
+                continue
+            if same:
+                np.testing.assert_array_equal(found, whole)
+            assert found.nbytes <= 2**26
+        part.write_bytes(content)
+
+    return check

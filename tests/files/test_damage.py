@@ -1,16 +1,24 @@
-"""A cut or corrupted file gives a scan or a ValueError that names it, and nothing else."""
+"""A cut or corrupted file is read whole or gives a ValueError that names it, and nothing else."""
+
+import gzip
+import json
+import struct
+import zlib
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import h5py
+import nibabel
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import zarr
+from PIL import Image
 from scipy.io import savemat
 
+import napari_fwsb as fwsb
 from napari_fwsb.files import looks_like_kspace, read_kspace
+from napari_fwsb.files.saving.opening import open_image
 
 NAMES = "k.cfl k.hdr k.npy k.npz z.npz 4.mat 5.mat z.mat 7.mat fast.h5 raw.h5".split()  # noqa: SIM905
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
 
 @pytest.fixture(scope="module")
@@ -48,23 +56,141 @@ def outcome(path, content):
     return None
 
 
-@pytest.mark.parametrize("name", NAMES)
-@seeded
-@given(share=st.floats(0, 0.45))
-def test_a_cut_file_is_refused(whole, name, share):
-    content = (whole / name).read_bytes()
-    assert name in outcome(whole / name, content[: int(share * len(content))])
+def samples(path):
+    looks_like_kspace(path)
+    return read_kspace(path).data
+
+
+def image(path):
+    return open_image(path).image
+
+
+def pixels(path):
+    return fwsb.read_image(path).data
 
 
 @pytest.mark.parametrize("name", NAMES)
-@seeded
-@given(seed=st.integers(0, 2**32), reach=st.sampled_from([64, 300, 3000, 10**9]))
-def test_a_corrupted_file_is_read_or_refused(whole, name, seed, reach):
-    rng = np.random.default_rng(seed)
-    content = np.fromfile(whole / name, np.uint8)
-    content[rng.integers(min(reach, len(content)), size=3)] = rng.integers(256, size=3)
-    error = outcome(whole / name, content.tobytes())
-    assert error is None or name in error
+def test_damaged_scans(whole, name, withstands_damage):
+    withstands_damage(samples, whole / name, checksum=name in ("k.npz", "z.npz", "z.mat"))
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "read", "checksum"),
+    [
+        ("a.nii", None, image, False),
+        ("a.nii.gz", None, image, True),
+        ("a.npy", None, image, False),
+        ("a.cfl", "a.hdr", image, False),
+        ("a.png", None, pixels, True),
+        ("a.ome.zarr", "a.ome.zarr/zarr.json", pixels, False),
+        ("a.ome.zarr", "a.ome.zarr/0/zarr.json", pixels, False),
+    ],
+)
+def test_damaged_results(tmp_path, rng, withstands_damage, name, part, read, checksum):
+    values = rng.integers(255, size=(12, 16), dtype=np.uint8)
+    np.save(tmp_path / name, values) if name == "a.npy" else fwsb.save(values, tmp_path / name)
+    withstands_damage(read, tmp_path / name, part and tmp_path / part, checksum)
+
+
+def test_a_damaged_jpeg(tmp_path, rng, withstands_damage):
+    Image.fromarray(rng.integers(255, size=(16, 24, 3), dtype=np.uint8)).save(tmp_path / "a.jpg")
+    withstands_damage(pixels, tmp_path / "a.jpg")
+
+
+@pytest.mark.parametrize("part", ["zarr.json", "c/0/0"])
+def test_a_damaged_zarr_array(tmp_path, rng, withstands_damage, part):
+    zarr.create_array(tmp_path / "a.zarr", data=rng.random((12, 16)), chunks=(6, 16))
+    withstands_damage(pixels, tmp_path / "a.zarr", tmp_path / "a.zarr" / part)
+
+
+def huge_nifti(path):
+    header = nibabel.Nifti1Header()
+    header.set_data_shape((900, 900, 900))
+    header["vox_offset"] = 352
+    content = header.binaryblock + bytes(4)
+    path.write_bytes(gzip.compress(content) if path.suffix == ".gz" else content)
+
+
+def huge_npz(path):
+    header = {"descr": "<c8", "fortran_order": False, "shape": (30000, 30000)}
+    with ZipFile(path, "w", ZIP_DEFLATED) as archive, archive.open("k.npy", "w") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+
+
+def huge_cfl(path):
+    path.write_bytes(bytes(64))
+    path.with_suffix(".hdr").write_text("# Dimensions\n30000 30000\n")
+
+
+def huge_matlab(path):
+    savemat(path, {"k": np.ones((5, 7), complex)}, format=path.stem)
+    sizes = (struct.pack("<2i", *shape) for shape in ((5, 7), (30000, 30000)))
+    path.write_bytes(path.read_bytes().replace(*sizes))
+
+
+def huge_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("image", (3000, 3000, 3000), np.float32, chunks=(1, 64, 64))
+
+
+def huge_photo(path):
+    Image.new("RGB", (7, 5)).save(path)
+    content = bytearray(path.read_bytes())
+    if path.suffix == ".png":
+        struct.pack_into(">2I", content, 16, 9000, 9000)
+        struct.pack_into(">I", content, 29, zlib.crc32(content[12:29]))
+    else:
+        struct.pack_into(">2H", content, content.index(b"\xff\xc0") + 5, 9000, 9000)
+    path.write_bytes(content)
+
+
+def huge_deltavision(path):
+    pytest.importorskip("mrc")
+    header = bytearray(1024)
+    struct.pack_into("<4i", header, 0, 2048, 2048, 10**8, 6)
+    struct.pack_into("<h82xh14xh", header, 96, -16224, 1, 1)
+    path.write_bytes(header + bytes(64))
+
+
+def huge_zarr(path):
+    zarr.create_array(path, shape=(10**8, 64, 64), chunks=(1, 64, 64), dtype="u2")[0] = 1
+
+
+def huge_result(path):
+    fwsb.save(np.ones((3, 8, 8)), path)
+    array = json.loads((path / "0" / "zarr.json").read_text())
+    array["shape"][0] = 10**9
+    (path / "0" / "zarr.json").write_text(json.dumps(array))
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "read"),
+    [
+        ("a.nii", huge_nifti, image),
+        ("a.nii.gz", huge_nifti, image),
+        ("a.npz", huge_npz, samples),
+        ("a.cfl", huge_cfl, samples),
+        ("4.mat", huge_matlab, samples),
+        ("5.mat", huge_matlab, samples),
+        ("a.h5", huge_hdf5, image),
+        ("a.png", huge_photo, pixels),
+        ("a.jpg", huge_photo, pixels),
+        ("a.dv", huge_deltavision, pixels),
+        ("a.zarr", huge_zarr, pixels),
+        ("a.ome.zarr", huge_result, pixels),
+    ],
+)
+def test_a_header_that_claims_gigabytes(tmp_path, name, write, read, capped):
+    write(tmp_path / name)
+    with pytest.raises(ValueError, match=f"{name}: .*damaged"), capped():
+        read(tmp_path / name)
+
+
+def test_a_blank_image_is_no_false_claim(tmp_path):
+    Image.new("1", (4000, 4000)).save(tmp_path / "a.png")
+    zarr.create_array(tmp_path / "a.zarr", shape=(4000, 4000), dtype="u1")
+    for name in ("a.png", "a.zarr"):
+        assert pixels(tmp_path / name).shape == (4000, 4000)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if name not in ("k.hdr", "z.npz")])

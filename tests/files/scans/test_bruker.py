@@ -296,3 +296,9 @@ def test_the_real_spiral_is_the_scanners_image(data):
     # The scanner blanks the corners.
     disc = np.hypot(*np.meshgrid(pixels, pixels)) < 29
     assert np.corrcoef(image[disc], theirs.reshape(8, 64, 64)[0][disc])[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("part", ["acqp", "method", "fid"])
+def test_damaged_files(tmp_path, numbers, part, withstands_damage):
+    folder = write(tmp_path / "scan", numbers(1, 2, 2, 1, 8, 8))
+    withstands_damage(lambda path: fwsb.read_kspace(path).data, folder, folder / part)

@@ -113,3 +113,9 @@ def test_the_real_scan_is_its_ismrmrd_copy(data):
     ours, theirs = (full_image(fwsb.read_kspace(file)) for file in files)
     assert ours.shape == theirs.shape == (2, 137, 188)
     assert np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.9999
+
+
+@pytest.mark.parametrize("part", ["a.list", "a.data"])
+def test_damaged_files(tmp_path, kspace, part, withstands_damage):
+    path = write(tmp_path, kspace[:, :2, :, :4])
+    withstands_damage(lambda path: fwsb.read_kspace(path).data, path, tmp_path / part)

@@ -404,3 +404,9 @@ def test_the_real_pulseq_scan_is_three_echoes(data):
     scan = fwsb.read_kspace(data / "scanners" / "siemens_pulseq_3_echoes.dat")
     assert (scan.data.shape, scan.spacing) == ((3, 256, 256), (1, 1))
     assert "3 echoes" in scan.doubts[0]
+
+
+@pytest.mark.parametrize("layout", ["vb", "vd"])
+def test_damaged_files(write, image, layout, withstands_damage):
+    path = write(lines_of(oversampled(image), range(12, 20)), layout=layout)
+    withstands_damage(lambda path: fwsb.read_kspace(path).data, path)

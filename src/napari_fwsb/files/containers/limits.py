@@ -1,7 +1,9 @@
 """How much a file may claim, checked before anything of that size is allocated."""
 
 import math
+import os
 from collections.abc import Sequence
+from pathlib import Path
 
 GIB = 2**30
 LAZY_BYTES = 256 * 2**20
@@ -15,6 +17,8 @@ COILS = 1024
 SIDE = 16384
 EMPTINESS = 4096
 """How many times larger than its stored bytes an array may be. Deflate reaches 1032."""
+BLANK_BYTES = 64 * 2**20
+"""A blank image compresses without bound, so one of up to this size is taken on trust."""
 
 
 def check_fits(shape: Sequence[int], itemsize: int) -> None:
@@ -40,3 +44,18 @@ def check_holds(shape: Sequence[int], itemsize: int, held: int, ratio: int = 1) 
             f"its header claims shape {tuple(shape)}, or {needed:,} bytes, but it holds "
             f"{max(held, 0):,}. The file is truncated or damaged: copy or export it again."
         )
+
+
+def could_hold(path: Path, shape: Sequence[int], itemsize: int) -> bool:
+    """Whether a file or folder has enough bytes for this shape, however well it is compressed."""
+    needed = math.prod(shape) * itemsize
+    if needed <= BLANK_BYTES:
+        return True
+    if not path.is_dir():
+        return needed <= path.stat().st_size * EMPTINESS
+    for folder, _, names in os.walk(path, followlinks=True):
+        for file in map(Path(folder).joinpath, names):
+            needed -= file.stat().st_size * EMPTINESS if file.is_file() else 0
+            if needed <= 0:
+                return True
+    return False

@@ -83,6 +83,8 @@ def as_data(array: Any, whole: Collection[int]) -> Any:
     """An ndarray as it is; a `Stored` as a Dask array, chunked on all axes but `whole`."""
     if not isinstance(array, Stored):
         return array
+    size = array.path.stat().st_size
+    limits.check_holds(array.shape, array.dtype.itemsize, size, limits.EMPTINESS)
     dtype = working_dtype(array.dtype)
     return by_slices(lambda region: partial(array.__getitem__, region), array.shape, whole, dtype)
 

@@ -72,7 +72,9 @@ def read_image(
             raise Refused(f"its format is unknown. Export it as one of {', '.join(SUFFIXES)}.")
         if not size and file.is_file():
             raise damaged("it is empty")
-        scenes = _scenes(import_module(f"{__package__}.{reader}").series_of(file))
+        found = import_module(f"{__package__}.{reader}").series_of(file)
+        # A TIFF's planes may lie in other files, so its reader counts them itself.
+        scenes = _scenes(found if reader == "tiff" else [one.within(file) for one in found])
         name = _chosen(list(scenes), scene)
         return _picture(file, scenes[name], name, tuple(scenes), lazy)
 

@@ -123,6 +123,7 @@ def _ours(path: Path) -> Series:
         channels=[Channel(name) for name in item.channel_names],
         notes=notes,
         chunks=item.image.chunksize,
+        sparse=True,
     )
     return _placed(series, item.spacing, item.units, item.origin)
 

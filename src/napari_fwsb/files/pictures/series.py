@@ -3,10 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...compute.arrays import Array, Shape
+from ..containers import limits
 from .channels import Channel
 
 #: Reads the block that one slice per axis selects.
@@ -36,6 +40,16 @@ class Series:
     chunks: Shape | None = None
     #: Why its pixels cannot be read. The file's other series may still be whole.
     fault: str = ""
+    #: Whether it may rightly be far larger than what is stored, as an unfinished run's result is.
+    sparse: bool = False
+
+    def within(self, path: Path) -> "Series":
+        """Itself, or one pixel with a `fault` if `path` is far too small for its shape."""
+        if self.sparse or limits.could_hold(path, self.shape, np.dtype(self.dtype).itemsize):
+            return self
+        fault = f"its header claims shape {tuple(self.shape)}, far more than it holds"
+        return replace(self, shape=(1,) * len(self.shape), fault=fault)
+
     #: The ICC profile of the pixels as they are read: none for those converted from CMYK.
     profile: bytes | None = None
     #: Pixels per inch along the upright y and x, where the resolution is no pixel size.

@@ -11,6 +11,7 @@ from ...compute.arrays import Array
 from ...jobs.orientation import Orientation
 from ...stacks.axis_roles import role
 from ...stacks.units import TIMES, factor
+from ..containers.nifti import load
 from . import layouts
 from .calibrated import Calibrated, bare, magnitude, recorded
 from .layouts import Layout
@@ -70,13 +71,8 @@ def write(item: Calibrated, target: Path) -> None:
 
 def read(path: Path) -> Calibrated:
     """A file that we saved comes as it was. Any other has its axes reversed, to end in z, y, x."""
-    import nibabel
-
-    try:
-        volume: Any = nibabel.load(path, mmap=False)
-        stored = np.asanyarray(volume.dataobj)
-    except (nibabel.filebasedimages.ImageFileError, nibabel.spatialimages.HeaderDataError) as error:
-        raise ValueError("it is damaged or is not NIfTI. Copy or export it again.") from error
+    volume = load(path)
+    stored = np.asanyarray(volume.dataobj)
     for extension in volume.header.extensions:
         record = layouts.noted(extension.content, stored.shape)
         # Tools that move or turn an image copy its extensions.

@@ -1,6 +1,7 @@
 """OME-Zarr: an image that is saved whole, and any folder of ours read back."""
 
 import json
+import math
 import shutil
 from pathlib import Path
 from typing import Any
@@ -83,7 +84,6 @@ def record_of(folder: Path) -> dict[str, Any] | None:
 
 def read(folder: Path) -> Calibrated:
     """A folder that has a `record_of`, lazy and with the axes that its result had."""
-    import dask.array as da
     import zarr
 
     root: Any = zarr.open_group(folder, mode="r")
@@ -94,7 +94,7 @@ def read(folder: Path) -> Calibrated:
     axes = OmeAxes.recorded(layout, record)
 
     def level(path: str) -> Any:
-        array = da.from_zarr(root[path])
+        array = _lazy(root[path], layout.shape)
         sides = dict(zip(axes.order[-2:], array.shape[-2:], strict=True))
         return axes.unfold(array, tuple(sides.get(q, n) for q, n in enumerate(layout.shape)))
 
@@ -120,17 +120,25 @@ def read(folder: Path) -> Calibrated:
 
 def coarse_levels(folder: Path, shape: tuple[int, ...]) -> tuple[Any, ...]:
     """The pyramid of any OME-Zarr image that has `shape` but for axes of length 1."""
-    import dask.array as da
     import zarr
 
     try:
         root: Any = zarr.open_group(folder, mode="r")
         datasets = root.attrs.get("ome", root.attrs)["multiscales"][0]["datasets"]
-        first, *levels = (da.from_zarr(root[dataset["path"]]) for dataset in datasets)
+        first, *levels = (_lazy(root[dataset["path"]], shape) for dataset in datasets)
         single = tuple(q for q, n in enumerate(first.shape) if n == 1)
         return tuple(one.squeeze(single) for one in levels if first.squeeze().shape == shape)
     except (ValueError, *DAMAGE):
         return ()
+
+
+def _lazy(level: Any, shape: tuple[int, ...]) -> Any:
+    """A level of an image of `shape`. Dask would list every chunk that a damaged one claims."""
+    import dask.array as da
+
+    if math.prod(level.shape) > math.prod(shape):
+        raise ValueError(f"it is damaged: a level claims shape {level.shape}. Copy it again.")
+    return da.from_zarr(level)
 
 
 def _format_1_geometry(axes: OmeAxes, multiscale: dict[str, Any]) -> dict[str, Any]:

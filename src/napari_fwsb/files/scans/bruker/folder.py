@@ -67,6 +67,9 @@ class Parameters:
             try:
                 if path.stat().st_size > 16 * limits.HEADER_BYTES:
                     raise ValueError("too large")
+                # The library reads a cut file, and the lost parameters would take their defaults.
+                if b"##END" not in path.read_bytes():
+                    raise ValueError("truncated")
                 with warnings.catch_warnings(action="ignore"):
                     files.append(JCAMPDX(path))
             # The library's errors have no common base.
