@@ -67,7 +67,7 @@ contributions:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz",
          "*.dat", "fid", "rawdata.job0", "acqp", "method",
          "*.7", "*.raw", "*.lab", "*.sin", "*.data", "*.list",
-         "*.czi", "*.lif", "*.nd2", "*.dv", "*.nii", "*.nii.gz", "*.zarr"]
+         "*.czi", "*.lif", "*.nd2", "*.dv", "*.r3d", "*.nii", "*.nii.gz", "*.zarr"]
   writers:
     - command: napari-fwsb.write
       display_name: NIfTI

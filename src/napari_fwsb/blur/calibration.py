@@ -9,7 +9,15 @@ from ..compute.arrays import checked_axes
 from ..engine.notes import Note
 from ..engine.options import Options
 from .fitting.optics import Claim
-from .picture import TRANSMITTED, Picture, blurred_axes, channel_name, psf_keywords, why_unmodelled
+from .picture import (
+    SHEARED,
+    TRANSMITTED,
+    Picture,
+    blurred_axes,
+    channel_name,
+    psf_keywords,
+    why_unmodelled,
+)
 from .psfs.optics import psf_of
 
 
@@ -85,6 +93,12 @@ def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Any], list[N
     """Each channel's `Claim` or PSF, or None where that has to be found from the image."""
     psfs: list[Any] = []
     notes = []
+    if SHEARED in picture.unmodelled and "z" in [picture.axis_labels[q] for q in axes]:
+        words = (
+            "The stack is sheared along z, so its blur leans, and a PSF found from the image may "
+            "not. Deskew the stack first, or give a PSF measured from beads in the same way."
+        )
+        notes.append(Note.of(words, wrong=True))
     for channel in range(1 if picture.channel_axis in axes else picture.channels):
         name = channel_name(picture.channel_names, channel)
         psf, words = _of_channel(picture, channel, axes)

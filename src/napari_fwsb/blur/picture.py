@@ -10,6 +10,8 @@ from .psfs.optics import size_through_stack
 
 #: The reason in `Picture.unmodelled` for a bright-field, phase-contrast or DIC channel.
 TRANSMITTED = "transmitted light"
+#: The reason for a stack whose planes step sideways, as those of a lattice light sheet do.
+SHEARED = "sheared along z"
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ DAMAGE = (RuntimeError, ValueError, OSError, EOFError, MemoryError, OverflowErro
 LITTER = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 FILE_SUFFIXES = (
     *(".tif", ".tiff", ".png", ".jpg", ".jpeg", ".nii", ".gz", ".cfl", ".hdr", ".npy", ".npz"),
-    *(".h5", ".hdf5", ".mat", ".czi", ".lif", ".nd2", ".dv", ".dcm"),
+    *(".h5", ".hdf5", ".mat", ".czi", ".lif", ".nd2", ".dv", ".r3d", ".dcm"),
 )
 
 

@@ -1,5 +1,6 @@
 """From a file to a calibrated result, by clicking."""
 
+import nibabel
 import numpy as np
 import pytest
 import tifffile
@@ -276,3 +277,19 @@ def test_a_scan_saves_as_nifti_and_has_settings(viewer, dock, click, kspace, ans
     Settings("deblur", Made("disc_psf", {"radius": 2})).save(tmp_path / "a.toml")
     click(widget.load_button)
     assert "other widget" in widget.notes.error.text()
+
+
+def test_a_file_without_a_voxel_size_is_saved_without_one(
+    viewer, dock, click, answer, tmp_path, rng
+):
+    tifffile.imwrite(tmp_path / "plain.tif", rng.random((24, 24), np.float32))
+    viewer.open(tmp_path / "plain.tif", plugin="napari")
+    widget = quick(dock("Deblur"))
+    click(widget.run_button)
+    widget.run.wait()
+    for name in ("a.ome.tif", "a.zarr", "a.nii"):
+        answer(tmp_path / name)
+        click(widget.save_button)
+    for name in ("a.ome.tif", "a.zarr"):
+        assert fwsb.read_image(tmp_path / name).spacing == (None, None)
+    assert nibabel.load(tmp_path / "a.nii").header.get_xyzt_units() == ("unknown", "unknown")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ...blur.picture import TRANSMITTED
+from ...blur.picture import SHEARED, TRANSMITTED
 from ...blur.psfs.optics import MODES
 
 DECONVOLVED = "already deconvolved"
@@ -15,6 +15,7 @@ STOKES = 1.07
 _KINDS = {
     r"bright ?field|dark ?field|transmi|\bphase\b|\bdic\b|di contrast|hoffman": TRANSMITTED,
     r"deconvol": DECONVOLVED,
+    r"\bsheared\b": SHEARED,
     r"apotome|structured|\bdsd\b": "optically sectioned",
     r"\b(sim|sted|palm|storm|sora|rcm|livesr)\b|airy ?scan|single ?molecule": "super-resolved",
     r"(multi|two).?photon|harmonic|non.?linear": "excited by several photons",

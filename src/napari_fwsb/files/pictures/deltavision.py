@@ -48,4 +48,5 @@ def series_of(path: Path) -> list[Series]:
 @contextmanager
 def _opened(path: Path) -> Iterator[BlockReader]:
     with library("mrc").DVFile(path) as file:
-        yield lambda key: np.array(file.data[key])
+        # Rows are stored from the bottom up. softWoRx and Bio-Formats show them so.
+        yield lambda key: np.array(np.flip(file.data, file.axes.index("Y"))[key])

@@ -19,6 +19,8 @@ from .units import factor
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "S": "rgb"}
 _LABELS |= {"M": "tile", "A": "rotation", "L": "loop"}
 _DIMENSIONS = {"1": "x", "2": "y", "3": "z", "4": "t"}
+#: The dimensions along which a λ-scan moves the detector's band, or the laser.
+_EMISSION, _EXCITATION = "5", "9"
 #: What LAS X adds to the name of an image that it has processed.
 _PROCESSED = ("_lng", "_icc", "_svcc", "_lvcc", "_decon")
 #: A dye's light comes mostly from the start of a wide band: at most this many µm into it.
@@ -41,7 +43,7 @@ def _series(path: Path, index: int, image: Any) -> Series:
         label, gaps = _DIMENSIONS.get(one.get("DimID")), int(one.get("NumberOfElements")) - 1
         if label and gaps:
             spacing[label] = number(float(one.get("Length")) / gaps, factor(label, one.get("Unit")))
-    channels = channels_of(element, image.sizes.get("C", 1))
+    channels = channels_of(element, image.shape[labels.index("c")] if "c" in labels else 1)
     if any(mark in image.name.lower() for mark in _PROCESSED):
         channels = [replace(one, method="deconvolved") for one in channels]
     try:
@@ -82,7 +84,11 @@ def channels_of(image: Element, count: int) -> list[Channel]:
         main = next(iter(image.findall("Attachment/ATLConfocalSettingDefinition")), scanners[0])
         passes = image.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
         lens = _objective(main, f"{source} confocal")
-        found = [channel for one in passes or [main] for channel in _scanned(one, main, lens)]
+        starts = _sweep(image, _EMISSION)
+        found = [each for one in passes or [main] for each in _scanned(one, main, lens, starts)]
+        if _sweep(image, _EXCITATION):
+            # Each scene had another laser line, and the setting holds only the last.
+            found = [replace(one, excitation=None) for one in found]
     else:
         # LAS AF keeps a flat list of records.
         records = {
@@ -107,16 +113,35 @@ def _objective(setting: Element, method: str) -> Channel:
     )
 
 
-def _scanned(setting: Element, main: Element, lens: Channel) -> Iterator[Channel]:
-    """One channel per detector that is on."""
-    values = main.attrib | setting.attrib
-    bands = {one.get("Channel"): one for s in (main, setting) for one in s.iter("MultiBand")}
+def _sweep(image: Element, dimension: str) -> list[float]:
+    """The wavelength at each step of a λ-scan, in µm. For a band, it is the short end."""
+    axis = image.find(f"ImageDescription/Dimensions/DimensionDescription[@DimID='{dimension}']")
+    if axis is None:
+        return []
+    size = factor("x", axis.get("Unit"))
+    first, span = (number(axis.get(key), size) or 0 for key in ("Origin", "Length"))
+    return np.linspace(first, first + span, int(axis.get("NumberOfElements", 1))).tolist()
+
+
+def _bands(setting: Element) -> dict[str | None, Element]:
+    """By detector. `PreLambdaSpectro` keeps the bands from before a λ-scan was set up."""
+    former = setting.findall(".//PreLambdaSpectro//MultiBand")
+    return {one.get("Channel"): one for one in setting.iter("MultiBand") if one not in former}
+
+
+def _scanned(
+    setting: Element, main: Element, lens: Channel, starts: list[float]
+) -> Iterator[Channel]:
+    """One channel per detector that is on, and in a λ-scan per band, of which `starts` tells."""
+    values, bands = main.attrib | setting.attrib, _bands(main) | _bands(setting)
     lasers = [
         number(one.get("LaserLine"), 1e-3) or 0
         for one in setting.iter("LaserLineSetting")
         if number(one.get("IntensityDev"))
     ]
     method = "STED" if values.get("IsSTEDActive") == "1" else lens.method
+    # Leica states Airy units for one fixed wavelength.
+    stated = number(values.get("EmissionWavelengthForPinholeAiryCalculation"), 1e-3) or 0.58
     for detector in setting.iterfind(".//Detector[@IsActive='1']"):
         name, band = detector.get("Name", ""), bands.get(detector.get("Channel"), Element(""))
         low, high = (number(band.get(key), 1e-3) for key in ("LeftWorld", "RightWorld"))
@@ -126,19 +151,19 @@ def _scanned(setting: Element, main: Element, lens: Channel) -> Iterator[Channel
         if not (low and high):
             yield replace(lens, name=name, method=method)
             continue
-        emission = round(min((low + high) / 2, low + _INTO_BAND), 4)
-        laser = max((one for one in lasers if one < emission), default=None)
-        # Leica states Airy units for one fixed wavelength.
-        stated = number(values.get("EmissionWavelengthForPinholeAiryCalculation"), 1e-3) or 0.58
-        pinhole = number(values.get("PinholeAiry"), stated / emission)
-        yield replace(
-            lens,
-            name=band.get("DyeName", "").removeprefix("Leica/") or name,
-            method="multiphoton" if not laser and max(lasers, default=0) > 0.69 else method,
-            emission=emission,
-            excitation=laser,
-            pinhole=pinhole and round(pinhole, 3),
-        )
+        name = band.get("DyeName", "").removeprefix("Leica/") or name
+        for start in starts or [low]:
+            emission = round(start + min((high - low) / 2, _INTO_BAND), 4)
+            laser = max((one for one in lasers if one < emission), default=None)
+            pinhole = number(values.get("PinholeAiry"), stated / emission)
+            yield replace(
+                lens,
+                name=f"{1000 * emission:g} nm" if starts else name,
+                method="multiphoton" if not laser and max(lasers, default=0) > 0.69 else method,
+                emission=emission,
+                excitation=laser,
+                pinhole=pinhole and round(pinhole, 3),
+            )
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Nikon ND2, through nd2."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,11 +16,19 @@ from .series import BlockReader, Series, number
 
 _LABELS = {"T": "t", "C": "c", "Z": "z", "Y": "y", "X": "x", "S": "rgb", "P": "position"}
 _LABELS |= {"U": "step"}
+#: In µm, the pinholes of every CSU-X1 and of most CSU-W1.
+_USUAL_PINHOLE = 50.0
 
 
 def series_of(path: Path) -> list[Series]:
     with library("nd2").ND2File(path) as file:
-        channels = file.metadata.channels or []
+        records = file.metadata.channels or []
+        texts = _settings(file.text_info.get("description", ""), len(records))
+        channels, notes = list(map(_channel, records, texts)), []
+        for one in channels:
+            if one.kind == "spinning-disc" and not one.pinhole_size:
+                one.pinhole_size = _USUAL_PINHOLE
+                notes = [f"The file gives no pinhole size: {_USUAL_PINHOLE:g} µm is a guess."]
         return [
             Series(
                 "Image",
@@ -27,8 +36,9 @@ def series_of(path: Path) -> list[Series]:
                 tuple(file.sizes.values()),
                 file.dtype,
                 partial(_opened, path),
-                _spacing(channels, file.experiment),
-                channels=[_channel(one) for one in channels],
+                _spacing(records, file.experiment),
+                channels=channels,
+                notes=notes,
             )
         ]
 
@@ -50,21 +60,60 @@ def _spacing(channels: list[Any], loops: list[Any]) -> dict[str, float | None]:
     return spacing
 
 
-def _channel(channel: Any) -> Channel:
+def _settings(description: str, count: int) -> list[str]:
+    """For each of `count` channels, the text that lists the state of the microscope's devices."""
+    description = description.replace("\r", "")
+    planes = re.split(r"(?m)^\s*Plane #\d+:", description)[1:] or [description]
+    return planes if len(planes) == count else [""] * count
+
+
+def _channel(channel: Any, settings: str) -> Channel:
+    """The devices' `settings` win over the record, which holds what was typed at installation."""
     scope, light = channel.microscope, channel.channel
-    flags = list(scope.modalityFlags)
-    if "camera" in flags:
-        flags.append("widefield")
+    emission = number(light.emissionLambdaNm, 1e-3)
+    # The record's excitation is the first band of the dichroic mirror, whichever laser was on.
+    lasers = [one for one in _lit_lines(settings) if not emission or one < emission]
+    # The stand's zoom is its tube lens. It and a SoRa's changer lie between objective and disc.
+    changer = _found(r"SoRa Magnification:[^(]*\(([\d.,]+)x\)", settings)
+    zoom = (scope.zoomMagnification or 1) * (number(changer) or 1)
+    disc = _found(r"Disk Position: *([\d.,]+) *[µμu]m", settings)
     return Channel(
         name=light.name,
-        method=" ".join(flags),
+        method=_method(scope.modalityFlags, settings, emission),
         na=scope.objectiveNumericalAperture,
         immersion=scope.immersionRefractiveIndex,
-        emission=number(light.emissionLambdaNm, 1e-3),
-        excitation=number(light.excitationLambdaNm, 1e-3),
-        pinhole_size=scope.pinholeDiameterUm,
-        magnification=scope.objectiveMagnification,
+        emission=emission,
+        excitation=max(lasers, default=number(light.excitationLambdaNm, 1e-3)),
+        pinhole_size=number(disc) or scope.pinholeDiameterUm,
+        magnification=number(scope.objectiveMagnification, zoom),
     )
+
+
+def _method(flags: list[str], settings: str, emission: float | None) -> str:
+    # The lamp above the sample is Nikon's "DIA" or Lumencor's Lida.
+    lamp = r"\([^()\n]*(?:\bdia(?:lamp)?\b|lida)[^()\n]*\): *"
+    lit = _found(f"{lamp}(on|open|active)", settings) and not _found(f"{lamp}(closed)", settings)
+    if lit and not emission:
+        return "transmitted"
+    words = [*flags, "widefield"] if "camera" in flags else list(flags)
+    # Some versions of NIS-Elements give the mode of a Yokogawa unit only as a port.
+    mode = _found(r"CSU.*Observation Mode:\s*(confocal|widefield|port 1: on)", settings).lower()
+    if mode == "widefield":
+        words = [word for word in words if "spinning" not in word] + ["widefield"]
+    elif mode and not _found(r"Shutter\(CSU\): *(closed)", settings):
+        words += ["spinning", _found(r"Disk Position:.*(sora)", settings)]
+    return " ".join(words)
+
+
+def _lit_lines(settings: str) -> list[float]:
+    """The wavelengths of the lasers and LEDs that were on, in µm."""
+    lines = re.findall(r"ExW: *(\d+); *Power: *([\d.,]+); *(?:On|Active)", settings)
+    return [int(line) / 1000 for line, power in lines if number(power)]
+
+
+def _found(pattern: str, settings: str) -> str:
+    match = re.search(pattern, settings, re.IGNORECASE)
+    return match[1] if match else ""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""OME-Zarr up to 0.5, with its plates and bioformats2raw's series, and plain zarr arrays."""
+"""OME-Zarr up to 0.6, with its plates and bioformats2raw's series, and plain zarr arrays."""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ import numpy as np
 from ..saving import ome_zarr as ours
 from .channels import Channel
 from .guesses import completed
+from .ngff import check_version, frame_of
 from .ome_xml import images_of
 from .series import LABELS, BlockReader, Series, number
 from .units import factor
@@ -40,6 +41,8 @@ def series_of(path: Path) -> list[Series]:
 
 def _within(path: Path, node: Any) -> Iterator[Series]:
     attributes = dict(node.attrs.get("ome") or node.attrs)
+    if "ome" in node.attrs:
+        check_version(attributes)
     if hasattr(node, "shape"):
         names = getattr(node.metadata, "dimension_names", None) or attributes.get(
             "_ARRAY_DIMENSIONS"
@@ -66,22 +69,15 @@ def _label(axis: dict[str, Any]) -> str:
 
 
 def _image(path: Path, group: Any, multiscale: Any, attributes: dict[str, Any]) -> Series:
-    dataset = multiscale["datasets"][0]
-    array = group[dataset["path"]]
-    # Before 0.3 the axes were fixed, and before 0.4 they were bare names.
-    axes = [
-        {"name": one} if isinstance(one, str) else one for one in multiscale.get("axes", "tczyx")
-    ]
+    check_version(multiscale)
+    array = group[multiscale["datasets"][0]["path"]]
+    frame = frame_of(multiscale, group, attributes.get("version") or multiscale.get("version"))
     name = multiscale.get("name", "") if group.path.isdecimal() or not group.path else group.path
-    series = _array(path, array, str(name or ""), axes)
-    scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
-    for owner in (dataset, multiscale):
-        for move in owner.get("coordinateTransformations") or ():
-            scale = scale * move.get("scale", 1)
-            shift = shift * move.get("scale", 1) + move.get("translation", 0)
+    series = _array(path, array, str(name or ""), frame.axes)
     names = [one.get("label") or "" for one in attributes.get("omero", {}).get("channels", ())]
     series.channels = [Channel(str(name)) for name in names]
-    return _placed(series, list(scale), [axis.get("unit") for axis in axes], list(shift))
+    series.notes = [*series.notes, *frame.notes]
+    return _placed(series, frame.scale, [axis.get("unit") for axis in frame.axes], frame.shift)
 
 
 def _placed(series: Series, steps: Any, units: Any, origin: Any) -> Series:

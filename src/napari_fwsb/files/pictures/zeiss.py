@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,6 +91,10 @@ def _series(path: Path, root: Element, name: str, blocks: list[_Block]) -> Serie
     channels = _channels(root)
     if "C" in axes and len(channels) > shape[axes.index("C")]:
         channels = channels[first[axes.index("C")] :][: shape[axes.index("C")]]
+    shear = root.findtext("Metadata/Information/Image/Dimensions/Z/ZAxisShear", "").strip()
+    if shear not in ("", "None") and "Z" in axes and shape[axes.index("Z")] > 1:
+        channels = [replace(one, method=f"{one.method} sheared") for one in channels]
+        notes.append(f"The file marks its planes as sheared ({shear}). They are not deskewed.")
     return Series(
         name,
         [_LABELS.get(axis, axis) for axis in axes],
