@@ -45,7 +45,7 @@ def test_a_second_run_redoes_only_what_changed(folder, tmp_path):
     assert set(run([folder], out).values()) == {"skipped"}
     os.utime(folder / "a.tif", (1, 1))
     assert run([folder], out) == {"a.ome.tif": "done", "b.ome.tif": "skipped"}
-    (out / "b.ome.tif").write_bytes(b"cut")
+    (out / "b.ome.tif").unlink()
     moved = folder.rename(tmp_path / "moved")
     assert run([moved], out) == {"a.ome.tif": "skipped", "b.ome.tif": "done"}
     other = Settings("denoise", options={"lam": 0.06})

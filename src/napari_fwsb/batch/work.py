@@ -18,6 +18,7 @@ from ..files.saving.formats import check_holds, save
 from ..files.scans.variables import SeveralVariables
 from ..jobs.job import Job
 from ..jobs.result import Result
+from .inputs import digest
 from .jobs import job_for, read
 from .settings import UNSTORED, Made, Settings
 
@@ -29,6 +30,7 @@ SHOWN = ("lam", "strength", "noise", "fit", "prior", "transfer", "gain", "baseli
 class Task:
     source: Path
     scene: int
+    #: In a folder that is the task's alone.
     target: Path
     settings: Settings
     #: Whether the outcome is to have the settings that were chosen.
@@ -41,14 +43,15 @@ class Outcome:
 
     cells: dict[str, Any] = field(default_factory=dict)
     chosen: Settings | None = None
+    #: Of the file that was written.
+    digest: str = ""
 
 
 def work(task: Task) -> Generator[tuple[float, str], None, Outcome]:
     """Yield the part done and what is going on. A failure is an outcome, and raises nothing."""
-    scratch, start = task.target.with_name(f".{task.target.name}.tiles.zarr"), time.monotonic()
+    scratch, start = task.target.with_name(".tiles.zarr"), time.monotonic()
     try:
         yield 0.0, "Reading"
-        shutil.rmtree(scratch, ignore_errors=True)
         with _WARNINGS.collected() as warned:
             source = read(task.source, task.scene, task.settings)
             job = job_for(source, task.settings, scratch)
@@ -61,7 +64,8 @@ def work(task: Task) -> Generator[tuple[float, str], None, Outcome]:
             save(result, task.target)
         cells = _cells(job, result, warned) | {"type": np.dtype(source.data.dtype).name}
         cells["seconds"] = round(time.monotonic() - start, 1)
-        return Outcome(cells, _chosen(task.settings, job, result) if task.leads else None)
+        chosen = _chosen(task.settings, job, result) if task.leads else None
+        return Outcome(cells, chosen, digest(task.target))
     except Exception as error:
         return failure(error)
     finally:

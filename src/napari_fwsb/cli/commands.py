@@ -53,7 +53,10 @@ def _command(task: str) -> Callable[..., None]:
     def command(
         files: Annotated[list[str], typer.Argument(help="Files, or folders of them.")],
         out: Annotated[
-            Path, typer.Option("--out", "-o", metavar="FOLDER", help="Where the results go.")
+            str,
+            typer.Option(
+                "--out", "-o", metavar="FOLDER", help="Where the results go. For one, a file too."
+            ),
         ],
         settings: Annotated[
             Path | None, typer.Option(metavar="FILE", help="A TOML file. Flags override it.")
@@ -64,6 +67,9 @@ def _command(task: str) -> Callable[..., None]:
         ] = None,
         hold: Annotated[
             bool, typer.Option("--hold", help="Give all files the settings of the first.")
+        ] = False,
+        subfolders: Annotated[
+            bool, typer.Option("--subfolders", help="Search subfolders too, and mirror them.")
         ] = False,
         scheduler: Annotated[
             str | None, typer.Option(metavar="ADDRESS", help="Spread files over a Dask cluster.")
@@ -76,7 +82,15 @@ def _command(task: str) -> Callable[..., None]:
         run = None
         try:
             chosen = settings_of(task, settings, typed)
-            run = FolderRun(files, out, chosen, format=format, hold=hold, scheduler=scheduler)
+            run = FolderRun(
+                files,
+                out,
+                chosen,
+                format=format,
+                hold=hold,
+                subfolders=subfolders,
+                scheduler=scheduler,
+            )
             _follow(run)
         except ValueError as error:
             typer.echo(f"Error: {error}", err=True)
@@ -88,7 +102,7 @@ def _command(task: str) -> Callable[..., None]:
         if names := [path.name for path in run.ignored]:
             more = f" and {len(names) - 5} more" if len(names) > 5 else ""
             typer.echo(f"Not taken as input: {', '.join(names[:5])}{more}")
-        typer.echo(f"{run.summary}. The table is {run.table}")
+        typer.echo(f"{run.summary}. The table is {run.table}" if run.table else f"{run.summary}.")
         raise typer.Exit(SOME_FAILED if run.failed else 0)
 
     *own, _ = inspect.signature(command).parameters.values()

@@ -158,7 +158,8 @@ def test_any_file_of_a_scan_and_a_study_lead_to_it(tmp_path, numbers):
         fwsb.read_kspace(tmp_path)
     assert several.value.candidates == ["2", "10"]
     np.testing.assert_array_equal(fwsb.read_kspace(tmp_path, "10").data, 10 * kspace.squeeze())
-    assert gather([scans[0] / "fid", scans[0] / "acqp", tmp_path], "reconstruct") == (scans, [])
+    found = gather([scans[0] / "fid", scans[0] / "acqp", tmp_path], "reconstruct")
+    assert (list(found.inputs), found.others) == (scans, [])
 
 
 @pytest.mark.parametrize(

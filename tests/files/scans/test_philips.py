@@ -47,7 +47,8 @@ def test_either_file_gives_the_sorted_and_averaged_readouts(tmp_path, kspace, ou
         np.testing.assert_allclose(scan.data, 2 * kspace[:, :, 0])
         assert (scan.axis_labels, scan.shape) == ((label, "coil", "y", "x"), (9, 8))
         assert (scan.time_axis, scan.doubts) == (0 if outer == "card" else None, ())
-    assert gather([*both, tmp_path], "reconstruct") == ([path], [])
+    found = gather([*both, tmp_path], "reconstruct")
+    assert (list(found.inputs), found.others) == ([path], [])
 
 
 def test_a_volume_with_half_scan_and_a_partial_echo(tmp_path, rng, monkeypatch):

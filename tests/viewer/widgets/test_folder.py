@@ -34,3 +34,20 @@ def test_stops(panel, qtbot, tmp_path):
     qtbot.waitUntil(lambda: not panel.running, timeout=60_000)
     assert "1 left" in panel.report()[1]
     assert not list((tmp_path / "results").glob("*.tif"))
+
+
+def test_subfolders_and_a_folder_in_use(panel, qtbot, tmp_path):
+    from napari_fwsb.batch.workspace import workspace
+
+    def finished():
+        panel.start(Settings("denoise", options={"lam": 0.01, "max_iter": 2}))
+        qtbot.waitUntil(lambda: not panel.running, timeout=60_000)
+        return panel.report()
+
+    (tmp_path / "day").mkdir()
+    (tmp_path / "a.tif").rename(tmp_path / "day" / "a.tif")
+    panel.subfolders.value = True
+    with workspace(tmp_path / "results", ""):
+        assert "Another run is writing to" in str(finished()[2][0])
+    assert "1 done" in finished()[1]
+    assert (tmp_path / "results" / "day" / "a.ome.tif").is_file()

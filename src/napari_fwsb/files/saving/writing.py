@@ -2,9 +2,14 @@
 
 import itertools
 import os
+import re
+import shutil
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,10 +20,35 @@ from ...compute.cores import cores
 
 #: Bytes of a lazy image that are computed at once, unless that would leave cores idle.
 BATCH = 64 << 20
+#: A temporary file's name says which machine and process write it. Earlier releases' do not,
+#: and their folder runs also left tiles.
+LEFTOVER = re.compile(r"\.[0-9a-f]{32}(?:-([0-9a-f]{8})-(\d{1,9}))?\.part|\..+\.tiles\.zarr")
+#: Seconds after which another machine's temporary file counts as abandoned.
+ABANDONED = 24 * 3600
 
 
 def temporary_path(target: Path) -> Path:
-    return target.with_name(f".{uuid.uuid4().hex}.part")
+    return target.with_name(f".{uuid.uuid4().hex}-{_machine()}-{os.getpid()}.part")
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Remove the temporary files of writers that were killed, and keep those of living ones."""
+    import psutil
+
+    for path in folder.iterdir():
+        if found := LEFTOVER.fullmatch(path.name):
+            machine, process = found.groups()
+            with suppress(OSError):
+                if machine == _machine():
+                    in_use = psutil.pid_exists(int(process))
+                else:
+                    in_use = bool(machine) and time.time() - path.stat().st_mtime < ABANDONED
+                if not in_use:
+                    (shutil.rmtree if path.is_dir() else os.unlink)(path)
+
+
+def _machine() -> str:
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
 
 
 @contextmanager

@@ -35,8 +35,11 @@ class FolderPanel(QWidget):
         super().__init__()
         self.source, self.out = text("The files to process"), text("A folder 'results' inside it")
         self.hold = tick("the first file's settings")
+        self.subfolders = tick("too, mirrored in the results")
         form = self.form = Form()
         form.add("source", "Folder", self._browsable(self.source), "Each file is processed.")
+        tip = "Each folder inside gets a folder of the same name among the results."
+        form.add("subfolders", "Subfolders", self.subfolders, tip)
         tip = "A second run skips the files that are finished with the same settings."
         form.add("out", "Results to", self._browsable(self.out), tip)
         tip = "All files get the same smoothing, and so stay comparable."
@@ -71,7 +74,9 @@ class FolderPanel(QWidget):
         if not typed or not source.is_dir():
             raise ValueError("Folder: choose the folder that holds the files.")
         target = source / Path(out or "results").expanduser()
-        self.run = FolderRun([source], target, settings, hold=self.hold.value)
+        self.run = FolderRun(
+            [source], f"{target}/", settings, hold=self.hold.value, subfolders=self.subfolders.value
+        )
         worker = self._worker = _Worker(self.run)
         self.destroyed.connect(lambda: worker.stopped.set())
         app: Any = QApplication.instance()
@@ -90,6 +95,8 @@ class FolderPanel(QWidget):
         """Of the newest run: the part that is done, two lines on it, and what has failed."""
         if self._worker is None:
             return 0.0, "", []
+        from ...batch.record import TABLE
+
         worker, run = self._worker, self._worker.folder_run
         errors = [worker.error] if worker.error else []
         errors += [f"{one.name}: {one.message}" for one in run.failed[:MOST_NAMED]]
@@ -99,7 +106,7 @@ class FolderPanel(QWidget):
         elif worker.error and not run.reports:
             words = "Failed."
         else:
-            words = f"{run.summary}.\nSee {run.table.name} in {run.out.name}."
+            words = f"{run.summary}.\nSee {TABLE} in {run.out.name}."
         return run.fraction, words, [Note.of(one, wrong=True) for one in errors]
 
     def _tick(self) -> None:

@@ -1,5 +1,6 @@
 """What a Pulseq file says of each sample, by way of pypulseq."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,7 +30,8 @@ class Sequence:
 
 def beside(scan: Path) -> Path | None:
     """The sequence file with the stem of a scan's file, if there is one."""
-    return next((one for end in (".seq", ".SEQ") if (one := scan.with_suffix(end)).is_file()), None)
+    # Unlike Path.is_file, this does not raise for a name that has become too long.
+    return next(filter(os.path.isfile, map(scan.with_suffix, (".seq", ".SEQ"))), None)
 
 
 def load(path: Path) -> Sequence:
