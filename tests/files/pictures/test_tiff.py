@@ -11,8 +11,8 @@ from scipy.signal import fftconvolve
 
 import napari_fwsb as fwsb
 from napari_fwsb.files.containers import limits
-from napari_fwsb.files.pictures import tiff
 from napari_fwsb.files.pictures.dispatch import looks_like_picture
+from napari_fwsb.files.pictures.tiff import reader
 
 
 @pytest.fixture
@@ -160,7 +160,7 @@ def test_planes_that_were_appended_are_one_stack(tmp_path, stack):
 )
 def test_large_files_are_lazy_and_pickle(tmp_path, stack, monkeypatch, storage):
     monkeypatch.setattr(limits, "LAZY_BYTES", 1000)
-    monkeypatch.setattr(tiff, "HUGE_PLANE", 100)
+    monkeypatch.setattr(reader, "HUGE_PLANE", 100)
     tifffile.imwrite(tmp_path / "a.ome.tif", stack, metadata={"axes": "TZCYX"}, **storage)
     data = fwsb.read_image(tmp_path / "a.ome.tif").data
     assert data.chunksize == (1, 1, 1, 12, 14)

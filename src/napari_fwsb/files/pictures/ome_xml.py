@@ -7,12 +7,16 @@ from .channels import Channel
 from .series import number
 from .units import factor
 
+#: The schema's default for a position: the stage's own steps, which have no known length.
+_STAGE_UNIT = "reference frame"
+
 
 class Described(NamedTuple):
     name: str
     spacing: dict[str, float | None]
     origin: dict[str, float | None]
     channels: list[Channel]
+    notes: tuple[str, ...] = ()
 
 
 def images_of(xml: str) -> list[Described]:
@@ -33,11 +37,11 @@ def _image(image: Element, objectives: list[Element]) -> Described:
         for one in pixels.findall("{*}Plane")
     }
     first = planes.get((0, 0, 0), Element(""))
-    origin = {q: _measure(first, f"Position{q.upper()}", "µm") for q in "zyx"}
+    origin = {q: _measure(first, f"Position{q.upper()}", _STAGE_UNIT) for q in "zyx"}
     origin["t"] = _measure(first, "DeltaT", "s", "t")
     for label, key, unit, at in (
         ("t", "DeltaT", "s", (1, 0, 0)),
-        ("z", "PositionZ", "µm", (0, 0, 1)),
+        ("z", "PositionZ", _STAGE_UNIT, (0, 0, 1)),
     ):
         start, then = origin[label], _measure(planes.get(at, Element("")), key, unit, label)
         if not spacing[label] and start is not None and then is not None:
