@@ -162,3 +162,16 @@ def test_a_position_needs_a_unit(tmp_path, unit, step):
     planes = "".join(f'<Plane TheZ="{z}" PositionZ="{200 * z}" {unit}/>' for z in range(2))
     xml = f"<OME>{image('<TiffData/>' + planes, z=2)}</OME>"
     assert fwsb.read_image(write_pages(tmp_path / "a.tif", 2, xml)).spacing[0] == step
+
+
+def test_real_files(data):
+    folder = data / "wild_microscopy"
+    plate = fwsb.read_image(folder / "metaxpress.tif")
+    assert plate.spacing == (1.3668, 1.3668)
+    assert (plate.optics[0]["na"], plate.optics[0]["wavelength"]) == (0.75, 0.536)
+    optics = fwsb.read_image(folder / "nucleus_confocal_widefield.tif").optics
+    assert [one["mode"] for one in optics] == ["confocal", "widefield"]
+    assert (optics[1]["na"], optics[1]["wavelength"]) == pytest.approx((1.2, 0.455), abs=1e-3)
+    renamed = folder / "renamed_micromanager.ome.tif"
+    # tifffile finds the positions through Micro-Manager's own index.
+    np.testing.assert_array_equal(fwsb.read_image(renamed, 1).data, tifffile.imread(renamed)[:, 1])
