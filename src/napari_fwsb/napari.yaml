@@ -67,7 +67,8 @@ contributions:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.ismrmrd", "*.mat", "*.npy", "*.npz",
          "*.dat", "fid", "rawdata.job0", "acqp", "method",
          "*.7", "*.raw", "*.lab", "*.sin", "*.data", "*.list",
-         "*.czi", "*.lif", "*.nd2", "*.dv", "*.r3d", "*.nii", "*.nii.gz", "*.zarr"]
+         "*.czi", "*.lif", "*.nd2", "*.dv", "*.r3d", "*.nii", "*.nii.gz", "*.zarr",
+         "*.webp", "*.avif", "*.bmp"]
   writers:
     - command: napari-fwsb.write
       display_name: NIfTI
@@ -81,6 +82,10 @@ contributions:
       display_name: OME-TIFF
       layer_types: ["image"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-fwsb.write
+      display_name: JPEG, upright and with its profile
+      layer_types: ["image"]
+      filename_extensions: [".jpg", ".jpeg"]
   sample_data:
     - command: napari-fwsb.sample_shaken
       key: shaken

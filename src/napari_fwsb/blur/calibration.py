@@ -72,6 +72,8 @@ def geometry_of(picture: Picture) -> dict[str, Any]:
         "units": picture.units,
         "origin": picture.origin,
         "channel_names": tuple(picture.channel_names),
+        "profile": picture.profile,
+        "dpi": picture.dpi,
     }
 
 

@@ -96,6 +96,11 @@ class Result:
     optics : tuple or None
         Of `deblur`: per channel, the keywords of `microscope_psf` that gave its PSF, fitted ones
         included, or None for a channel with another PSF. None if no channel has any.
+    profile, dpi : bytes, tuple or None
+        The colour profile and print resolution of the input's file, as in a `Picture`.
+    exif_orientation : int
+        How `save` turns `image` upright, in EXIF's code. It is 1, for not at all, unless the input
+        was a layer that shows a photo as it is stored.
 
     Examples
     --------
@@ -123,3 +128,6 @@ class Result:
     orientation: Orientation | None = field(default=None, repr=False)
     checks: tuple[Check, ...] = field(default=(), repr=False)
     optics: tuple[dict[str, Any] | None, ...] | None = field(default=None, repr=False)
+    profile: bytes | None = field(default=None, repr=False)
+    dpi: tuple[float, float] | None = field(default=None, repr=False)
+    exif_orientation: int = field(default=1, repr=False)

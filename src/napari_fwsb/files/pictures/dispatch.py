@@ -17,25 +17,14 @@ from .channels import DECONVOLVED, Channel
 from .failures import Refused, damaged, reading
 from .pixels import pixels
 from .series import LABELS, Series
-
-_READERS = {
-    "tiff": (".ome.tiff", ".ome.tif", ".ome.btf", ".tiff", ".tif", ".btf", ".tf8", ".lsm", ".stk"),
-    "ome_zarr": (".ome.zarr", ".zarr"),
-    "zeiss": (".czi",),
-    "leica": (".lif",),
-    "nikon": (".nd2",),
-    "deltavision": (".dv", ".r3d"),
-    "photos": (".png", ".jpg", ".jpeg"),
-}
-#: In lower case. One that ends in another comes before it.
-SUFFIXES = tuple(suffix for suffixes in _READERS.values() for suffix in suffixes)
+from .signatures import SUFFIXES, reader_of, refuse_foreign
 
 Scene = tuple[Series, dict[int, int]]
 
 
 def looks_like_picture(path: str | os.PathLike[str]) -> bool:
-    """Whether `read_image` has a reader for `path`. No file is opened."""
-    return _reader(Path(path)) is not None
+    """Whether `read_image` has a reader for `path`, by its first bytes or else its name."""
+    return reader_of(Path(path)) is not None
 
 
 def read_image(
@@ -46,7 +35,8 @@ def read_image(
     Parameters
     ----------
     path : path
-        Of a TIFF (OME, ImageJ or plain), OME-Zarr, CZI, LIF, ND2, DeltaVision, PNG or JPEG file.
+        Of a TIFF (OME, ImageJ or plain), OME-Zarr, CZI, LIF, ND2, DeltaVision, PNG, JPEG, WebP,
+        AVIF or BMP file. Its content tells which, whatever its extension.
     scene : int or str
         The index or name of one of the file's `Picture.scenes`.
     lazy : bool, optional
@@ -65,7 +55,8 @@ def read_image(
     """
     file = Path(os.path.abspath(Path(path).expanduser()))
     with reading(file):
-        size, reader = file.stat().st_size, _reader(file)
+        size, reader = file.stat().st_size, reader_of(file)
+        refuse_foreign(file)
         if reader is None and file.is_dir():
             raise Refused("it is a folder without zarr.json or .zgroup. Choose a file in it.")
         if reader is None:
@@ -77,13 +68,6 @@ def read_image(
         scenes = _scenes(found if reader == "tiff" else [one.within(file) for one in found])
         name = _chosen(list(scenes), scene)
         return _picture(file, scenes[name], name, tuple(scenes), lazy)
-
-
-def _reader(path: Path) -> str | None:
-    if path.is_dir():
-        marks = ("zarr.json", ".zgroup", ".zarray")
-        return "ome_zarr" if any((path / mark).is_file() for mark in marks) else None
-    return next((one for one, ends in _READERS.items() if path.name.lower().endswith(ends)), None)
 
 
 def _scenes(found: Sequence[Series]) -> dict[str, Scene]:

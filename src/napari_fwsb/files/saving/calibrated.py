@@ -16,6 +16,8 @@ from ...stacks.units import symbol
 
 #: Of the JSON that records how a saved image was made and how its axes lie.
 VERSION = 1
+#: What a `Result` and a `Calibrated` keep of a photo.
+PHOTO_FIELDS = ("profile", "dpi", "exif_orientation")
 
 
 class CannotHold(ValueError):
@@ -44,6 +46,10 @@ class Calibrated:
     #: Coarser copies of `image`, from a file that has them.
     levels: tuple[Any, ...] = field(default=(), repr=False)
     orientation: Orientation | None = None
+    #: A photo's, as in a `Result`.
+    profile: bytes | None = field(default=None, repr=False)
+    dpi: tuple[float, float] | None = None
+    exif_orientation: int = 1
 
     def __post_init__(self) -> None:
         ndim = self.image.ndim
@@ -59,6 +65,11 @@ class Calibrated:
     def geometry(self) -> dict[str, Any]:
         names = ("axis_labels", "spacing", "units", "origin", "channel_names")
         return {name: getattr(self, name) for name in names}
+
+    def profile_for(self, colour: bool) -> bytes | None:
+        """The ICC profile, if its header says that it is for such pixels."""
+        fits = self.profile and self.profile[16:20] == (b"RGB " if colour else b"GRAY")
+        return self.profile if fits else None
 
     def image_axes(self) -> tuple[int, ...]:
         """The two or three axes that the OME formats take for one image."""
@@ -119,7 +130,7 @@ def calibrated(thing: Any) -> Calibrated:
         return bare(thing)
     image = checked(thing.image, "The image")
     names = ("axes", "axis_labels", "spacing", "units", "origin", "channel_names", "input_dtype")
-    known = {name: getattr(thing, name, None) for name in (*names, "orientation")}
+    known = {name: getattr(thing, name, None) for name in (*names, "orientation", *PHOTO_FIELDS)}
     if known["axes"] is not None:
         known["axes"] = checked_axes(known["axes"], len(image.shape))
     options = getattr(thing, "options", None) or {}
@@ -183,6 +194,8 @@ def _from_picture(picture: Picture) -> Calibrated:
         origin=picture.origin,
         axes=[q for q, label in enumerate(labels) if label in SPACE] or None,
         channel_names=picture.channel_names,
+        profile=picture.profile,
+        dpi=picture.dpi,
     )
 
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...jobs.job import Job
-from . import cfl, nifti, ome_tiff, ome_zarr, png
+from . import cfl, nifti, ome_tiff, ome_zarr, photos
 from .calibrated import Calibrated, CannotHold, calibrated
 
 _WRITERS = {
     **dict.fromkeys((".ome.tif", ".ome.tiff", ".tif", ".tiff"), ome_tiff.write),
-    ".png": png.write,
+    ".png": photos.write_png,
+    **dict.fromkeys((".jpg", ".jpeg"), photos.write_jpeg),
     **dict.fromkeys((".ome.zarr", ".zarr"), ome_zarr.write),
     **dict.fromkeys((".nii.gz", ".nii"), nifti.write),
     ".cfl": cfl.write,
@@ -23,7 +24,8 @@ _WRITERS = {
 #: For the writers that cannot hold every set of axes.
 _CHECKS: dict[Any, Callable[[Calibrated], object]] = {
     ome_tiff.write: ome_tiff.check,
-    png.write: png.plane,
+    photos.write_png: photos.check_png,
+    photos.write_jpeg: photos.check_jpeg,
 }
 #: The endings that `save` takes. Each comes before any shorter one that it ends in.
 SUFFIXES = tuple(_WRITERS)
@@ -43,8 +45,9 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     result : Result, Picture or array
         Its axes go where the format expects them. A bare array keeps their order.
     path : path
-        Ends in .tif or .ome.tif (OME-TIFF), .zarr (OME-Zarr), .png (a photo), .nii or .nii.gz
-        (NIfTI), or .cfl (BART). Only cfl and OME-Zarr keep the phase of a complex image.
+        Ends in .tif or .ome.tif (OME-TIFF), .zarr (OME-Zarr), .png or .jpg (a photo), .nii or
+        .nii.gz (NIfTI), or .cfl (BART). Only cfl and OME-Zarr keep the phase of a complex image.
+        TIFF, PNG and JPEG keep a photo's colour profile and resolution.
 
     Examples
     --------
@@ -56,7 +59,7 @@ def save(result: Any, path: str | os.PathLike[str]) -> None:
     """
     target = Path(path).expanduser()
     with _writer(target) as write:
-        write(calibrated(result), target)
+        write(photos.upright(calibrated(result)), target)
 
 
 def check_holds(job: Job, target: Path) -> None:
@@ -75,7 +78,8 @@ def _writer(target: Path) -> Iterator[Callable[[Calibrated, Path], None]]:
     suffix = suffix_of(target)
     if suffix is None:
         raise ValueError(
-            f"Cannot save {target.name}: end its name in .tif, .png, .zarr, .nii, .nii.gz or .cfl."
+            f"Cannot save {target.name}: end its name in .tif, .png, .jpg, .zarr, .nii, .nii.gz "
+            "or .cfl."
         )
     try:
         yield _WRITERS[suffix]

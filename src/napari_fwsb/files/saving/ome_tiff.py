@@ -35,6 +35,8 @@ def write(item: Calibrated, target: Path) -> None:
     if all(1e-9 < step < 1e9 for step in steps):
         # For programs that do not read OME's XML.
         resolution = {"resolution": [1 / step for step in steps], "resolutionunit": "CENTIMETER"}
+    elif item.dpi:
+        resolution = {"resolution": item.dpi[::-1], "resolutionunit": "INCH"}
     with replacing(target) as file:
         big = image.size * dtype.itemsize + planes * PLANE_BYTES > BIG
         with tifffile.TiffWriter(file, bigtiff=big, byteorder="<", ome=False) as tiff:
@@ -46,6 +48,7 @@ def write(item: Calibrated, target: Path) -> None:
                 description=_xml(item, places, dtype, target.name).encode(),
                 metadata=None,
                 software=NAMESPACE,
+                iccprofile=item.profile_for(colour=rgb),
                 returnoffset=True,
                 **resolution,
             )

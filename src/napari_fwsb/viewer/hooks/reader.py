@@ -8,6 +8,7 @@ from typing import Any
 
 from ...files import SeveralVariables, looks_like_kspace, read_image, read_kspace
 from ...files.pictures.dispatch import looks_like_picture
+from ...files.pictures.signatures import reader_by_content
 from ...files.saving import suffix_of
 from ...files.saving.calibrated import calibrated
 from ...files.saving.ome_zarr import coarse_levels
@@ -42,7 +43,9 @@ def read(path: str | Sequence[str]) -> list[Any]:
         for p in _listed(path)
     }
     for file in map(Path.absolute, files.values()):
-        if _is_scan(file):
+        if reader_by_content(file):
+            layers += _scenes(file)
+        elif _is_scan(file):
             what = "several scans" if file.is_dir() else "several arrays that could be k-space"
             layers += _with_choice(_scan, file, what)
         elif opens(file):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...files.saving import save, suffix_of
-from ...files.saving.calibrated import Calibrated, bare, calibrated
+from ...files.saving.calibrated import PHOTO_FIELDS, Calibrated, bare, calibrated
 from ...files.scans import bart
 from ...jobs.result import Result
 from ...stacks.axis_roles import role
@@ -47,14 +47,20 @@ def write(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
 
 def _contents(image: Any, carried: dict[str, Any]) -> Calibrated:
     """The layer's image with what its run or its file knows, unless the user has replaced it."""
+    photo: dict[str, Any] = {}
     for source in (carried.get(RESULT), carried.get(OPENED)):
-        if isinstance(source, Result | Calibrated) and _shows(image, source.image):
+        if not isinstance(source, Result | Calibrated):
+            continue
+        if _shows(image, source.image):
             item, record = calibrated(source), carried.get(RECORD)
             if isinstance(record, dict):
                 run = {name: record.get(name) for name in ("function", "input", "arguments")}
                 item = replace(item, settings=item.settings | run)
             return item
-    return bare(image)
+        if image.shape == source.image.shape:
+            # A photo's layer holds its result rounded to integers.
+            photo = {name: getattr(source, name) for name in PHOTO_FIELDS}
+    return bare(image, **photo)
 
 
 def _shows(layer_image: Any, image: Any) -> bool:

@@ -16,8 +16,6 @@ from .space import with_sizes
 
 #: In the metadata of a layer from our own reader: its "path", "scene" and "channel".
 FILE = "fwsb_file"
-#: Photos name neither a voxel size nor optics, and would have to be decoded again.
-PHOTOS = (".png", ".jpg", ".jpeg")
 #: The most pixels of a plane that is read to tell which channel a layer holds.
 LARGEST_PLANE = 1 << 24
 ALIASES = {"time": "t", "frame": "t", "depth": "z", "plane": "z", "row": "y", "column": "x"}
@@ -91,10 +89,10 @@ def path_of(layer: Any) -> Path | None:
     return None
 
 
-def _from_file(layer: Any) -> Fitted | None:
-    layer = plain(layer)
+def picture_behind(layer: Any) -> Picture | None:
+    """The scene that `layer` was opened from, as we read it. Its pixels are read on demand."""
     path, ours = path_of(layer), layer.metadata.get(FILE, {})
-    if path is None or MADE in layer.metadata or path.suffix.lower() in PHOTOS:
+    if path is None or MADE in layer.metadata:
         return None
     try:
         stamp = path.stat().st_mtime_ns
@@ -102,9 +100,19 @@ def _from_file(layer: Any) -> Fitted | None:
         if picture is not None and not ours:
             named = [n for n, name in enumerate(picture.scenes) if f":: {name} ::" in layer.name]
             picture = _read(path, named[0], stamp) if named else picture
-        return None if picture is None else _fitted(picture, layer, ours.get("channel"))
+        return picture
     except Exception:
         # The layer is open, so a file that has since gone or is damaged only means no metadata.
+        return None
+
+
+def _from_file(layer: Any) -> Fitted | None:
+    layer = plain(layer)
+    picture, channel = picture_behind(layer), layer.metadata.get(FILE, {}).get("channel")
+    try:
+        return None if picture is None else _fitted(picture, layer, channel)
+    except Exception:
+        # Likewise for damage among the pixels by which a channel is told.
         return None
 
 

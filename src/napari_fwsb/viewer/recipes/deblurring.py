@@ -10,6 +10,7 @@ from ...blur.calibration import notes_of
 from ...blur.deblur import deblur_job
 from ...blur.finding import claimed_job
 from ...blur.picture import Picture
+from ...engine.notes import Note
 from ...jobs.job import Job
 from ..layers.access import Placement, look_of
 from ..layers.uncached import for_worker
@@ -25,6 +26,8 @@ class Deblurring(Recipe):
     filed: FileOptics | None = None
     #: What the layer says for `Job.geometry`.
     geometry: dict[str, Any] = field(default_factory=dict)
+    #: How the layer differs from its file.
+    notes: tuple[Note, ...] = ()
 
     function, contrast = "deblur_layer", "input"
     own = ("psf", "boundary", "axes", "channel_axis", "time_axis", "region", "voxel_size", "optics")
@@ -52,7 +55,7 @@ class Deblurring(Recipe):
                     psf = psf[region[axis]] if region and len(psf) == whole.channels else psf
             job = claimed_job(array, psf, partial(deblur_job, image, **keywords))
             job.geometry.update(self.geometry)
-            job.notes += notes
+            job.notes += [*notes, *self.notes]
             return job
 
         if region:

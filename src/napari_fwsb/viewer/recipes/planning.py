@@ -10,14 +10,18 @@ from ...blur.calibration import with_voxel
 from ...blur.movies.request import timing_of
 from ...compute.arrays import checked_axes
 from ...engine.options import Options
+from ...files.saving.calibrated import PHOTO_FIELDS
+from ...jobs.result import Result
 from ..layers import regions
 from ..layers.access import micrometres, pixels, spacing
 from ..layers.calibration import calibrate, geometry
 from ..layers.described import Description, describe
+from ..layers.photos import photo_fields
 from ..layers.space import SPACE, axes_in_space
 from .arguments import value_of
 from .deblurring import Deblurring
 from .optics import FileOptics
+from .script import RESULT
 
 
 def planned(
@@ -59,7 +63,10 @@ def planned(
         )
         filed = FileOptics(replace(picture, origin=None), axes)
     given |= {} if optics is None else {"optics": bool(optics)}
-    return Deblurring(layer, data, given, filed, place)
+    photo, notes = photo_fields(layer)
+    if isinstance(earlier := layer.metadata.get(RESULT), Result):
+        photo = {name: getattr(earlier, name) for name in PHOTO_FIELDS}
+    return Deblurring(layer, data, given, filed, place | photo, tuple(notes))
 
 
 def _uncut(known: Description, given: dict[str, Any]) -> tuple[int, ...]:

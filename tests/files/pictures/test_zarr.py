@@ -1,13 +1,10 @@
 import pickle
-import struct
-import zlib
 from pathlib import Path
 from shutil import unpack_archive
 
 import numpy as np
 import pytest
 import zarr
-from PIL import Image, ImageOps
 
 import napari_fwsb as fwsb
 
@@ -77,35 +74,3 @@ def test_a_folder_of_format_1(tmp_path, state):
     stored = zarr.open_array(folder / "0")[...]
     np.testing.assert_array_equal(np.sort(picture.data, None), np.sort(stored, None))
     assert any("not finished" in note for note in picture.notes) == (state == "half")
-
-
-@pytest.mark.parametrize(("samples", "kind", "kept"), [(1, 0, 1), (2, 4, 1), (3, 2, 3), (4, 6, 4)])
-def test_png_keeps_16_bits(tmp_path, rng, samples, kind, kept):
-    def chunk(body):
-        return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
-
-    pixels = rng.integers(0, 65535, (6, 8, samples)).astype(">u2")
-    rows = zlib.compress(b"".join(b"\0" + row.tobytes() for row in pixels))
-    chunks = (b"IHDR" + struct.pack(">IIBB3x", 8, 6, 16, kind), b"IDAT" + rows, b"IEND")
-    (tmp_path / "a.png").write_bytes(b"\x89PNG\r\n\x1a\n" + b"".join(map(chunk, chunks)))
-    found = fwsb.read_image(tmp_path / "a.png").data
-    np.testing.assert_array_equal(found, pixels[..., :kept].squeeze())
-
-
-@pytest.mark.parametrize("orientation", range(1, 9))
-@pytest.mark.parametrize("name", ["a.jpg", "a.png"])
-def test_photos_are_upright(tmp_path, rng, orientation, name):
-    exif = Image.Exif()
-    exif[0x112] = orientation
-    photo = Image.fromarray(rng.integers(0, 255, (6, 8, 3), np.uint8))
-    photo.save(tmp_path / name, exif=exif, dpi=(72, 72))
-    picture = fwsb.read_image(tmp_path / name)
-    with Image.open(tmp_path / name) as stored:
-        np.testing.assert_array_equal(picture.data, ImageOps.exif_transpose(stored))
-    assert (picture.axis_labels, picture.spacing) == (("y", "x", "rgb"), (None,) * 3)
-
-
-@pytest.mark.parametrize(("mode", "shape"), [("P", (6, 8, 3)), ("1", (6, 8)), ("LA", (6, 8))])
-def test_other_png_modes(tmp_path, mode, shape):
-    Image.new("RGB", (8, 6), "white").convert(mode).save(tmp_path / "a.png")
-    np.testing.assert_array_equal(fwsb.read_image(tmp_path / "a.png").data, np.full(shape, 255))

@@ -1,0 +1,65 @@
+"""What napari's own reader drops of a photo: its orientation, colour profile and resolution."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...blur.picture import Picture
+from ...engine.notes import Note
+from ...files.pictures import exif
+from .access import pixels
+from .described import FILE, path_of, picture_behind
+
+SIDEWAYS = "napari shows this photo as it is stored. Save… turns the result upright."
+MISREAD = (
+    "napari has read {}. To get what the file holds, use the fwsb command, or open it with "
+    "fwsb.read_image."
+)
+
+
+def photo_fields(layer: Any) -> tuple[dict[str, Any], list[Note]]:
+    """What a `Result` of `layer` keeps of its file, and notes on what napari made of that."""
+    path, picture = path_of(layer), picture_behind(layer)
+    if path is None or picture is None:
+        return {}, []
+    fields: dict[str, Any] = {"profile": picture.profile, "dpi": picture.dpi}
+    data, notes = pixels(layer), []
+    if FILE in layer.metadata or layer.ndim != 2 or picture.axis_labels[:2] != ("y", "x"):
+        return fields, notes
+    orientation = _orientation(path)
+    if orientation != 1 and _is_as_stored(data, picture, orientation):
+        fields["exif_orientation"] = orientation
+        notes.append(Note.of(SIDEWAYS))
+    if (data.dtype, picture.data.dtype) == (np.uint8, np.uint16):
+        notes.append(Note.of(MISREAD.format("only 8 of this file's 16 bits"), wrong=True))
+    if (data.shape[2:], picture.data.shape[2:]) == ((4,), (3,)):
+        notes.append(Note.of(MISREAD.format("this file's colours as RGBA"), wrong=True))
+    return fields, notes
+
+
+def _orientation(path: Path) -> int:
+    from PIL import Image
+
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path) as photo:
+            return int(photo.getexif().get(exif.ORIENTATION, 1))
+    except Exception:
+        # Most files of microscopes are unknown to Pillow, and have no such tag.
+        return 1
+
+
+def _is_as_stored(data: Any, picture: Picture, orientation: int) -> bool:
+    """Whether `data` has yet to be turned. Another reader, or the user, may have done so."""
+    turned, sides = exif.upright(data, orientation), picture.data.shape[:2]
+    if turned.shape[:2] != sides or data.shape[:2] != sides:
+        return bool(turned.shape[:2] == sides)
+
+    def sample(image: Any) -> Any:
+        values = np.asarray(image[:: sides[0] // 64 + 1, :: sides[1] // 64 + 1], float)
+        values = np.atleast_3d(values)[..., :3].mean(axis=-1)
+        return values - values.mean()
+
+    filed = sample(picture.data)
+    return bool(abs(np.vdot(sample(turned), filed)) > abs(np.vdot(sample(data), filed)))
