@@ -63,7 +63,7 @@ def _command(task: str) -> Callable[..., None]:
         ] = None,
         format: Annotated[
             str | None,
-            typer.Option(metavar="ENDING", help="ome.tif, nii.gz, png, ome.zarr, nii or cfl."),
+            typer.Option(metavar="ENDING", help="ome.tif, nii.gz, png, jpg, ome.zarr, nii or cfl."),
         ] = None,
         hold: Annotated[
             bool, typer.Option("--hold", help="Give all files the settings of the first.")

@@ -67,7 +67,9 @@ def write_png(item: Calibrated, target: Path) -> None:
 def check_jpeg(item: Calibrated) -> None:
     _plane(item, "JPEG")
     if max(item.image.shape) > JPEG_SIDE:
-        raise CannotHold(f"JPEG holds at most {JPEG_SIDE:,} pixels a side. Save it as .png or .tif.")
+        raise CannotHold(
+            f"JPEG holds at most {JPEG_SIDE:,} pixels a side. Save it as .png or .tif."
+        )
     if np.dtype(item.input_dtype or item.image.dtype).name == "uint16":
         raise CannotHold("JPEG holds 8 bits, and this image has 16. Save it as .png or .tif.")
 
@@ -80,7 +82,9 @@ def write_jpeg(item: Calibrated, target: Path) -> None:
     pixels = _quantised(item, axes, (255,), target.name)
     if pixels.shape[2:] == (4,):
         if pixels[..., 3].min() < 255:
-            raise CannotHold("JPEG holds no transparency or fourth channel. Save it as .png or .tif.")
+            raise CannotHold(
+                "JPEG holds no transparency or fourth channel. Save it as .png or .tif."
+            )
         pixels = pixels[..., :3]
     more: dict[str, Any] = {"icc_profile": item.profile_for(colour=pixels.ndim == 3)}
     if dpi := _dpi(item, axes):

@@ -25,7 +25,8 @@ def photo_fields(layer: Any) -> tuple[dict[str, Any], list[Note]]:
     if path is None or picture is None:
         return {}, []
     fields: dict[str, Any] = {"profile": picture.profile, "dpi": picture.dpi}
-    data, notes = pixels(layer), []
+    notes: list[Note] = []
+    data = pixels(layer)
     if FILE in layer.metadata or layer.ndim != 2 or picture.axis_labels[:2] != ("y", "x"):
         return fields, notes
     orientation = _orientation(path)
