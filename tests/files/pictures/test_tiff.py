@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import tifffile
 from ome_types import model, to_xml
-from scipy.signal import fftconvolve
 
 import napari_fwsb as fwsb
 from napari_fwsb.files.containers import limits
@@ -70,14 +69,10 @@ def test_other_microscopes_are_not_taken_for_widefield(tmp_path, stack, mode):
     assert "mode" not in picture.optics[0]
 
 
-@pytest.mark.parametrize("mode", ["widefield", "confocal"])
-def test_where_no_microscope_is_named_the_stack_tells(tmp_path, rng, mode):
-    size = (47, 127, 127)
-    psf = fwsb.microscope_psf(1.4, 0.52, (0.2, 0.065, 0.065), mode=mode, size=size)
-    light = fftconvolve(rng.random((24, 96, 96)) > 0.9995, psf / psf.max(), "same")
-    stack = rng.poisson(20 + 200 * light, (2, *light.shape)).astype(np.uint16)
-    picture = described(tmp_path / "a.tif", stack, emission_wavelength=520)
-    assert [bool(reason) for reason in picture.unmodelled] == [mode == "confocal"] * 2
+def test_where_no_microscope_is_named_the_mode_is_left_to_the_fit(tmp_path, stack):
+    picture = described(tmp_path / "a.tif", stack[:, :, 0], emission_wavelength=520)
+    assert picture.unmodelled == ("", "")
+    assert picture.optics[0] == {"na": 1.4, "wavelength": 0.52, "immersion_index": 1.518}
 
 
 def test_faulty_xml_still_gives_the_pixels(tmp_path, stack):

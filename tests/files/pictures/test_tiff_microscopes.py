@@ -5,6 +5,7 @@ import pytest
 import tifffile
 
 import napari_fwsb as fwsb
+from napari_fwsb.files.containers import limits
 
 
 def write_pages(path, count, description="", **keywords):
@@ -129,6 +130,17 @@ def in_file(name, first=""):
 def test_a_renamed_file_without_a_uuid_finds_itself(tmp_path):
     xml = f"<OME>{image(in_file('old.ome.tif'), t=2)}</OME>"
     assert numbers(fwsb.read_image(write_pages(tmp_path / "new.ome.tif", 2, xml))) == [0, 1]
+
+
+def test_a_set_may_be_far_larger_than_one_of_its_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "BLANK_BYTES", 0)
+    monkeypatch.setattr(limits, "EMPTINESS", 1)
+    body = "".join(in_file(f"{t}.tif", f'FirstT="{t}"') for t in range(9))
+    (tmp_path / "a.ome").write_text(f"<OME>{image(body, z=2, t=9)}</OME>")
+    for t in range(9):
+        xml = f'<OME UUID="urn:{t}.tif"><BinaryOnly MetadataFile="a.ome"/></OME>'
+        write_pages(tmp_path / f"{t}.tif", 2, xml)
+    assert fwsb.read_image(tmp_path / "3.tif").data.nbytes > (tmp_path / "3.tif").stat().st_size
 
 
 def test_a_member_reads_the_masters_planes_from_the_master(tmp_path):

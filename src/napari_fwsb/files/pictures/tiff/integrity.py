@@ -72,7 +72,7 @@ def fault_of(file: Any, stored: Any) -> str:
     except IndexError:
         return claim
     held = sum(handle.size for handle in {page.parent.filehandle for page in pages})
-    if len(pages) * key.nbytes > max(limits.LAZY_BYTES, limits.EMPTINESS * held):
+    if len(pages) * key.nbytes > max(limits.BLANK_BYTES, limits.EMPTINESS * held):
         return claim
     return "" if all(map(_is_whole, pages)) else "its pixels end early"
 

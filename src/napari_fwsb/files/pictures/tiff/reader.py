@@ -105,6 +105,8 @@ def _series(file: Any, index: int, images: list[Described], notes: list[str], op
         [*notes, *described.notes, *layout.notes, *look.notes, *guesses],
         chunks,
         fault,
+        # `fault_of` has weighed its shape against all files of its set, not just this one.
+        sparse=not fault,
         profile=look.profile,
         dpi=dpi[::-1] if dpi and look.transposed else dpi,
     )
