@@ -156,6 +156,10 @@ def huge_zarr(path):
     zarr.create_array(path, shape=(10**8, 64, 64), chunks=(1, 64, 64), dtype="u2")[0] = 1
 
 
+def countless_chunks(path):
+    zarr.create_array(path, shape=(4000, 4000), chunks=(1, 1), dtype="u1")
+
+
 def huge_result(path):
     fwsb.save(np.ones((3, 8, 8)), path)
     array = json.loads((path / "0" / "zarr.json").read_text())
@@ -177,6 +181,7 @@ def huge_result(path):
         ("a.jpg", huge_photo, pixels),
         ("a.dv", huge_deltavision, pixels),
         ("a.zarr", huge_zarr, pixels),
+        ("a.zarr", countless_chunks, pixels),
         ("a.ome.zarr", huge_result, pixels),
     ],
 )
@@ -262,3 +267,12 @@ def test_a_damaged_float_type(whole):
     # float32's mantissa has 23 bits, and its exponent a bias of 127.
     content[content.index(b"\x17\x7f\0\0\0") + 1] = 0x10
     assert "damaged" in outcome(whole / "fast.h5", content)
+
+
+@pytest.mark.parametrize("kind", ["cartesian", "epi"])
+def test_an_ismrmrd_matrix_that_claims_gigabytes(tmp_path, make, capped, kind):
+    path = np.linspace(-1, 1, 16)[:, None] ** 3 if kind == "epi" else None
+    lines = [make.readout(np.ones(16), y, trajectory=path) for y in range(4)]
+    make.write_ismrmrd(tmp_path / "a.h5", make.xml((16000, 16000, 1), centre=2, kind=kind), lines)
+    with pytest.raises(ValueError, match=r"a\.h5: (?!.*memory)"), capped():
+        read_kspace(tmp_path / "a.h5")

@@ -303,3 +303,18 @@ def test_the_real_spiral_is_the_scanners_image(data):
 def test_damaged_files(tmp_path, numbers, part, withstands_damage):
     folder = write(tmp_path / "scan", numbers(1, 2, 2, 1, 8, 8))
     withstands_damage(lambda path: fwsb.read_kspace(path).data, folder, folder / part)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        {"PVM_EncSteps1": ["@900000000*(0)"]},
+        {"PVM_EncSteps1": ["@16000*(0)"], "ACQ_size": [16, 16000, 16000]},
+        {"NR": 10**8},
+        {"PVM_Matrix": [16000] * 3},
+    ],
+)
+def test_parameters_that_claim_gigabytes(tmp_path, numbers, capped, claim):
+    folder = write(tmp_path / "scan", numbers(1, 1, 1, 2, 8, 8), **claim)
+    with pytest.raises(ValueError, match=r"scan: .*(damaged|truncated)"), capped():
+        fwsb.read_kspace(folder)

@@ -120,3 +120,9 @@ def test_the_real_scan_is_its_ismrmrd_copy(data):
 def test_damaged_files(tmp_path, kspace, part, withstands_damage):
     path = write(tmp_path, kspace[:, :2, :, :4])
     withstands_damage(lambda path: fwsb.read_kspace(path).data, path, tmp_path / part)
+
+
+def test_a_list_that_claims_gigabytes(tmp_path, kspace, capped):
+    path = write(tmp_path, kspace, settings={"ky_range": "-16000 16000", "kx_range": "16000 16015"})
+    with pytest.raises(ValueError, match=r"a\.data: its header claims shape"), capped():
+        fwsb.read_kspace(path)

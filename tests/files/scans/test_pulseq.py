@@ -1,5 +1,7 @@
 """Scans read by their sequence files, which pypulseq writes here."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -118,3 +120,19 @@ def test_what_is_not_the_scans_sequence_is_refused(measured, make, tmp_path):
     np.save(tmp_path / "a.npy", np.ones((8, 8), complex))
     with pytest.raises(ValueError, match="only Siemens and ISMRMRD"):
         fwsb.read_kspace(tmp_path / "a.npy", sequence=tmp_path / "scan.seq")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (r"(?s)(num_samples.{40}).*", r"\1", "it is truncated"),
+        (r"num_samples \d+", "num_samples 900000000", "a shape claims"),
+        (r"(?m)^1 64 ", "1 100000000 ", "far more than scan.h5 holds"),
+    ],
+)
+def test_a_sequence_that_is_cut_or_claims_gigabytes(measured, capped, old, new, cause):
+    path = measured("lines", order=range(15, 17))
+    sequence = path.with_suffix(".seq")
+    sequence.write_text(re.sub(old, new, sequence.read_text()))
+    with pytest.raises(ValueError, match=f"scan.seq is damaged.*{cause}"), capped():
+        fwsb.read_kspace(path)

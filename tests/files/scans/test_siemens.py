@@ -410,3 +410,29 @@ def test_the_real_pulseq_scan_is_three_echoes(data):
 def test_damaged_files(write, image, layout, withstands_damage):
     path = write(lines_of(oversampled(image), range(12, 20)), layout=layout)
     withstands_damage(lambda path: fwsb.read_kspace(path).data, path)
+
+
+RAMPS = {
+    f"alRegrid{name}Time": "100 0" for name in ("Rampup", "Flattop", "Rampdown", "DelaySamples")
+}
+RAMPS |= {"alRegridMode": "2 0", "aflRegridADCDuration": "200 0"}
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        RAMPS | {"alRegridDestSamples": "16000 0"},
+        RAMPS | {"alRegridDestSamples": "100000000 0"},
+    ],
+)
+def test_a_protocol_that_claims_gigabytes(write, image, capped, claim):
+    path = write(lines_of(oversampled(image)), claim)
+    with pytest.raises(ValueError, match=r"meas\.dat: (?!.*memory)"), capped():
+        fwsb.read_kspace(path)
+
+
+def test_a_huge_matrix_yields_to_the_readouts(write, image, capped):
+    claim = {"sKSpace.lBaseResolution": 16000, "sKSpace.lPhaseEncodingLines": 16000}
+    with capped():
+        scan = fwsb.read_kspace(write(lines_of(oversampled(image)), claim))
+    assert max(scan.data.shape) <= 2 * N

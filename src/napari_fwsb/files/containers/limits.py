@@ -19,6 +19,8 @@ EMPTINESS = 4096
 """How many times larger than its stored bytes an array may be. Deflate reaches 1032."""
 BLANK_BYTES = 64 * 2**20
 """A blank image compresses without bound, so one of up to this size is taken on trust."""
+CHUNK_BYTES = 2**15
+"""The least that a chunk counts for, since looking for one takes time even if it is missing."""
 
 
 def check_fits(shape: Sequence[int], itemsize: int) -> None:

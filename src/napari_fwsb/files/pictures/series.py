@@ -45,7 +45,13 @@ class Series:
 
     def within(self, path: Path) -> "Series":
         """Itself, or one pixel with a `fault` if `path` is far too small for its shape."""
-        if self.sparse or limits.could_hold(path, self.shape, np.dtype(self.dtype).itemsize):
+        claims = [(self.shape, np.dtype(self.dtype).itemsize)]
+        if self.chunks:
+            counts = (
+                -(-n // max(side, 1)) for n, side in zip(self.shape, self.chunks, strict=True)
+            )
+            claims.append((tuple(counts), limits.CHUNK_BYTES))
+        if self.sparse or all(limits.could_hold(path, *claim) for claim in claims):
             return self
         fault = f"its header claims shape {tuple(self.shape)}, far more than it holds"
         return replace(self, shape=(1,) * len(self.shape), fault=fault)

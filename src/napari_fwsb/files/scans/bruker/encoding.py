@@ -56,7 +56,7 @@ class Encoding:
             shape = points.shape[:2]
             lines, echo = np.arange(shape[0]), shape[1] // 2 + first
         else:
-            lines, shape = _lines(given, grid, samples)
+            lines, shape = _lines(given, grid, samples, path.stat().st_size)
             echo = _echo(given, samples, shape[-1])
         job = path.name != "fid"
         gains = given.numbers("PVM_EncChanScaling", ())
@@ -174,14 +174,14 @@ def _storage(path: Path, given: Parameters, coils: int) -> tuple[np.dtype[Any], 
     return word, numbers // 2, block
 
 
-def _lines(given: Parameters, grid: Array, samples: int) -> tuple[Array, Shape]:
+def _lines(given: Parameters, grid: Array, samples: int, held: int) -> tuple[Array, Shape]:
     """Each line's flat place, and the shape that holds them all. `grid` is x, y (, z)."""
     if samples > 2 * grid[0]:
         raise ValueError(
             f"its readouts of {samples} samples are not lines of its matrix of {grid[0]:.0f}, so "
             f"its method {given.text('Method')} may be spiral or EPI. Use the scanner's own image."
         )
-    steps = _steps(given, len(grid))[::-1]
+    steps = _steps(given, len(grid), held)[::-1]
     sides = [
         int(max(n, -2 * s.min(), 2 * s.max() + 1)) for n, s in zip(grid[:0:-1], steps, strict=True)
     ]
@@ -189,7 +189,7 @@ def _lines(given: Parameters, grid: Array, samples: int) -> tuple[Array, Shape]:
     return np.ravel_multi_index(places, sides), (*sides, int(grid[0]))
 
 
-def _steps(given: Parameters, ndim: int) -> list[Array]:
+def _steps(given: Parameters, ndim: int, held: int) -> list[Array]:
     """Each line's step along y (and z), from 0 at the centre, in the order measured."""
     listed = [given.numbers(f"PVM_EncGenSteps{axis}", ()) for axis in range(1, ndim)]
     # ParaVision 360 lists every line, since its patterns need not be a product of two lists.
@@ -201,7 +201,7 @@ def _steps(given: Parameters, ndim: int) -> list[Array]:
                 count = int(np.clip(given.numbers("ACQ_size")[axis], 1, limits.SIDE))
                 steps = np.arange(count) - count // 2
             listed.append(steps)
-        limits.check_fits([len(steps) for steps in listed], 32)
+        limits.check_holds([len(steps) for steps in listed], 1, held)
         listed = [steps.ravel() for steps in np.meshgrid(*listed)]
     if max(np.abs(steps).max() for steps in listed) > limits.SIDE:
         raise ValueError("its encoding steps are damaged. Copy the scan again.")

@@ -1,5 +1,6 @@
 """The files of a ParaVision scan, and their parameters by way of brukerapi."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,15 @@ def samples_file(path: Path, folder: Path) -> Path:
     )
 
 
+def _check_text(text: bytes) -> None:
+    # The library reads a cut file, and the lost parameters would take their defaults.
+    if b"##END" not in text:
+        raise ValueError("truncated")
+    # It also writes out each "@n*(value)", which stands for n equal values.
+    repeats = sum(map(int, re.findall(rb"@(\d+)\*\(", text)))
+    limits.check_holds([repeats], 8, max(len(text), 2**12), limits.EMPTINESS)
+
+
 @dataclass(frozen=True)
 class Parameters:
     """The values in some JCAMP-DX files. The first file that has a name gives it."""
@@ -67,9 +77,7 @@ class Parameters:
             try:
                 if path.stat().st_size > 16 * limits.HEADER_BYTES:
                     raise ValueError("too large")
-                # The library reads a cut file, and the lost parameters would take their defaults.
-                if b"##END" not in path.read_bytes():
-                    raise ValueError("truncated")
+                _check_text(path.read_bytes())
                 with warnings.catch_warnings(action="ignore"):
                     files.append(JCAMPDX(path))
             # The library's errors have no common base.

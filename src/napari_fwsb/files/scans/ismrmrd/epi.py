@@ -18,6 +18,8 @@ DAMPING = 1e-3
 LARGEST_DELAY = 8
 #: Without navigators, a correction must shrink the image's summed magnitude by this share.
 LEAST_GAIN = 2e-3
+#: A partial echo and oversampling each explain a factor of 2. Far more is a damaged header.
+MOST_COLUMNS_PER_SAMPLE = 16
 
 
 def trapezoid(times: Array, up: float, flat: float, down: float, sine: bool = False) -> Array:
@@ -32,6 +34,10 @@ def spread(edges: Array, columns: int) -> Array:
     """Each sample's column about DC, from k at the edges and middles of the dwell times."""
     if not edges[-1] > edges[0]:
         raise ValueError("its header puts the readout outside its gradient. Export it again.")
+    if columns > MOST_COLUMNS_PER_SAMPLE * (samples := len(edges) // 2):
+        raise ValueError(
+            f"its header claims {columns:,} columns for readouts of {samples}. Export it again."
+        )
     share = (edges[1::2] - edges[0]) / (edges[-1] - edges[0])
     return share * columns - 0.5 - columns // 2
 

@@ -33,7 +33,7 @@ def read(path: Path, source: Readouts, whitening: Whitening, view: float, stamp:
     `view` is the header's field of view in mm, for a trajectory whose sequence states none.
     `stamp` is the header's text in which the scanner may have left the sequence's signature.
     """
-    sequence, every = matched(load(path), source)
+    sequence, every = matched(load(path, source.path), source)
     events, coils = every.table, int(source.table["coils"][0])
     silent = (events["shot"] < 0) | (events["NOISE"] != 0)
     signal = events[~silent]

@@ -1,6 +1,7 @@
 """What a Pulseq file says of each sample, by way of pypulseq."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....compute.arrays import Array
+from ...containers import limits
 
 #: The labels that tell images apart, by the names of their axes and in the order of those.
 COUNTERS = {"repetition": "REP", "set": "SET", "phase": "PHS", "echo": "ECO", "slice": "SLC"}
@@ -34,7 +36,7 @@ def beside(scan: Path) -> Path | None:
     return next(filter(os.path.isfile, map(scan.with_suffix, (".seq", ".SEQ"))), None)
 
 
-def load(path: Path) -> Sequence:
+def load(path: Path, scan: Path) -> Sequence:
     if not path.is_file():
         raise ValueError(f"there is no sequence file at {path}. Check the path.")
     with path.open("rb") as file:
@@ -48,27 +50,41 @@ def load(path: Path) -> Sequence:
                 f'{path.name} needs the pypulseq package. Run: pip install "napari-fwsb[formats]"'
             ) from error
         try:
+            _check_text(path.read_bytes())
             read = pypulseq.Sequence()
             # Before version 1.5, only a pulse's flip angle says whether it refocuses.
             read.read(str(path), detect_rf_use=True)
-            return _described(path.name, read)
+            return _described(path.name, read, scan)
         except MemoryError:
             raise
         except Exception as error:  # The parser raises whatever a bad line happens to cause.
             raise ValueError(
                 f"its sequence {path.name} is damaged, or of a version that pypulseq cannot read "
-                f"({error}). Write it again, or update pypulseq."
+                f"({error}). Copy it again, or update pypulseq."
             ) from error
 
 
-def _described(name: str, read: Any) -> Sequence:
-    k, _, excitations, _, times = read.calculate_kspace()
+def _check_text(text: bytes) -> None:
+    # pypulseq never stops reading a shape that no empty line ends.
+    if b"[SIGNATURE]" not in text and not re.search(rb"\n\s*\n\s*\Z", text[-1024:]):
+        raise ValueError("it is truncated")
+    longest = max(map(int, re.findall(rb"num_samples +(\d+)", text)), default=0)
+    if 8 * longest > limits.BLANK_BYTES:
+        raise ValueError(f"a shape claims {longest:,} samples")
+
+
+def _described(name: str, read: Any, scan: Path) -> Sequence:
     ids = [row[5] for row in read.block_events.values() if row[5]]
     if not ids:
         raise ValueError("it has no ADC event")
     columns = [(one, "i8") for one in ("first", "length", "shot", *COUNTERS, *FLAGS)]
     events = np.zeros(len(ids), columns + [(one, "f8") for one in ("dwell", "frequency", "depth")])
     events["length"], events["dwell"] = np.array([read.adc_library.data[i][:2] for i in ids]).T
+    total = events["length"].sum(dtype=float)
+    # A near miss is left to the comparison with the readouts, which says more.
+    if total > max(2**20, scan.stat().st_size):
+        raise ValueError(f"it claims {total:,.0f} samples, far more than {scan.name} holds")
+    k, _, excitations, _, times = read.calculate_kspace()
     events["dwell"] *= 1e6
     events["first"] = np.cumsum(events["length"]) - events["length"]
     events["shot"] = np.searchsorted(excitations, times[events["first"]]) - 1

@@ -104,8 +104,9 @@ class Measurement:
 
     def protocol(self) -> Protocol:
         with self._opened() as (library, file, _):
-            buffers = library.twix_hdr()
-            # The library goes on to work out EPI ramps, and trips over many a protocol.
+            # Given its own class, the library works out EPI ramps of any length that is claimed.
+            buffers: dict[str, Any] = {}
+            # The buffers before a damaged one may still be enough.
             with suppress(Exception):
                 library.read_twix_hdr(file, buffers)
         if "MeasYaps" not in buffers:
