@@ -67,7 +67,7 @@ def test_a_folder_run_goes_by_content(tmp_path, photo):
     for name, kind in {"a": "WEBP", "b.tif": "PNG", "c.bmp": "BMP", "d.nef": "TIFF"}.items():
         Image.fromarray(photo).save(tmp_path / name, kind)
     (tmp_path / "e.txt").write_text("BMI of the patients, in the order of their visits")
-    assert [one.name for one in gather([tmp_path], "denoise")[0]] == ["a", "b.tif", "c.bmp"]
+    assert [one.name for one in gather([tmp_path], "denoise").inputs] == ["a", "b.tif", "c.bmp"]
 
 
 @pytest.mark.parametrize(

@@ -19,12 +19,12 @@ def drop(npe2pm, tmp_path):
     """Opens a phone's photo in a viewer, and returns its layer and its upright pixels."""
     npe2pm.register(PluginManifest.from_distribution("napari"))
 
-    def open_in(viewer, orientation, width=48, mode="RGB"):
-        exif, path = Image.Exif(), tmp_path / "phone.jpg"
+    def open_in(viewer, orientation, width=48, mode="RGB", name="phone.jpg"):
+        exif, path = Image.Exif(), tmp_path / name
         exif[0x112] = orientation
         photo = Image.fromarray(data.astronaut()[100:132, 180 : 180 + width]).convert(mode)
         photo.save(path, exif=exif, icc_profile=PROFILE, dpi=(300, 300))
-        with Image.open(path) as stored:
+        with path.open("rb") as file, Image.open(file) as stored:
             return viewer.open(path, plugin="napari")[0], np.array(ImageOps.exif_transpose(stored))
 
     return open_in
@@ -53,11 +53,10 @@ def test_the_save_button_turns_a_photo_upright(viewer, drop, dock, click, answer
 
 
 @pytest.mark.parametrize(
-    ("orientation", "width", "mode"),
-    [(1, 48, "RGB"), (3, 48, "RGB"), (7, 48, "L"), (8, 32, "RGB")],
+    "photo", [(1,), (3,), (7, 48, "L"), (8, 32), (6, 48, "RGB", "scan.tif")], ids=str
 )
-def test_a_scripts_result_is_saved_upright(model, drop, tmp_path, orientation, width, mode):
-    layer, upright = drop(model, orientation, width, mode)
+def test_a_scripts_result_is_saved_upright(model, drop, tmp_path, photo):
+    layer, upright = drop(model, *photo)
     fwsb.save(fwsb.deblur_layer(model, layer, None, **GENTLY).wait(), tmp_path / "a.png")
     assert_holds(tmp_path / "a.png", upright)
 
@@ -80,7 +79,8 @@ def test_the_result_of_a_result_is_saved_upright(model, drop, tmp_path):
     assert_holds(tmp_path / "a.png", upright)
 
 
-def test_inks_that_napari_takes_for_rgba_get_a_warning(model, drop):
-    layer, _ = drop(model, 1, mode="CMYK")
+@pytest.mark.parametrize(("mode", "words"), [("CMYK", "as RGBA"), ("P", "palette")])
+def test_colours_that_napari_misreads_get_a_warning(model, drop, mode, words):
+    layer, _ = drop(model, 1, mode=mode, name="scan.tif")
     notes = fwsb.deblur_layer(model, layer, None, **GENTLY).wait().notes
-    assert any("as RGBA" in note for note in notes)
+    assert any(words in note for note in notes)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .exif import ORIENTATION, transposes, upright
+from ..exif import ORIENTATION, transposes, upright
 from .failures import Refused
 from .guesses import unless_dpi_default
 from .series import BlockReader, Series, number

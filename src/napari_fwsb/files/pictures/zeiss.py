@@ -179,8 +179,6 @@ def _decoded(file: Any, entry: Any) -> Array:
     if hasattr(entry, "read_segment_data"):
         return entry.read_segment_data(file).data()
     if entry.compression not in (_ZSTD, _ZSTD_WITH_HEADER):
-        if entry.compression:
-            import imagecodecs  # noqa: F401  # Without it, czifile raises a bare KeyError.
         return entry.data_segment().data()
     # czifile of 2019 predates Zstandard, which ZEN now writes by default.
     from numcodecs import Zstd

@@ -12,7 +12,7 @@ import numpy as np
 from ...compute.arrays import Array
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.units import LENGTHS, factor
-from ..pictures import exif
+from .. import exif
 from .calibrated import Calibrated, CannotHold, coloured, magnitude
 from .writing import replacing
 

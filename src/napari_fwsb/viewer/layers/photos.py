@@ -8,7 +8,7 @@ import numpy as np
 
 from ...blur.picture import Picture
 from ...engine.notes import Note
-from ...files.pictures import exif
+from ...files import exif
 from .access import pixels
 from .described import FILE, path_of, picture_behind
 
@@ -33,11 +33,21 @@ def photo_fields(layer: Any) -> tuple[dict[str, Any], list[Note]]:
     if orientation != 1 and _is_as_stored(data, picture, orientation):
         fields["exif_orientation"] = orientation
         notes.append(Note.of(SIDEWAYS))
-    if (data.dtype, picture.data.dtype) == (np.uint8, np.uint16):
-        notes.append(Note.of(MISREAD.format("only 8 of this file's 16 bits"), wrong=True))
-    if (data.shape[2:], picture.data.shape[2:]) == ((4,), (3,)):
-        notes.append(Note.of(MISREAD.format("this file's colours as RGBA"), wrong=True))
+    if misread := _misread(data, picture.data):
+        notes.append(Note.of(MISREAD.format(misread), wrong=True))
     return fields, notes
+
+
+def _misread(shown: Any, filed: Any) -> str:
+    """What napari has read, where its type or number of colours shows that it is not the image."""
+    colours = shown.shape[2:], filed.shape[2:]
+    if colours == ((4,), (3,)):
+        return "this file's colours as RGBA"
+    if colours == ((), (3,)):
+        return "the indices of this file's palette, not its colours"
+    if (shown.dtype, filed.dtype) == (np.uint8, np.uint16):
+        return "only 8 of this file's 16 bits"
+    return ""
 
 
 def _orientation(path: Path) -> int:
