@@ -282,7 +282,7 @@ def test_a_scan_saves_as_nifti_and_has_settings(viewer, dock, click, kspace, ans
 def test_a_file_without_a_voxel_size_is_saved_without_one(
     viewer, dock, click, answer, tmp_path, rng
 ):
-    tifffile.imwrite(tmp_path / "plain.tif", rng.random((24, 24), np.float32))
+    tifffile.imwrite(tmp_path / "plain.tif", rng.random((32, 32), np.float32))
     viewer.open(tmp_path / "plain.tif", plugin="napari")
     widget = quick(dock("Deblur"))
     click(widget.run_button)
