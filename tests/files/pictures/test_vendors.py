@@ -219,7 +219,7 @@ DIA = "Nikon Ti2, Illuminator(DIA): On\r\n"
 def test_nd2_devices_win_over_the_record(settings, emission, kind, more):
     records = pytest.importorskip("nd2").structures
     record = SimpleNamespace(
-        channel=records.ChannelMeta("Mono", 0, records.Color(0, 0, 0), emission, 405),
+        channel=records.ChannelMeta("Mono", 0, None, emission, 405),
         microscope=records.Microscope(60, "", 1.4, 1.5, 1.5, None, 50, ["fluorescence", "camera"]),
     )
     channel = nikon._channel(record, settings)
@@ -272,7 +272,7 @@ def test_nd2_from_the_librarys_own_records(tmp_path, monkeypatch, rng):
     )
     channels = [
         records.Channel(
-            records.ChannelMeta(name, q, records.Color(0, 0, 0), emission),
+            records.ChannelMeta(name, q, None, emission),
             None,
             records.Microscope(60, "Plan Apo", 1.4, 1, 1.515, None, 50, [*flags, "camera"]),
             volume,
