@@ -25,9 +25,10 @@ demo: setup
 	@$(ON_DISPLAY) $(BIN)/python examples/demo.py $(ARGS)
 
 # The tests run even after a failed check, so that one run shows all that is wrong.
+# The checks always use .venv, since the type stubs of an old NumPy reject valid code.
 test:
 	@$(SET_UP) test
-	@failed=; $(MAKE) lint || failed="$$failed lint"; \
+	@failed=; $(MAKE) lint BIN=.venv/bin || failed="$$failed lint"; \
 	$(call PYTEST,pyside6) tests/viewer $(ARGS); \
 	case $$? in 0|5) ;; *) failed="$$failed PySide6";; esac; \
 	$(call PYTEST,pyqt6) --doctest-modules src tests $(ARGS) || failed="$$failed tests"; \
