@@ -84,7 +84,7 @@ class DeblurWidget(SolverWidget):
         self.movie.changed.connect(self._rows_changed)
         self.all_channels.box.changed.connect(self._rows_changed)
         self._show_place()
-        self.assemble([self.top, self.about], [self.details], [self.edges])
+        self.assemble([self.top, self.about, self.details], {"Border": [self.edges]})
         self.viewer.layers.events.removed.connect(self._find_channels, position="last")
         self.workbench.ticked.connect(self._show_kernel)
         self.workbench.changed.connect(self._show_kernel)

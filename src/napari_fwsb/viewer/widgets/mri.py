@@ -69,7 +69,7 @@ class MriWidget(SolverWidget):
         self.details = folded(
             "Axes and samples", column(self.reading, self.timing, form, self.more)
         )
-        self.assemble([self.top, self.about, self.doubts], [self.details], [self.view])
+        self.assemble([self.top, self.about, self.doubts, self.details], {"View": [self.view]})
         self.workbench.changed.connect(self._catch_up)
 
     def accepts(self, layer: Any) -> bool:

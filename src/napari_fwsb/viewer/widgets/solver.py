@@ -19,6 +19,7 @@ from .loaded import LoadedOptions, as_arguments
 from .options import OptionsPanel
 from .parts.controls import LayerBox, button, choice, column, folded, row
 from .parts.form import Form
+from .parts.group import Group
 from .parts.scroller import Scroller
 from .progress import Progress
 from .saving import Saver, ask_for_settings, input_file
@@ -109,13 +110,26 @@ class SolverWidget(QWidget):
                     section.expand(animate=False)
                     QTimer.singleShot(50, self.scroll_area.reveal(label))
 
-    def assemble(self, top: list[QWidget], below: list[QWidget], advanced: list[QWidget]) -> None:
-        self.advanced = folded("Advanced", column(*advanced, self.options.advanced))
+    def reveal(self, control: Any) -> None:
+        """Open the fold that holds `control`, and scroll to it."""
+        control = getattr(control, "native", control)
+        for section in self.findChildren(QCollapsible):
+            if section.isAncestorOf(control):
+                section.expand(animate=False)
+        control.setFocus()
+        QTimer.singleShot(50, self.scroll_area.reveal(control))
+
+    def assemble(self, top: list[QWidget], groups: dict[str, list[QWidget]]) -> None:
+        """`top` stands above Run, and `groups` by their titles in the fold for experts."""
         files = row(self.store_button, self.load_button)
-        self.many = folded(
-            "Run on, and settings", column(self.where, self.folder, files, self.loaded)
-        )
-        body = column(*top, self.options.basic, *below, self.many, self.advanced)
+        groups = groups | {
+            "Run on": [self.where, self.folder],
+            "Solver": [self.options.advanced],
+            "Settings": [files, self.loaded.native],
+        }
+        titled = (Group(title, parts) for title, parts in groups.items())
+        self.advanced = self.many = folded("Advanced", column(*titled))
+        body = column(*top, self.options.basic, self.advanced)
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()
         self.scroll_area = Scroller(body)

@@ -143,6 +143,12 @@ def note(words: str = "") -> QLabel:
     return label
 
 
+def heading(words: str = "") -> QLabel:
+    label = note(words)
+    label.setStyleSheet("font-weight: bold;")
+    return label
+
+
 def button(label: str, action: Callable[[], Any], tip: str = "") -> QPushButton:
     control = QPushButton(label)
     control.setToolTip(tip)
