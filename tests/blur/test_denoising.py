@@ -151,3 +151,13 @@ def test_print_keeps_its_edges(rng):
     truth = np.asarray(page, float)
     image = truth + rng.normal(0, 6, truth.shape)
     assert gain(fwsb.denoise(image).image, image, truth) > 5
+
+
+def test_small_print_is_not_taken_for_correlated_noise(rng):
+    page = Image.new("L", (192, 192), 230)
+    for top in range(0, 192, 12):
+        words = "".join(rng.choice(list("abcdefghiklmnopqrstuvwxyzMTE   "), 60))
+        ImageDraw.Draw(page).text((0, top), words, 25, ImageFont.load_default(10))
+    truth = np.asarray(page, float)
+    image = truth + rng.normal(0, 16, truth.shape)
+    assert gain(fwsb.denoise(image).image, image, truth) > 0

@@ -54,11 +54,15 @@ def _top_margin(image: Array, tolerance: float) -> Array | None:
     straight = np.abs(first - line[columns]) <= 1
     if straight.mean() < 0.7 or np.median(first) < 2:
         return None
-    before, after, further = (away[first + n, range(64)][straight] for n in (-2, 1, 5))
-    abrupt = np.median(after) > max(2 * tolerance, 0.85 * np.median(further), 8 * np.median(before))
+    profiles = away[first + np.arange(-2, 6)[:, None], range(64)][:, straight]
+    before, further = profiles[0], profiles[-1]
+    usual = np.median(profiles, axis=1)
+    abrupt = usual[3] > max(2 * tolerance, 0.85 * usual.max(), 8 * usual[0])
+    # Past a line of print or a pole, the ground comes back.
+    lasting = usual[-1] > 0.7 * usual.max()
     # A flat shape on a flat ground is all scene.
     varied = further.std() > 3 * before.std() + 0.2 * tolerance
-    if not (abrupt and varied):
+    if not (abrupt and lasting and varied):
         return None
     slope, start = np.polyfit(columns[straight], first[straight], 1)
     return np.clip(start + 0.5 + slope * np.arange(width), 0, height - 1)

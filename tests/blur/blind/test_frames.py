@@ -39,6 +39,13 @@ def test_what_was_blurred_with_the_scene_is_no_frame(scene):
     assert frame_of(ndimage.convolve(scene, PSF)) is None
 
 
+def test_a_thin_bar_is_no_frame(rng):
+    scene = np.full(TRUTH.shape, 0.9)
+    scene[12:15] = rng.uniform(0.1, 0.3, (3, TRUTH.shape[1]))
+    scene[15:] -= 0.2 * TRUTH[15:]
+    assert frame_of(scene) is None
+
+
 def test_a_flat_shape_on_a_flat_ground_is_no_frame():
     assert frame_of(np.where(SIDES, 0.2, 0.9)) is None
 

@@ -14,6 +14,13 @@ def test_denoising_reports_saturation(rng):
         fwsb.denoise(image)
 
 
+def test_the_top_of_a_few_levels_is_not_saturated(rng):
+    image = 500 + rng.binomial(10, 0.5, (128, 128)).astype(float)
+    assert np.sum(image == 510) > 8
+    assert saturated(image, None) is None
+    assert saturated(np.minimum(image + 5 * (image > 505), 510), None) is not None
+
+
 def test_a_blank_page_is_not_saturated(rng):
     page = np.full((64, 64), 230.0)
     page[20:36] = rng.integers(25, 200, (16, 64))

@@ -51,9 +51,9 @@ def saturated(image: Array, usable: Array | None) -> Array | None:
     if count < 3 or count > 0.9 * image.size or not np.isfinite(top):
         return None
     low = image.min()
-    levels, counts = np.unique(
-        values[(values > top - 0.03 * (top - low)) & ~full], return_counts=True
-    )
+    # A dim image has so few levels that none may lie within 3% of the top.
+    near = max(0.03 * (top - low), 1.5 if top - low > 4 else 0)
+    levels, counts = np.unique(values[(values > top - near) & ~full], return_counts=True)
     ceiling = top == 1 or (top >= 255 and np.log2(top + 1) % 1 == 0)
     # A level that is no ceiling and fills half the picture is its ground, such as a page.
     if not ceiling and count > 0.5 * image.size:

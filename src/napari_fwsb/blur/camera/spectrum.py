@@ -20,6 +20,8 @@ MOST_BLOCKS, FEWEST_BLOCKS = 8000, 2500
 CALM, CALM_PIXELS = 0.15, 16_000
 #: Calm blocks whose directions vary by this much more than those of noise hold only texture.
 TEXTURE = 0.055
+#: The skewness of a camera's noise lies above -0.4, and that of small print below -2.
+LEAST_SKEW = -1.0
 
 _DOWN, _ACROSS = np.indices((SIDE, SIDE))
 #: The bands in which a scene shows, and those in which it hardly does.
@@ -130,6 +132,15 @@ def usual_level(powers: Array, calm: Array) -> float:
     """How many times the `calm` spectrum the usual block holds in its finer bands; at least 1."""
     finer = ~COARSE & ~FINEST & (_DOWN + _ACROSS > 0)
     return max(1.0, float(np.quantile((powers[:, finer] / calm[finer]).mean(axis=1), 0.6)))
+
+
+def holds_dark_marks(blocks: Array, powers: Array) -> bool:
+    """Whether even the calmest `blocks` have a long tail of dark values, which no noise has."""
+    if not (count := int(CALM * len(blocks))):
+        return False
+    calm = blocks[np.argpartition(powers[:, COARSE].sum(axis=1), count)[:count]].astype(float)
+    calm -= calm.mean(axis=(1, 2), keepdims=True)
+    return bool(np.mean(calm**3) < LEAST_SKEW * np.mean(calm**2) ** 1.5)
 
 
 def most_white_noise(blocks: Array) -> float:

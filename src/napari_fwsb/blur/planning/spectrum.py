@@ -100,7 +100,8 @@ def _gaussian(blocks: Blocks, estimate: float, options: Options) -> NoiseModel:
     powers = band_powers(blocks.values)
     calm, trust = bands.calm_spectrum(powers, blocks.pixels)
     # Small print fills every block, and so evenly that it would pass for noise.
-    if calm[bands.FINEST].mean() > most + ROUNDING**2:
+    too_strong = calm[bands.FINEST].mean() > most + ROUNDING**2
+    if too_strong or bands.holds_dark_marks(blocks.values, powers):
         trust = 0.0
     factor = _share(trust) if blocks.chroma is None else SMOOTHED * trust**1.5
     # The brightness holds the detail, so its table is raised only as far as its fine bands show.
