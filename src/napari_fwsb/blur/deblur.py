@@ -34,6 +34,7 @@ from .blind.slices import check_size, finished, searched
 from .calibration import axes_of, with_voxel
 from .finding import finding_job
 from .inputs import image_array, psf_list, warn_of_missing
+from .methods import described
 from .movies.frame import GROWTH, Movie
 from .movies.request import Timing, as_movie, as_volume, timing_of
 from .picture import Picture
@@ -368,6 +369,7 @@ def _work(
     if layout.stack_axes:
         named = channel_axis is not None and not isinstance(channel_axis, str)
         work.keywords["channel_axis"] = channels if named else channel_axis
+    work.describe = described
     work.psf = psfs if len(psfs) > 1 else psfs[0]
     work.geometry = {"axes": axes, "spacing": spacing, "input_dtype": np.dtype(image.dtype).name}
     if not is_lazy(image):

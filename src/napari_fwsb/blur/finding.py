@@ -121,7 +121,7 @@ class _Finding:
             stack, shape = busiest_part(*self._part([channel])), self.layout.image_shape
             fit = yield from _watched(fitted(stack, claim, shape, _showing(job)), job)
         job.notes += _named(fit.notes, claim.name)
-        return _of_optics(claim.keywords, fit)
+        return replace(_of_optics(claim.keywords, fit), source="user" if claim.typed else "file")
 
     def _searched(self, channels: list[int], tries: bool, job: Job) -> Generator[None, None, Blur]:
         job.message = "Finding the blur"

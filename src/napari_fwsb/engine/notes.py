@@ -22,11 +22,13 @@ class Note(NamedTuple):
     #: The name of the check that it reports, and its measure as a part of what would fail.
     check: str = ""
     severity: float = 0.0
+    #: For a correction, the sentence that reports it in a paper's methods.
+    method: str = ""
 
     @classmethod
-    def of(cls, text: str, wrong: bool = False) -> "Note":
+    def of(cls, text: str, wrong: bool = False, method: str = "") -> "Note":
         """A sentence that is told as it is, also with braces from a file's names in it."""
-        return cls(text.replace("{", "{{").replace("}", "}}"), wrong)
+        return cls(text.replace("{", "{{").replace("}", "}}"), wrong, method=method)
 
     @classmethod
     def of_check(cls, name: str, severity: float, finding: str, remedy: str) -> "Note":

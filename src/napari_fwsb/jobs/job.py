@@ -2,7 +2,7 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any, Protocol
 
@@ -13,7 +13,8 @@ from ..engine.notes import Note, checks_in, merged, warn_of
 from ..engine.options import Options
 from ..engine.plan import Plan
 from ..engine.state import State
-from .channels import chosen
+from .channels import as_asked, chosen, of_channel
+from .methods import Account, Sentences, ending, listed, of_plan
 from .planning import Planner
 from .result import Result, Row
 
@@ -35,6 +36,14 @@ class Work(ABC):
         self.psf: Any = None
         #: `axes`, `spacing` and `axis_labels` of the Result.
         self.geometry: dict[str, Any] = {}
+        #: From the job, a channel, its plan and its request to what `Result.methods` says of the
+        #: measurement.
+        self.describe: Callable[[Job, int, Plan, Options], Sentences] = lambda *_: {}
+
+    @property
+    def piece(self) -> str:
+        """What it is solved in, such as "tile"; empty for one image."""
+        return ""
 
     @abstractmethod
     def plan(self, job: "Job") -> Generator[None, None, None]:
@@ -110,6 +119,10 @@ class Job:
     def message(self, text: str) -> None:
         self._message = text
 
+    @property
+    def told(self) -> list[Note]:
+        return merged(self.notes)
+
     def show(self, state: State) -> None:
         self.work.show(self, state)
 
@@ -143,14 +156,33 @@ class Job:
         keywords, outcome = self.keywords(), self.work.outcome(self)
         if not isinstance(keywords["lam"], str):
             outcome["lam"] = keywords["lam"]
-        notes = tuple(map(str, merged(self.notes)))
+        notes = tuple(map(str, self.told))
         return Result(
             **outcome | self.geometry,
             psf=self.work.psf,
             notes=notes,
             options=keywords,
             checks=checks_in(self.notes),
+            _accounts=tuple(self._accounts(outcome["stop_reason"])),
         )
+
+    def _accounts(self, reason: str | None) -> Generator[Account, None, None]:
+        work, names = self.work, self.geometry.get("channel_names") or ()
+        if not self.plans or (reason == "stopped" and not (self.rows or work.piece)):
+            stopped = "The run was stopped while it was being prepared, so it has no result."
+            yield Account(names[0] if len(names) == 1 else "", {"ending": stopped})
+            return
+        corrections = [note.method for note in self.told if note.method]
+        failed = [check.name for check in checks_in(self.notes) if not check.passed]
+        for channel in range(len(self.plans)):
+            plan = as_asked(self.plans, work.options, channel)
+            asked = of_channel(self.options, channel)
+            said = of_plan(plan, asked) | work.describe(self, channel, plan, asked)
+            said["corrections"] = " ".join([*corrections, said.get("corrections", "")]).strip()
+            said["ending"] = ending(reason, self.rows, plan, asked, work.piece)
+            if failed:
+                said["checks"] = f"The result failed the program's checks of {listed(failed)}."
+            yield Account(names[channel] if len(names) == len(self.plans) else "", said)
 
     def run(self) -> Result:
         """Take all steps."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..engine.notes import Check
+from .methods import Account, paragraph
 from .orientation import Orientation
 
 
@@ -93,6 +94,8 @@ class Result:
     checks : tuple
         What was tested on this result. Each has a `name`, `passed` and a `text`, and one that
         failed is also a warning. Of a stack, each is that of the worst slice or tile.
+    methods : str
+        A paragraph for a paper: the version, the citation, and what this run did.
     optics : tuple or None
         Of `deblur`: per channel, the keywords of `microscope_psf` that gave its PSF, fitted ones
         included, or None for a channel with another PSF. None if no channel has any.
@@ -131,3 +134,8 @@ class Result:
     profile: bytes | None = field(default=None, repr=False)
     dpi: tuple[float, float] | None = field(default=None, repr=False)
     exif_orientation: int = field(default=1, repr=False)
+    _accounts: tuple[Account, ...] = field(default=(), repr=False)
+
+    @property
+    def methods(self) -> str:
+        return paragraph(self._accounts)

@@ -107,6 +107,8 @@ def _job(operator: Any, data: Any, shape: Any, options: Options) -> Job:
     # Here, so that `iterate` refuses at once and not at its first step.
     check_steps(problem, options)
     work.keywords = {"shape": problem.shape}
+    task = "A least-squares problem with a supplied linear operator was solved"
+    work.describe = lambda *_: {"task": task}
     return Job(work)
 
 

@@ -20,6 +20,7 @@ from .corrections.examination import examined
 from .frames.arguments import over_time
 from .frames.division import Division, Timing
 from .geometry import geometry
+from .methods import ScanMethods
 from .operators.fourier import to_image, to_kspace
 from .planning.planner import ScanPlanner
 from .scan import Scan
@@ -211,6 +212,7 @@ def _job(
     }
     if scan.shift is not None:
         work.keywords["shift"] = tuple(map(float, shift))
+    work.describe = ScanMethods(parts, stated_noise=bool(noise))
     job = Job(work)
     job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
     job.notes += [*map(Note.of, given.notes), *findings, *parts.notes]

@@ -159,6 +159,10 @@ class Stack(Work):
             memory.require(size, f"A result of shape {self.shape}", remedy)
             self._canvas = Canvas(source, layout, self.dtype)
 
+    @property
+    def piece(self) -> str:
+        return "tile" if self.layout.tiled else "slice"
+
     def plan(self, job: Job) -> Generator[None, None, None]:
         store = self._store
         asked = self.options.keywords() | self.implied | self.keywords | self.identity
@@ -285,7 +289,7 @@ class Stack(Work):
     def _solve(
         self, job: Job, solver: Solver, built: dict[int, Problem]
     ) -> Generator[None, None, None]:
-        count, noun = self.layout.count, "tile" if self.layout.tiled else "slice"
+        count, noun = self.layout.count, self.piece
         left = [number for number in range(count) if number not in self._reasons]
         executor = self._executor(job, solver, len(left), built)
         start = job.fraction

@@ -43,6 +43,8 @@ class Blur:
     #: Of a microscope: the keywords of `microscope_psf`, and those among them that were fitted.
     optics: dict[str, Any] | None = None
     fitted: dict[str, Any] | None = None
+    #: Where those optics came from: the "image", the "file" or the "user".
+    source: str = "image"
 
     @classmethod
     def none(cls, ndim: int = 2) -> "Blur":

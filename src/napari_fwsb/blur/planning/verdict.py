@@ -72,7 +72,8 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float | None, core: Any
     if model.correlation or is_coloured(model.spectrum):
         notes.append(Note("The noise is correlated between neighbouring pixels."))
     if image.steadied:
-        notes.append(Note("The lamp flickers from plane to plane, which was allowed for."))
+        words = "The lamp flickers from plane to plane, which was allowed for."
+        notes.append(Note(words, method="Lamp flicker between planes was corrected."))
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
     sentences = (*_FLAWS[:2], _SATURATED, *_FLAWS[3:]) if image.psf is None else _FLAWS
     notes += [Note(words, True, n) for words, n in zip(sentences, flaws, strict=True) if n]

@@ -67,8 +67,8 @@ class _Corrector:
         median = np.quantile(found, 0.5, axis=0, method="nearest") if found else np.zeros(())
         return median if median.any() else None
 
-    def _note(self, text: str, wrong: bool = False) -> None:
-        self.notes.append(Note.of(text, wrong))
+    def _note(self, text: str, wrong: bool = False, method: str = "") -> None:
+        self.notes.append(Note.of(text, wrong, method))
 
     def leave_out_spikes(self) -> None:
         """Unlike the other faults, these differ from slice to slice."""
@@ -80,7 +80,9 @@ class _Corrector:
             found[index] = scan.spikes_in(index, scan.data_of(index))
         if found.any():
             self._set_scan(replace(scan, spikes=found))
-            self._note(spikes.words(int(found.sum())), wrong=True)
+            count = int(found.sum())
+            method = f"Spikes in k-space ({count:,} in all) were treated as not measured."
+            self._note(spikes.words(count), wrong=True, method=method)
 
     def _turn_reversed_lines(self) -> None:
         scan = self.scan
@@ -94,6 +96,7 @@ class _Corrector:
             "round. The first line was taken to run forwards: if it does not, the image is "
             "mirrored along that axis. A delay between the two directions can leave a ghost.",
             wrong=True,
+            method="Every second line of k-space was reversed to undo an echo-planar readout.",
         )
 
     def correct_cartesian(self) -> None:
@@ -149,7 +152,11 @@ class _Corrector:
                 )
                 return
         self._set_scan(replace(scan, offset=offset))
-        self._note(f"{found} It was found from the signal, and moved to the middle.", wrong=True)
+        self._note(
+            f"{found} It was found from the signal, and moved to the middle.",
+            wrong=True,
+            method=f"The echo was moved by {offset} samples to the centre of k-space.",
+        )
 
     def _spoke_axis(self) -> int | None:
         """The axis of the whole trajectory along which spokes run."""
@@ -172,7 +179,8 @@ class _Corrector:
         data = scan.data * np.expand_dims(factor, len(scan.stack))
         self._set_scan(replace(scan, data=data, mask=mask, acquired=acquired))
         form = "|k|" if power == 1 else f"|k| to the power of {power:g}"
-        self._note(f"{found}, so they were divided by {form}. {remedy}", wrong=True)
+        method = f"Density weights already in the samples were removed by dividing by {form}."
+        self._note(f"{found}, so they were divided by {form}. {remedy}", True, method)
 
     def correct_delays(self) -> None:
         scan = self.scan
@@ -182,7 +190,9 @@ class _Corrector:
         self._set_scan(replace(scan, trajectory=delays.delayed(scan.trajectory, found, axis)))
         self._note(
             f"The spokes show gradient delays of {found[0, 0]:.2f} and {found[1, 1]:.2f} samples "
-            "along the first two image axes. The trajectory was corrected for them."
+            "along the first two image axes. The trajectory was corrected for them.",
+            method=f"The trajectory was corrected for gradient delays of {found[0, 0]:.2f} and "
+            f"{found[1, 1]:.2f} samples, estimated from the spokes.",
         )
 
     def checked_noise(self, stated: float) -> float | None:

@@ -36,6 +36,12 @@ SPANS = ((2.0, 8), (0.3, 4), (1e-9, 2), (0.0, 1))
 
 @dataclass(frozen=True)
 class ScanPlan(Plan):
+    #: For the methods paragraph, of the slices that were planned on: the part of a Cartesian grid
+    #: that is sampled, the numbers of virtual coils, and whether any has two sets of maps.
+    sampled: float | None = None
+    coils: tuple[int, ...] = ()
+    two_sets: bool = False
+
     def with_filter_bank(self, state: State) -> tuple[Stage, ...]:
         scan: Any = state.problem
         rule = usual_rule(self, scan, self._block(state))

@@ -56,7 +56,15 @@ class ScanPlanner(Planner):
             smoothing = given_smoothing(problems, options)
             if noise is None and options.prior != "tv":
                 noise = noise_of(problems)
-        return ScanPlan(NoiseModel(noise), replace(smoothing, time_weight=weight))
+        masks = [one.mask for one in problems if one.mask is not None]
+        maps = [one.coils.maps for one in problems if getattr(one, "coils", None)]
+        return ScanPlan(
+            NoiseModel(noise),
+            replace(smoothing, time_weight=weight),
+            sampled=float(np.median([mask.mean() for mask in masks])) if masks else None,
+            coils=tuple({one.shape[1] for one in maps}),
+            two_sets=any(len(one) > 1 for one in maps),
+        )
 
 
 def _automatic_smoothing(
