@@ -140,13 +140,11 @@ class SolverWidget(QWidget):
         layout.addWidget(column(buttons, self.runs))
 
         layers = self.viewer.layers
-        wanted = [
-            layer for layer in (*layers, layers.selection.active) if layer and self._new(layer)
-        ]
-        self.source.value = wanted[-1] if wanted else None
+        self._choose_input()
         self.source.changed.connect(self._source_changed)
         self.options.strength.changed.connect(self._strength_changed)
         layers.events.inserted.connect(self._inserted, position="last")
+        layers.events.removed.connect(self._removed, position="last")
         layers.selection.events.active.connect(self._selected)
         self.workbench.ticked.connect(self._show_progress)
         self.workbench.changed.connect(self._show_progress)
@@ -242,6 +240,15 @@ class SolverWidget(QWidget):
     def _new(self, layer: Any) -> bool:
         no_input = settings_of(layer).get("role", "input") != "input" or MADE in layer.metadata
         return self.accepts(layer) and self.wants(layer) and not no_input
+
+    def _choose_input(self) -> None:
+        layers = self.viewer.layers
+        wanted = [one for one in (*layers, layers.selection.active) if one and self._new(one)]
+        self.source.value = wanted[-1] if wanted else None
+
+    def _removed(self) -> None:
+        if self.source.value is None:
+            self._choose_input()
 
     def _inserted(self, event: Any) -> None:
         if self._new(event.value):

@@ -20,9 +20,15 @@ from qtpy.QtWidgets import (
 )
 from superqt import QCollapsible
 
+from ...layers.access import MADE
+
 
 class LayerBox(QComboBox):
-    """Chooses among the viewer's layers, and keeps up with them. `empty` names the choice None."""
+    """Chooses among the viewer's layers, and keeps up with them. `empty` names the choice None.
+
+    Without `empty`, a box with no choice takes the next layer that the user adds. When the chosen
+    layer is removed, no other takes its place.
+    """
 
     changed = Signal()
 
@@ -31,6 +37,7 @@ class LayerBox(QComboBox):
         self._all, self._accepts, self._empty = viewer.layers, accepts, empty
         self.layers: list[Any] = []
         self._last: Any = None
+        self.setPlaceholderText("Choose…")
         self.refresh()
         self.currentIndexChanged.connect(self._announce)
         for name in ("inserted", "removed", "moved", "renamed"):
@@ -38,7 +45,7 @@ class LayerBox(QComboBox):
 
     @property
     def value(self) -> Any:
-        return self.layers[self.currentIndex()] if self.layers else None
+        return self.layers[index] if (index := self.currentIndex()) >= 0 else None
 
     @value.setter
     def value(self, layer: Any) -> None:
@@ -46,13 +53,17 @@ class LayerBox(QComboBox):
             self.setCurrentIndex(self.layers.index(layer))
 
     def refresh(self, _: Any = None) -> None:
-        before = self.value
+        chosen = self.value
         layers = [layer for layer in reversed(list(self._all)) if self._accepts(layer)]
+        if chosen is None and not self._empty:
+            added = (one for one in layers if one not in self.layers and MADE not in one.metadata)
+            chosen = next(added, None)
         self.layers = [None, *layers] if self._empty else layers
         self.blockSignals(True)
         self.clear()
         self.addItems([self._empty if one is None else one.name for one in self.layers])
-        self.value = before
+        self.setCurrentIndex(0 if self._empty else -1)
+        self.value = chosen
         self.blockSignals(False)
         self._announce()
 

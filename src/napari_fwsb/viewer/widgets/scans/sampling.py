@@ -43,7 +43,9 @@ class SamplingForm(Form):
         self.add("centre", "Central lines", Spin(24, 0, 4096), "All kept, for the coil maps.")
         self.add("direction", "Lines are", choice({"Rows": 0, "Columns": 1}))
         self.add("lines", "Lines", Spin(32, 1, MOST_SPOKES))
-        masks = LayerBox(viewer, lambda one: isinstance(one, Labels | Image) and not scan_of(one))
+        masks = LayerBox(
+            viewer, lambda one: isinstance(one, Labels | Image) and not scan_of(one), "Choose…"
+        )
         self.add("mask", "Mask", masks, "Samples count where this layer is not zero.")
         self.add("follow", "", tick("Follow the brush", True), "Solve again as you paint.")
         self.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
@@ -109,7 +111,7 @@ class SamplingForm(Form):
         frames = {"frames": self.frames} if self.frames else {}
         random = frames | {"centre": CENTRE_OF_A_FRAME} if frames else {}
         if pattern == LAYER and given["mask"] is None:
-            raise ValueError("There is no mask layer. Choose a pattern and press 'Paint the mask'.")
+            raise ValueError("Mask: choose its layer, or choose a pattern and press 'Paint the mask'.")
         return {
             LINES: Call("line_mask", (shape, part), axis | random),
             REGULAR: Call("regular_mask", (shape, given["step"], given["centre"]), axis | frames),
