@@ -100,7 +100,7 @@ def modelled(picture: Picture, axes: tuple[int, ...]) -> tuple[list[Any], list[N
             "The stack is sheared along z, so its blur leans, and a PSF found from the image may "
             "not. Deskew the stack first, or give a PSF measured from beads in the same way."
         )
-        notes.append(Note.of(words, wrong=True))
+        notes.append(Note.of(words, wrong=True, kind="blur"))
     for channel in range(1 if picture.channel_axis in axes else picture.channels):
         name = channel_name(picture.channel_names, channel)
         psf, words = _of_channel(picture, channel, axes)

@@ -138,7 +138,8 @@ class _Finding:
         blur = yield from _watched(
             searched(image, layout, "auto", None, voxel, self.microscope), job
         )
-        job.notes += _named([Note(str(blur)), *[Note(blur.doubt, True)] * blur.doubtful], name)
+        doubts = [Note(blur.doubt, True, kind="blur")] if blur.doubtful else []
+        job.notes += _named([Note(str(blur), kind="found blur"), *doubts], name)
         return blur
 
     def _part(self, channels: list[int]) -> tuple[Any, Layout]:
@@ -159,7 +160,11 @@ def _one_or_all(psfs: list[Any]) -> Any:
 
 
 def _named(notes: list[Note], channel: str) -> list[Note]:
-    return [Note(f"{channel}: {one}", one.wrong) for one in notes] if channel else notes
+    return (
+        [one._replace(words=f"{Note.of(channel).words}: {one.words}") for one in notes]
+        if channel
+        else notes
+    )
 
 
 def _showing(job: Job) -> Callable[[Array], None]:

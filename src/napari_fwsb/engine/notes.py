@@ -22,18 +22,25 @@ class Note(NamedTuple):
     #: The name of the check that it reports, and its measure as a part of what would fail.
     check: str = ""
     severity: float = 0.0
+    #: What it is about, by which the widgets pick a remedy, and any factor that it recommends.
+    kind: str = ""
+    factor: float = 1.0
     #: For a correction, the sentence that reports it in a paper's methods.
     method: str = ""
 
     @classmethod
-    def of(cls, text: str, wrong: bool = False, method: str = "") -> "Note":
+    def of(cls, text: str, wrong: bool = False, method: str = "", kind: str = "") -> "Note":
         """A sentence that is told as it is, also with braces from a file's names in it."""
-        return cls(text.replace("{", "{{").replace("}", "}}"), wrong, method=method)
+        return cls(text.replace("{", "{{").replace("}", "}}"), wrong, kind=kind, method=method)
 
     @classmethod
-    def of_check(cls, name: str, severity: float, finding: str, remedy: str) -> "Note":
+    def of_check(
+        cls, name: str, severity: float, finding: str, remedy: str, kind: str = ""
+    ) -> "Note":
+        """Its `kind` is the check's name, unless another is given."""
         failed = bool(severity > 1)
-        return cls(f"{finding} {remedy}" if failed else finding, failed, 0, name, float(severity))
+        words = f"{finding} {remedy}" if failed else finding
+        return cls(words, failed, 0, name, float(severity), kind or name)
 
     def __str__(self) -> str:
         return self.words.format(n=f"{self.pixels:,}", s="" if self.pixels == 1 else "s")

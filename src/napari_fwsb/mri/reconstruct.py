@@ -214,7 +214,7 @@ def _job(
         work.keywords["shift"] = tuple(map(float, shift))
     work.describe = ScanMethods(parts, stated_noise=bool(noise))
     job = Job(work)
-    job.notes += [Note.of(doubt, wrong=True) for doubt in given.doubts]
+    job.notes += [Note.of(doubt, wrong=True, kind="reading") for doubt in given.doubts]
     job.notes += [*map(Note.of, given.notes), *findings, *parts.notes]
     job.geometry = parts.labelled(geometry(parts.given, parts.roles, scan, options.spacing))
     return job

@@ -22,12 +22,12 @@ def test_repeated_runs_are_named_by_what_differs(model, blurred):
     assert [one.layer.name.removeprefix("cells deblurred") for one in runs] == [
         "",
         " (gaussian 2)",
-        " (λ 0.5)",
-        " (run 2)",
-        " (run 3)",
-        " (gaussian 2, smoothing × 3)",
+        " (smoothing weight 0.5)",
+        " 2",
+        " 3",
+        " (smoothing × 3)",
     ]
-    assert runs[2].adjust(lam=0.25).layer.name == "cells deblurred (λ 0.25)"
+    assert runs[2].adjust(lam=0.25).layer.name == "cells deblurred (smoothing weight 0.25)"
     runs[2].layer.name = "mine"
     assert runs[2].adjust(lam=0.1).layer.name == "mine"
     for one in runs:

@@ -27,7 +27,7 @@ def dock(dock, qtbot):
 
     def opened(name):
         widget = dock(name)
-        widget.many.expand(animate=False)
+        widget.advanced.expand(animate=False)
         qtbot.waitUntil(widget.load_button.isVisible)
         qtbot.wait(10)
         return widget
@@ -174,7 +174,7 @@ def test_three_typed_sizes_mean_a_volume_and_are_not_inherited(viewer, dock, cli
 def test_write_to_returns_and_makes_only_a_calibrated_zarr(viewer, dock, click, stack, tmp_path):
     viewer.add_image(stack[0, 0], scale=(2, 2), units="nm", translate=(10, 20))
     widget = quick(dock("Deblur"))
-    for place, shown in (("shape", False), (None, True), ("folder", False), (None, True)):
+    for place, shown in (("shape", False), (None, True), ("view", False), (None, True)):
         widget.where["place"].value = place
         assert widget.where["out"].native.isVisible() == shown
     widget.psf["kind"].value = "Gaussian"
@@ -238,8 +238,8 @@ def test_settings_repeat_a_run_on_a_folder_and_in_the_widget(
     click(widget.run_button)
     np.testing.assert_array_equal(widget.run.wait().image, expected)
 
-    widget.where["place"].value = "folder"
-    click(widget.run_button)
+    click(widget.folder_button)
+    click(widget.folder_dialog.controls.run_button)
     qtbot.waitUntil(lambda: not widget.folder.running, timeout=30_000)
     saved = fwsb.read_image(tmp_path / "results" / "cells.ome.tif")
     order = [saved.axis_labels.index(name) for name in "zcyx"]

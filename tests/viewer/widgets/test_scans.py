@@ -65,14 +65,14 @@ def repeats(viewer, run, click, answer, qtbot, tmp_path, monkeypatch):
         close = {"rtol": 0, "atol": 1e-3 * abs(image).max()}
         answer(tmp_path / "a.toml")
         widget.save_settings()
-        widget.where["place"].value = "folder"
-        click(widget.run_button)
+        click(widget.folder_button)
+        click(widget.folder_dialog.controls.run_button)
         qtbot.waitUntil(lambda: not widget.folder.running, timeout=60_000)
-        assert widget.status.isVisible()
-        assert widget.status.text().startswith("1 done")
+        assert widget.folder_dialog.controls.status.isVisible()
+        assert widget.folder_dialog.controls.status.text().startswith("1 done")
         saved = nibabel.load(tmp_path / "results" / "scan.nii.gz").get_fdata()
         np.testing.assert_allclose(np.sort(saved, None), np.sort(abs(image), None), **close)
-        widget.where["place"].value = None
+        widget.folder_dialog.close()
 
         viewer.layers.clear()
         monkeypatch.setattr("napari.current_viewer", lambda: viewer)
@@ -172,7 +172,7 @@ def test_doubts_show_before_run_and_once(viewer, dock, run, truth):
     assert widget.doubts.wrong.text() == "The {echo} is odd."
     widget.options.advanced.set_values({"lam": "1e-4", "max_iter": "2"})
     run(widget)
-    assert "odd" not in widget.notes.wrong.text()
+    assert not [one for one in widget.card.warnings if "odd" in one.label.text()]
 
 
 def test_simulated_frames_get_spokes_of_their_own(viewer, dock, truth):

@@ -33,7 +33,7 @@ def test_run_then_drag_the_smoothing(viewer, dock, click, qtbot, blurred, truth)
         qtbot.keyClick(widget.options.strength.slider, Qt.Key.Key_Right)
     assert widget.run.wait().lam == pytest.approx(10 * first.lam)
     assert (len(viewer.layers), widget.source.value) == (2, source)
-    assert (widget.progress.value(), widget.status.text().split()[0]) == (100, "Converged")
+    assert (widget.progress.value(), widget.status.text().split()[0]) == (100, "Finished")
 
 
 @pytest.mark.parametrize("ending", ["stop", "close"])
@@ -210,7 +210,7 @@ def test_run_gives_the_image_of_the_bare_call(viewer, dock, click):
     widget.psf["kind"].value = "Gaussian"
     click(widget.run_button)
     np.testing.assert_array_equal(widget.run.wait().image, fwsb.deblur(image, psf).image)
-    assert (widget.notes.assumed.text(), widget.notes.wrong.isVisible()) == ("Photon noise.", False)
+    assert (widget.card.assumed.text(), widget.card.warnings) == ("Photon noise.", [])
 
     chosen = {"fit": "photons", "prior": "tv", "transfer": "linear", "robust": False}
     widget.options.advanced.set_values(chosen)
@@ -234,13 +234,14 @@ def test_what_is_wrong_stands_out_and_outlasts_the_slider(viewer, dock, click, q
     widget = dock("Deblur")
     widget.psf.set_values({"kind": "Gaussian", "sigma": "2.4"})
     qtbot.wait(50)
-    width, wrong = widget.width(), widget.notes.wrong
+    width = widget.width()
     click(widget.run_button)
     for position in (0, 5):
         widget.options.strength.slider.setValue(position)
         widget.run.wait()
-        assert widget.notes.assumed.text() == "Photon noise."
-        assert "2 hot pixels left out." in wrong.text()
+        assert widget.card.assumed.text() == "Photon noise."
+        wrong, hot = (one.label for one in widget.card.warnings)
+        assert hot.text() == "2 hot pixels left out."
         assert "The PSF looks too wide" in wrong.text()
     qtbot.wait(50)
     assert widget.width() == width
@@ -248,7 +249,7 @@ def test_what_is_wrong_stands_out_and_outlasts_the_slider(viewer, dock, click, q
     for theme, pale in (("dark", True), ("light", False)):
         viewer.theme = theme
         qtbot.wait(10)
-        ink = wrong.palette().windowText().color()
+        ink = widget.card.warnings[0].label.palette().windowText().color()
         assert (ink.red() > ink.blue() + 100, ink.lightness() > 127) == (True, pale)
 
 

@@ -75,12 +75,13 @@ def fitted(stack: Array, claim: Claim, shape: Any, show: Show) -> Generator[None
     changes, finding = _refuted(optics, cone, trial, shape)
     fit = Fit()
     if changes and claim.typed:
-        return Fit({}, [Note(f"{finding}. The optics were used as given. Check them.", True)])
+        words = f"{finding}. The optics were used as given. Check them."
+        return Fit({}, [Note(words, True, kind="optics")])
     if changes:
         # A file that names no kind of microscope is not wrong about it.
         wrong = "mode" in optics or "mode" not in changes
         words = f"{finding}. That was allowed for.{' Check the optics.' * wrong}"
-        fit = Fit(changes, [Note(words, wrong)])
+        fit = Fit(changes, [Note(words, wrong, kind="optics")])
     found = yield from fitted_aberrations(photons, optics | changes, show)
     return Fit(fit.changes | {"aberrations": found}, fit.notes + _notes_on(found))
 
@@ -192,7 +193,8 @@ def _notes_on(aberrations: dict[str, float]) -> list[Note]:
         radians = math.hypot(*(one for name, one in aberrations.items() if name.endswith(kind)))
         name = "spherical aberration" if kind == "spherical" else kind
         if radians >= STRONG:
-            notes.append(Note(f"Strong {name} ({radians:.1f} rad), allowed for. {remedy}", True))
+            words = f"Strong {name} ({radians:.1f} rad), allowed for. {remedy}"
+            notes.append(Note(words, True, kind="optics"))
         elif radians:
             notes.append(Note(f"Some {name} ({radians:.1f} rad), allowed for."))
     return notes

@@ -50,9 +50,9 @@ def _residual(image: BlurProblem, fit: float, noise: float, damping: float) -> N
     allowed = max(1.0, damping) ** 0.5 * max(2 * noise, 0.03 * image.spread())
     words = f"The residual is {misfit / noise:.1f} times the noise."
     cause = "Lower the smoothing." if image.psf is None else "Check the PSF."
-    return Note.of_check(
-        "residual", misfit / allowed, words, f"The result does not explain the image. {cause}"
-    )
+    remedy = f"The result does not explain the image. {cause}"
+    kind = "oversmoothed" if image.psf is None else "blur"
+    return Note.of_check("residual", misfit / allowed, words, remedy, kind)
 
 
 def _light(image: BlurProblem, before: Array, after: Array, dark: float, noise: float) -> Note:

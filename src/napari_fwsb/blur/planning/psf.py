@@ -33,7 +33,7 @@ def checked_width(images: Sequence[Recording], options: Options) -> Width:
     width = _fitted(images, psf, asked) if given is None else Width(given)
     if psf is first.psf:
         return width
-    note = Note("The PSF stood on the camera's baseline, which was taken off.", True)
+    note = Note("The PSF stood on the camera's baseline, which was taken off.", True, kind="blur")
     return width._replace(notes=(note, *width.notes))
 
 
@@ -45,7 +45,7 @@ def _fitted(images: Sequence[Recording], psf: np.ndarray, asked: bool) -> Width:
     found = fitting_width(planes, psf, asked) if planes else None
     if found is None:
         words = "The PSF's width could not be fitted, so it was used as given."
-        return Width(1.0, notes=(Note(words, True),) if asked else ())
+        return Width(1.0, notes=(Note(words, True, kind="blur"),) if asked else ())
     if asked:
         words = f"The PSF was fitted to {found.scale:.0%} of its width."
         return Width(round(found.scale, 2), notes=(Note(words),))
@@ -54,17 +54,18 @@ def _fitted(images: Sequence[Recording], psf: np.ndarray, asked: bool) -> Width:
             "The image is sharper than the PSF allows at any width, so it was only denoised. Check "
             "the PSF and the pixel size."
         )
-        return Width(0.0, notes=(Note(words, True),))
+        return Width(0.0, notes=(Note(words, True, kind="blur"),))
     if not found.harmful:
         words = (
             "The PSF looks too narrow, unless the scene has no fine detail. Try one about "
             f"{found.scale:.1f} times as wide, and check the pixel size."
         )
-        return Width(1.0, notes=(Note(words, True),))
+        note = Note(words, True, kind="narrow PSF", factor=round(found.scale, 1))
+        return Width(1.0, notes=(note,))
     smooth = np.square(np.diff(psf, 2)).sum() < 0.5 * np.square(psf).sum()
     scale = round(found.scale * (FURTHER if smooth and found.scale < 1 else 1), 2)
     words = (
         f"The PSF looks too {'wide' if scale < 1 else 'narrow'}, so it was used at {scale:.0%} of "
         "its width, with more smoothing. Check it and the pixel size."
     )
-    return Width(scale, WRONG_WIDTH, (Note(words, True),))
+    return Width(scale, WRONG_WIDTH, (Note(words, True, kind="rescaled PSF"),))

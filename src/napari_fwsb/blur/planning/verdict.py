@@ -76,5 +76,9 @@ def verdict(plan: Plan, state: State, robust: bool, fit: float | None, core: Any
         notes.append(Note(words, method="Lamp flicker between planes was corrected."))
     flaws = [0 if one is None else int(np.count_nonzero(one[core])) for one in image.left_out]
     sentences = (*_FLAWS[:2], _SATURATED, *_FLAWS[3:]) if image.psf is None else _FLAWS
-    notes += [Note(words, True, n) for words, n in zip(sentences, flaws, strict=True) if n]
+    notes += [
+        Note(words, True, n, kind="flawed pixels")
+        for words, n in zip(sentences, flaws, strict=True)
+        if n
+    ]
     return [*notes, *checks(plan, state, fit)] if robust else notes

@@ -42,4 +42,4 @@ def _residual(scan: ScanProblem, fit: float, noise: float, damping: float) -> No
         "The image does not explain the samples. Lower the smoothing, or check the coil maps, "
         "any trajectory, and whether the image is real."
     )
-    return Note.of_check("residual", misfit / allowed, words, remedy)
+    return Note.of_check("residual", misfit / allowed, words, remedy, "unexplained samples")

@@ -1,7 +1,8 @@
 """Names that tell repeated runs apart."""
 
+import re
 from collections.abc import Collection
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -10,32 +11,31 @@ from ..recipes import script
 from ..recipes.arguments import Call, Taken
 from ..recipes.recipe import Recipe
 
-#: The layer list has room for no more.
-MOST_DIFFERENCES = 3
+#: The layer list has room for no longer a detail.
+LONGEST = 24
 LABELS = {name: spec.label[0].lower() + spec.label[1:] for name, spec in SPECS.items()}
-LABELS |= {"lam": "λ", "strength": "smoothing ×", "psf_scale": "PSF width ×", "na": "NA"}
-LABELS |= {"psf": "", "mask": "", "region": "at"}
+LABELS |= {"strength": "smoothing ×", "psf_scale": "PSF width ×", "na": "NA", "psf": "", "mask": ""}
+#: Tuples, slices, the shapes of arrays and Python's own words.
+CODE = re.compile(r"[({\[:]|\d×\d|^(auto|fit|True|False|None)$")
+#: What a run has that does not say so.
+UNSAID = {("strength", ""): "1", ("psf_scale", ""): "1"}
 
 
 def differences(recipe: Recipe, first: Recipe) -> list[str]:
-    """What `recipe` sets otherwise than `first`, in a few words each."""
-    ours, theirs = _settings(recipe), _settings(first)
+    """What `recipe` sets otherwise than `first`, as far as a few plain words can say it."""
+    ours, theirs = _settings(recipe), UNSAID | _settings(first)
+    ours.setdefault(("strength", ""), "1")
     changed = [key for key in ours if ours[key] != theirs.get(key)]
     # Another kind of PSF has other numbers, which go without saying.
     changed = [key for key in changed if not (key[1] and (key[0], "") in changed)]
-    words = [f"{_label(key[1] or key[0])} {ours[key]}".strip() for key in changed]
-    dropped = [name for name, part in theirs if not part and (name, part) not in ours]
-    words += [
-        "smoothing × 1" if name == "strength" else f"default {_label(name) or name}"
-        for name in dropped
-    ]
-    return words[:MOST_DIFFERENCES]
+    plain = [key for key in changed if not CODE.search(ours[key])]
+    words = (f"{_label(key[1] or key[0])} {ours[key]}".strip() for key in plain)
+    return [one for one in words if len(one) <= LONGEST]
 
 
 def free_name(stem: str, details: list[str], taken: Collection[str]) -> str:
-    """`stem` with its `details`, and with the number of the repeat if that name is taken."""
-    tries = ([*details, f"run {n}"] if n > 1 else details for n in count(1))
-    names = (f"{stem} ({', '.join(parts)})" if parts else stem for parts in tries)
+    """`stem` with the first of `details` that gives a new name, or else with a number."""
+    names = chain((f"{stem} ({one})" for one in details), [stem], (f"{stem} {n}" for n in count(2)))
     return next(name for name in names if name not in taken)
 
 

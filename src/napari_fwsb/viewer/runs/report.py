@@ -1,7 +1,7 @@
 """Runs as rows of a table, and as CSV."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -11,6 +11,7 @@ from .naming import brief
 from .run import Run
 
 COLUMNS = ("run", "lam", "seconds", "iterations", "objective", "psnr", "ssim", "status", "settings")
+UNFINISHED = ("Failed", "Stopped", "Iteration limit")
 CURVE_COLUMNS = ("run", *(field.name for field in fields(Row)))
 
 
@@ -37,34 +38,21 @@ def summary(run: Run) -> dict[str, Any]:
     }
 
 
-def sentence(run: Run) -> str:
-    """A run's status, for the line under its progress bar."""
-    if not run.done:
-        steps = f": iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
-        return run.status.replace(": ", "\n", 1) + steps
-    if not run.rows:
-        return f"{run.status}."
-    row = summary(run)
-    figures = [f"{row['iterations']} iterations"]
-    if run.recipe.arguments.get("noise") != 0:
-        figures.append(f"λ = {number(row['lam'])}")
-    if not math.isnan(row["psnr"]):
-        figures.append(f"{row['psnr']:.1f} dB")
-    took = run.worker.ended - run.worker.began if run.worker else 0
-    return f"{run.status} after {took:.1f} s\n{', '.join(figures)}"
+def sentence(runs: Sequence[Run]) -> str:
+    """The line under the progress bar, for one run or those of a file's channels.
 
-
-def sentence_of_all(runs: list[Run]) -> str:
-    """The same for the runs of a file's channels, which take turns."""
-    if len(runs) == 1:
-        return sentence(runs[0])
-    for n, run in enumerate(runs):
+    It never says "Converged", which would pass for a verdict on the image.
+    """
+    for n, run in enumerate(runs, 1):
         if not run.done:
-            return f"Channel {n + 1} of {len(runs)}\n" + sentence(run).replace("\n", ": ")
-    endings = ", ".join(dict.fromkeys(run.status.lower() for run in runs))
+            channel = f"Channel {n} of {len(runs)}: " if len(runs) > 1 else ""
+            steps = f", iteration {len(run.rows)}" if run.rows and not _stacked(run.rows) else ""
+            return channel + run.status + steps
+    endings = {run.status for run in runs}
+    ending = next((one for one in UNFINISHED if one in endings), "Finished")
     took = sum(run.worker.ended - run.worker.began for run in runs if run.worker)
-    lams = ", ".join(number(run.result.lam) if run.result else "none" for run in runs)
-    return f"{len(runs)} channels: {endings} after {took:.1f} s\nλ = {lams}"
+    scores = "".join(f", PSNR {run.scores['psnr']:.1f} dB" for run in runs if run.scores)
+    return f"{ending} after {took:.1f} s{scores}"
 
 
 def curves(runs: Iterable[Run]) -> Iterator[dict[str, Any]]:

@@ -4,6 +4,7 @@ from functools import partial
 from time import perf_counter
 from typing import Any, Protocol
 
+import numpy as np
 from napari.utils.notifications import show_error
 
 from ...engine.notes import Note, merged, warn_of
@@ -25,7 +26,7 @@ LEAST_TURN = 0.15
 #: These decide which image the layer shows.
 FIXED = {"region", "axes", "coil_axis", "shape", "simulate", "out"}
 FIXED |= {"read_as", "time_axis", "spokes_per_frame"}
-ENDINGS = {"converged": "Converged", "max_iter": "Iteration limit"}
+ENDINGS = {"converged": "Finished", "max_iter": "Iteration limit"}
 
 
 class Host(Protocol):
@@ -100,7 +101,7 @@ class Run:
         display.ignore_hot_pixels(recipe.data)
 
     def stop(self) -> None:
-        """End the run after its present step. The layer keeps the last iterate."""
+        """End the run after this step. The layer keeps the last iterate, or goes if it has none."""
         self._queued = False
         if self.worker is not None:
             self.worker.stopping = True
@@ -217,11 +218,21 @@ class Run:
         if self.done:
             if self.error is not None:
                 return "Failed"
-            return ENDINGS.get(getattr(self.result, "stop_reason", "") or "", "Stopped")
+            reason = getattr(self.result, "stop_reason", None) or ""
+            # TV alone ends at its tolerance, while the second stage has a set length.
+            priors = np.ravel(self.result.options.get("prior", "")) if self.result else ()
+            if reason == "converged" and set(priors) == {"tv"}:
+                return "Converged"
+            return ENDINGS.get(reason, "Stopped")
         if self.worker is None:
             return "Waiting"
         message = self.worker.job.message if self.worker.job else "Preparing"
         return f"Stopping: {message}" if self.worker.stopping and not self._queued else message
+
+    @property
+    def adjustable(self) -> bool:
+        """Whether a widget may solve it again. A comparison's runs stand for their labels."""
+        return not (self.label or self.recipe.arguments.get("out"))
 
     @property
     def tunable(self) -> bool:
@@ -302,7 +313,10 @@ class Run:
         # A solve that newer settings cut short has not been judged.
         if worker.job is not None and not (self._queued and result.stop_reason == "stopped"):
             self.notes = merged(worker.job.notes)
-        if self.workbench.shows(self.layer):
+        if result.stop_reason == "stopped" and not self.rows and not self._queued:
+            # Its image is still the input, so the workbench removes the layer.
+            self.display.used = False
+        elif self.workbench.shows(self.layer):
             self.display.put(worker.picture)
         return True
 
@@ -322,7 +336,7 @@ class Run:
 
     def _finish(self) -> None:
         self.done = True
-        if self.workbench.shows(self.layer) and self.result is not None:
+        if self.workbench.shows(self.layer) and self.result is not None and self.display.used:
             made = script.Script(self.workbench.viewer, self._solved, self.result, self.layer)
             self.display.record(script.record(made, self._solved, self.result), self.result)
             self.display.leave_black_plane(self.workbench.viewer, self.result.axes or ())

@@ -1,17 +1,20 @@
-"""The rows and the thread of "Run on: a folder"."""
+"""The window, the rows and the thread of "Process a folder…"."""
 
 import threading
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psygnal import Signal
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QApplication, QDialog, QFileDialog, QVBoxLayout, QWidget
 
 from ...engine.notes import Note
-from .parts.controls import button, row, text, tick
+from .parts.controls import button, note, row, text, tick
 from .parts.form import Form
+from .progress import RunBar
+from .wording import in_labels
 
 if TYPE_CHECKING:
     from ...batch.run import FolderRun
@@ -21,12 +24,41 @@ if TYPE_CHECKING:
 MOST_NAMED = 3
 
 
-class FolderPanel(QWidget):
-    """Runs settings over a folder, on a thread of its own.
+class FolderDialog(QDialog):
+    """Runs what `settings` returns at the time of Start. Closing it leaves the run going."""
 
-    The widget that holds it calls `start` from its Run button and `stop` from its Stop button, and
-    reads `running` and `report` on `changed`.
-    """
+    def __init__(self, parent: QWidget, viewer: Any, settings: Callable[[], "Settings"]) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Process a folder")
+        self.setMinimumWidth(460)
+        self.panel, self._settings = FolderPanel(), settings
+        tip = "Finished files stay, and the next run does the rest"
+        self.controls = RunBar(viewer, button("Start", self._start), self.panel.stop, tip)
+        layout = QVBoxLayout(self)
+        layout.addWidget(note("Each file gets the widget's settings, with its Smoothing."))
+        layout.addWidget(self.panel)
+        layout.addWidget(self.controls.native)
+        layout.addStretch()
+        self.controls.run_button.setDefault(True)
+        self.panel.changed.connect(self._show_progress)
+        self._show_progress()
+
+    def _start(self) -> None:
+        self.controls.notes.fail("")
+        try:
+            self.panel.start(self._settings())
+        except (ValueError, OSError) as error:
+            self.controls.notes.fail(in_labels(error))
+
+    def _show_progress(self) -> None:
+        fraction, words, failures = self.panel.report()
+        self.controls.show(self.panel.running, fraction, words)
+        self.controls.notes.tell(failures)
+        self.controls.run_button.setEnabled(not self.panel.running)
+
+
+class FolderPanel(QWidget):
+    """Runs settings over a folder, on a thread of its own."""
 
     #: A run has begun, advanced or ended.
     changed = Signal()

@@ -43,7 +43,7 @@ class LoadedOptions:
         """The panel's `options` on top of these."""
         options = (self._options if self.used.value else {}) | options
         slider = self._panel.strength
-        if slider.isEnabled() and self._strengths.get(slider.value, 1.0) != 1.0:
+        if self._panel.scales and self._strengths.get(slider.value, 1.0) != 1.0:
             options["strength"] = self._strengths[slider.value]
         return options
 

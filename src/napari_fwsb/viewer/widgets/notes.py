@@ -3,17 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...engine.notes import Note
+from .parts.colours import TONES, colour
 from .parts.controls import note
 
-#: napari's own colour of warnings is too pale to read on its light theme.
-ON_DARK, ON_LIGHT = "#f0b429", "#a14a00"
-ERROR_ON_DARK, ERROR_ON_LIGHT = "#ff8a80", "#b00020"
+ON_DARK, ON_LIGHT = TONES["warning"]
 
 
 class NotesView(QWidget):
@@ -45,6 +42,5 @@ class NotesView(QWidget):
         self.error.setVisible(bool(message))
 
     def _use_theme(self, _: Any = None) -> None:
-        light = QColor(get_theme(self._viewer.theme).background.as_hex()).lightness() > 127
-        self.wrong.setStyleSheet(f"color: {ON_LIGHT if light else ON_DARK};")
-        self.error.setStyleSheet(f"color: {ERROR_ON_LIGHT if light else ERROR_ON_DARK};")
+        self.wrong.setStyleSheet(f"color: {colour(self._viewer, 'warning')};")
+        self.error.setStyleSheet(f"color: {colour(self._viewer, 'error')};")

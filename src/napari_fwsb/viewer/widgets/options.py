@@ -37,11 +37,15 @@ NAMES = {
     "numpy": "NumPy (reference)",
 }
 CAMERA = ("fit", "gain", "baseline", "transfer", "robust")
-ADVANCED = ["prior", "weights", "bounds", "lam", "noise", "mu", "reweight", "tv", "tol", "max_iter"]
-ADVANCED += ["solver", "backend", "schedule"]
 #: Naming any of their choices asks for the paper's problem, so they start at "auto".
 OPEN = ("tv", "solver", "schedule")
 PAPER = ("beta", "theta", "tau", "a")
+GROUPS = {
+    "Noise": ("noise", *CAMERA),
+    "Regularisation": ("prior", "time_weight", "weights", "bounds", "lam", "mu", "reweight", "tv"),
+    "Solver": ("tol", "max_iter", "solver", "backend", "schedule", *PAPER, "reference"),
+}
+SMOOTHING = "More or less than the amount that was chosen from the noise. The result follows."
 #: Slider positions per factor of 10, and factors of 10 to either side.
 STEPS, DECADES = 20, 1.5
 
@@ -71,17 +75,21 @@ class Strength(QWidget):
     def value(self) -> float:
         return float(f"{10 ** (self.slider.value() / STEPS):.2g}")
 
+    @value.setter
+    def value(self, value: float) -> None:
+        self.slider.setValue(round(STEPS * math.log10(value)))
+
     def _moved(self) -> None:
         self._label.setText(f"× {self.value:g}")
         self.changed.emit()
 
 
 class OptionsPanel:
-    """`basic` is always on show, and `advanced` folds away. `camera` adds the rows of one."""
+    """`basic` goes on the card, and `advanced` folds away. `camera` adds the rows of one."""
 
     def __init__(self, viewer: Any, camera: bool) -> None:
         self.basic, self.advanced = Form(), Form()
-        self.strength = self._add(self.basic, "strength", Strength())
+        self.strength = self.basic.add("strength", "Smoothing", Strength(), SMOOTHING)
         self.low, self.high = text("none"), text("none")
         own = {
             "bounds": row(self.low, note("to"), self.high),
@@ -89,19 +97,27 @@ class OptionsPanel:
                 viewer, lambda one: isinstance(one, Image) and not scan_of(one), "None"
             ),
         }
-        for name in (*(CAMERA if camera else ()), "time_weight", *ADVANCED, *PAPER, "reference"):
-            self._add(self.advanced, name, own[name] if name in own else _control(name))
+        for title, names in GROUPS.items():
+            self.advanced.add_title(title)
+            for name in (one for one in names if camera or one not in CAMERA):
+                self._add(name, own[name] if name in own else _control(name))
         self._idle: set[str] = set()
         self._initial = self.advanced.values()
-        for name in ("schedule", "lam", "noise"):
-            self.advanced[name].changed.connect(self._show_what_applies)
+        self.advanced["schedule"].changed.connect(self._show_what_applies)
         self._show_what_applies()
+
+    @property
+    def scales(self) -> bool:
+        """Whether the rows leave a new run an automatic amount for Smoothing to multiply."""
+        form = self.advanced
+        exact = bool(noise := form["noise"].value.strip()) and not noise.strip("0.,")
+        return not form["lam"].value.strip() and not exact
 
     def values(self, overriding: Collection[str] = ()) -> dict[str, Any]:
         """The options that are not at their defaults, and those named in `overriding`."""
         hidden = {*self._idle, *(() if self.advanced["schedule"].value == "paper" else PAPER)}
         options = {name: self._value(name) for name in self.advanced.controls if name not in hidden}
-        options["strength"] = self.strength.value if self.strength.isEnabled() else 1.0
+        options["strength"] = self.strength.value if self.scales else 1.0
         return {
             name: value
             for name, value in options.items()
@@ -115,7 +131,7 @@ class OptionsPanel:
 
     def load(self, options: Mapping[str, Any]) -> None:
         """Go back to the defaults, but for `options`."""
-        self.strength.slider.setValue(round(STEPS * math.log10(options.get("strength", 1))))
+        self.strength.value = options.get("strength", 1)
         for box, end in zip(
             (self.low, self.high), options.get("bounds") or (None, None), strict=True
         ):
@@ -124,8 +140,8 @@ class OptionsPanel:
             value = options.get(name, blank)
             self.advanced[name].value = value if SPECS[name].least is None else str(value)
 
-    def _add(self, form: Form, name: str, control: Any) -> Any:
-        return form.add(name, SPECS[name].label, control, html.escape(SPECS[name].help))
+    def _add(self, name: str, control: Any) -> None:
+        self.advanced.add(name, SPECS[name].label, control, html.escape(SPECS[name].help))
 
     def _value(self, name: str) -> Any:
         if name == "bounds":
@@ -143,8 +159,6 @@ class OptionsPanel:
     def _show_what_applies(self) -> None:
         form = self.advanced
         form.show_rows(**dict.fromkeys(PAPER, form["schedule"].value == "paper"))
-        exact = bool(noise := form["noise"].value.strip()) and not noise.strip("0.,")
-        self.strength.setEnabled(not form["lam"].value.strip() and not exact)
 
 
 def _default(name: str) -> Any:

@@ -1,32 +1,38 @@
 """What the Deblur and MRI widgets share: the frame, the options and the control of runs."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QTimer
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QApplication, QLabel, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from ...batch.settings import UNSTORED, Settings
+from ...jobs.methods import methods_of
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
 from ..runs.run import Run
 from ..runs.workbench import Workbench
 from .docks import claim_room, show_convergence
-from .folder import FolderPanel
+from .folder import FolderDialog
 from .loaded import LoadedOptions, as_arguments
 from .options import OptionsPanel
 from .parts.controls import LayerBox, button, choice, column, folded, row
 from .parts.form import Form
 from .parts.group import Group
 from .parts.scroller import Scroller
-from .progress import Progress
+from .progress import Launches, RunBar
+from .result.card import ResultCard
+from .result.remedies import remedies_for
+from .result.selection import Selection
 from .saving import Saver, ask_for_settings, input_file
 from .wording import in_labels
 
 #: The value of "Run on" for a folder of files.
 FOLDER = "folder"
+PROCESS = "Process a folder…"
 NO_INPUT = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
 
 
@@ -46,17 +52,31 @@ class SolverWidget(QWidget):
         self.loaded = LoadedOptions(self.options)
         #: Settings that were loaded with no input open, which the first one gets.
         self._pending: Settings | None = None
-        self.where, self.folder = Form(), FolderPanel()
-        self.where.add("place", "Run on", choice(places), "A part of the input, or many files.")
+        self.where = Form()
+        places = {label: one for label, one in places.items() if one != FOLDER}
+        self.where.add("place", "Run on", choice(places), "Try settings on a part of the input.")
         self.saver = Saver(self, self.viewer)
+        self.folder_dialog = FolderDialog(self, self.viewer, self._settings)
+        self.folder = self.folder_dialog.panel
+        self.runs = Launches()
+        self.selected = Selection(self.workbench, "deblur_layer" if camera else "reconstruct_layer")
+        self.card = ResultCard(self.viewer, self.options.basic, partial(remedies_for, self))
+        #: The run and the `strength` that the slider was last set to.
+        self._slider_at: tuple[Run, float] | None = None
+
         self.run_button = self.button("Run", self.launch, "Start a run into a new layer")
-        self.stop_button = button("Stop", self.stop, "End the run and keep its image so far")
+        tip = "End the run and keep its image so far"
+        bar = self._run_bar = RunBar(self.viewer, self.run_button, self.stop, tip)
+        self.stop_button, self.progress = bar.stop_button, bar.bar
+        self.status, self.notes = bar.status, bar.notes
         self.save_button = self.button("Save…", self.save, "The extension picks the format")
+        tip = "Copy a paragraph for a paper, on how this result was made"
+        self.methods_button = self.button("Copy methods", self.copy_methods, tip)
+        tip = "Give every file of a folder these settings"
+        self.folder_button = button(PROCESS, self.open_folder_dialog, tip)
         self.store_button = self.button("Save settings…", self.save_settings)
         self.load_button = self.button("Load settings…", self.load_settings)
         self.plot_button = button("Convergence", self._plot, "Plot and compare the runs")
-        runs = self.runs = Progress(self.viewer, self.workbench, self.folder)
-        self.progress, self.status, self.notes = runs.bar, runs.status, runs.notes
 
     @property
     def run(self) -> Run | None:
@@ -100,15 +120,40 @@ class SolverWidget(QWidget):
         return button(label, lambda: self._attempt(action), tip)
 
     def fail(self, error: Exception) -> None:
-        """Show an error until the next attempt, and unfold the rows that it names."""
+        """Show an error until the next attempt, and go to any row that it names."""
         message = in_labels(error)
         self.notes.fail(message)
-        for section in self.findChildren(QCollapsible):
-            labels = [one for one in section.findChildren(QLabel) if len(one.text()) > 2]
-            for label in labels:
-                if f"“{label.text()}”" in message or message.startswith(f"{label.text()}:"):
-                    section.expand(animate=False)
-                    QTimer.singleShot(50, self.scroll_area.reveal(label))
+        for label in self.advanced.findChildren(QLabel):
+            named = f"“{label.text()}”" in message or message.startswith(f"{label.text()}:")
+            if named and label.buddy() is not None and len(label.text()) > 2:
+                self.reveal(label.buddy())
+
+    def control(self, name: str) -> Any:
+        """The control of the row with this name; None if the input has no such row."""
+        for form in self.findChildren(Form):
+            control = form.controls.get(name)
+            if control is not None and getattr(control, "native", control).isVisibleTo(self):
+                return control
+        return None
+
+    def open_row(self, name: str) -> None:
+        """Go to a row, as it stands for the input of the card's result."""
+        run, source = self.selected.run, self.source.value
+        if run and all(one.recipe.source is not source for one in self.selected.runs):
+            self.source.value = run.recipe.source
+        if (control := self.control(name)) is not None:
+            self.reveal(control)
+
+    def solve_again(self, runs: tuple[Run, ...], **changes: Any) -> None:
+        """Change options of `runs`. If they are the whole result, the rows take the change too."""
+        if "strength" in changes:
+            self.options.strength.value = changes["strength"]
+            return
+        for run in runs:
+            run.adjust(**changes)
+        for name, value in changes.items():
+            if len(runs) == len(self.selected.runs) and (row := self.control(name)) is not None:
+                row.value = f"{value:g}" if isinstance(row.value, str) else value
 
     def reveal(self, control: Any) -> None:
         """Open the fold that holds `control`, and scroll to it."""
@@ -122,22 +167,26 @@ class SolverWidget(QWidget):
     def assemble(self, top: list[QWidget], groups: dict[str, list[QWidget]]) -> None:
         """`top` stands above Run, and `groups` by their titles in the fold for experts."""
         files = row(self.store_button, self.load_button)
-        groups = groups | {
-            "Run on": [self.where, self.folder],
-            "Solver": [self.options.advanced],
-            "Settings": [files, self.loaded.native],
-        }
-        titled = (Group(title, parts) for title, parts in groups.items())
-        self.advanced = self.many = folded("Advanced", column(*titled))
-        body = column(*top, self.options.basic, self.advanced)
+        if len(self.where["place"].choices) < 2:
+            self.where.hide()
+        groups = groups | {"Region": [self.where]}
+        self.advanced = folded(
+            "Advanced",
+            column(
+                *(Group(title, parts) for title, parts in groups.items()),
+                self.options.advanced,
+                self.plot_button,
+                Group("Settings file", [files, self.loaded]),
+            ),
+        )
+        sharing = row(self.save_button, self.methods_button, self.folder_button)
+        body = column(*top, self._run_bar, self.card, sharing, self.advanced)
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()
         self.scroll_area = Scroller(body)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
-        layout.addWidget(self.scroll_area, 1)
-        buttons = row(self.run_button, self.stop_button, self.save_button, self.plot_button)
-        layout.addWidget(column(buttons, self.runs))
+        layout.addWidget(self.scroll_area)
 
         layers = self.viewer.layers
         self._choose_input()
@@ -145,36 +194,45 @@ class SolverWidget(QWidget):
         self.options.strength.changed.connect(self._strength_changed)
         layers.events.inserted.connect(self._inserted, position="last")
         layers.events.removed.connect(self._removed, position="last")
-        layers.selection.events.active.connect(self._selected)
+        layers.selection.events.active.connect(self._show_progress)
+        layers.events.renamed.connect(self._show_progress)
+        self.viewer.dims.events.point.connect(self._slice_changed)
         self.workbench.ticked.connect(self._show_progress)
         self.workbench.changed.connect(self._show_progress)
-        self.where["place"].changed.connect(self._place_changed)
-        self.folder.changed.connect(self._show_progress)
+        self.folder.changed.connect(self._folder_changed)
         self.runs.failed.connect(self._run_failed)
-        self.saver.told.connect(self.runs.say)
+        self.saver.told.connect(self._run_bar.say)
         self.saver.failed.connect(self.fail)
         self._source_changed()
-        self._place_changed()
 
     def launch(self, **more: Any) -> None:
         """Start a run with the settings on show, and `more`."""
-        if self.where["place"].value == FOLDER:
-            self.folder.start(self._settings())
-            return
-        self.runs.add(self.start(self.source.value, as_arguments(self._options()) | more))
+        runs = self.start(self.source.value, as_arguments(self._options()) | more)
+        self.runs.add(runs)
+        self.selected.run = self.run
         self._show_progress()
 
     def stop(self) -> None:
         """Stop every run that was started here."""
         for run in self.runs.running:
             run.stop()
-        self.folder.stop()
         self._show_progress()
 
     def save(self) -> None:
-        """Save the selected result, or else the newest of this widget."""
-        if run := self._to_save():
+        """Save the card's result."""
+        if run := self.selected.run:
             self.saver.save(run, self.suffix(run), self.saved_with(run))
+
+    def copy_methods(self) -> None:
+        results = [run.result for run in self.selected.runs if run.result]
+        clipboard: Any = QApplication.clipboard()
+        clipboard.setText(methods_of(results))
+        self._run_bar.say("The methods are on the clipboard.")
+
+    def open_folder_dialog(self) -> None:
+        self.folder.suggest(input_file(self.source.value))
+        self.folder_dialog.show()
+        self.folder_dialog.raise_()
 
     def save_settings(self) -> None:
         self.saver.save_settings(self._settings(), self.source.value)
@@ -188,6 +246,7 @@ class SolverWidget(QWidget):
         # Closing a dock does no more than take its widget out of it.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.stop()
+            self.folder.stop()
             if self.run is not None:
                 self.run.follow(None)
         elif event.type() == QEvent.Type.ParentChange:
@@ -219,20 +278,15 @@ class SolverWidget(QWidget):
         # The slider moves, and the newest result must not follow it.
         with self.options.strength.changed.blocked():
             self.loaded.load(options)
-
-    def _to_save(self) -> Run | None:
-        selected = self.viewer.layers.selection.active
-        runs = self.workbench.runs
-        chosen = [run for run in runs if run.layer is selected]
-        chosen = chosen or [run for run in runs if run is self.run]
-        return chosen[-1] if chosen and all(run.done and run.result for run in chosen) else None
-
-    def _place_changed(self) -> None:
-        on_folder = self.where["place"].value == FOLDER
-        self.folder.setVisible(on_folder)
-        if on_folder:
-            self.folder.suggest(input_file(self.source.value))
         self._show_progress()
+
+    def _folder_changed(self) -> None:
+        done = self.folder.report()[0]
+        self.folder_button.setText(f"Folder: {done:.0%}…" if self.folder.running else PROCESS)
+
+    def _slice_changed(self) -> None:
+        if (run := self.selected.run) and run.display.index is not None:
+            self._show_progress()
 
     def _claim_room(self) -> None:
         claim_room(self)
@@ -254,9 +308,6 @@ class SolverWidget(QWidget):
         if self._new(event.value):
             self.source.value = event.value
 
-    def _selected(self) -> None:
-        self.save_button.setEnabled(self._to_save() is not None)
-
     def _source_changed(self) -> None:
         layer = self.source.value
         # A sample's settings must not stay behind for the user's own image.
@@ -265,6 +316,7 @@ class SolverWidget(QWidget):
                 self.options.load(options_of(self.viewer, layer))
         self._preset = bool(settings_of(layer))
         self.notes.fail("")
+        self.selected.leave_unless_of(layer)
         self.adapt(layer)
         if layer is not None and (pending := self._pending):
             self._pending = None
@@ -272,14 +324,14 @@ class SolverWidget(QWidget):
         self._show_progress()
 
     def _strength_changed(self) -> None:
-        runs = [run for run in self.runs.newest if run in self.workbench.runs and run.tunable]
+        runs = [run for run in self.selected.runs if run.tunable and run.adjustable]
+        strength = self.options.strength.value
 
         def adjust() -> None:
             for run in runs:
-                run.adjust(strength=self.options.strength.value)
+                run.adjust(strength=strength)
 
-        if self.run and self.run.recipe.source is self.source.value:
-            self._attempt(adjust)
+        self._attempt(adjust)
 
     def _plot(self) -> None:
         if show_convergence(self.viewer):
@@ -289,9 +341,30 @@ class SolverWidget(QWidget):
         self.viewer.reset_view()
 
     def _show_progress(self) -> None:
-        on_folder, opened = self.where["place"].value == FOLDER, self.source.value is not None
-        self.runs.show(on_folder, "" if opened or on_folder else NO_INPUT)
-        self.run_button.setText("Run folder" if on_folder else "Run")
-        self.run_button.setEnabled(not self.folder.running if on_folder else opened)
-        self.stop_button.setEnabled(bool(self.runs.running) or self.folder.running)
-        self.save_button.setEnabled(self._to_save() is not None)
+        source, selected = self.source.value, self.selected
+        if self.workbench.viewer is None:
+            return
+        selected.update(source)
+        runs = selected.runs
+        self.runs.update(runs, self.workbench.runs)
+        fraction, words = self.runs.report(runs, source)
+        idle = NO_INPUT if source is None else ""
+        self._run_bar.show(bool(self.runs.running), fraction, words or idle)
+        self.run_button.setEnabled(source is not None)
+        self.card.show_result(selected.run, runs)
+        self._show_smoothing(runs)
+        ready = bool(runs) and all(run.done and run.result for run in runs)
+        self.save_button.setEnabled(ready)
+        self.methods_button.setEnabled(ready)
+
+    def _show_smoothing(self, runs: list[Run]) -> None:
+        slider = self.options.strength
+        tunable = [run for run in runs if run.tunable and run.adjustable]
+        at = (tunable[0], tunable[0].recipe.arguments.get("strength", 1.0)) if tunable else None
+        if at is not None and at != self._slider_at:
+            with slider.changed.blocked():
+                slider.value = at[1]
+        self._slider_at = at
+        slider.setEnabled(bool(tunable) or not runs)
+        # Without a result, the slider shows only where it would change the next one.
+        self.card.setVisible(bool(runs) or slider.value != 1 or slider.slider.isSliderDown())

@@ -15,6 +15,7 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
@@ -157,6 +158,14 @@ def note(words: str = "") -> QLabel:
 def heading(words: str = "") -> QLabel:
     label = note(words)
     label.setStyleSheet("font-weight: bold;")
+    return label
+
+
+def line(words: str = "") -> QLabel:
+    """A note that is cut off where it would wrap, so that nothing below it moves."""
+    label = note(words)
+    label.setWordWrap(False)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
     return label
 
 

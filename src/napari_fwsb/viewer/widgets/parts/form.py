@@ -14,7 +14,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .controls import note
+from .controls import heading, note
 from .numbers import numbers
 
 #: As wide as the longest label, so that the controls of all forms line up.
@@ -46,14 +46,21 @@ class Form(QWidget):
         return self.controls[name]
 
     def add(self, name: str, label: str, control: Any, tip: str = "") -> Any:
-        row, native, title = len(self.controls), getattr(control, "native", control), note(label)
+        row, native, title = self._grid.rowCount(), getattr(control, "native", control), note(label)
         title.setWordWrap(False)
         for column, widget in enumerate((title, native)):
             widget.setToolTip(f"<p>{tip}</p>" if tip else "")
             self._grid.addWidget(widget, row, column)
+        title.setBuddy(native)
         _constrain(native)
         self.controls[name], self._labels[name] = control, title
         return control
+
+    def add_title(self, title: str) -> None:
+        """Head the rows that follow."""
+        label = heading(title)
+        label.setContentsMargins(0, 6, 0, 0)
+        self._grid.addWidget(label, self._grid.rowCount(), 0, 1, 2)
 
     def show_rows(self, **visible: bool) -> None:
         for name, shown in visible.items():

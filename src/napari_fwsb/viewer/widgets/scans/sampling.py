@@ -111,7 +111,9 @@ class SamplingForm(Form):
         frames = {"frames": self.frames} if self.frames else {}
         random = frames | {"centre": CENTRE_OF_A_FRAME} if frames else {}
         if pattern == LAYER and given["mask"] is None:
-            raise ValueError("Mask: choose its layer, or choose a pattern and press 'Paint the mask'.")
+            raise ValueError(
+                "Mask: choose its layer, or choose a pattern and press 'Paint the mask'."
+            )
         return {
             LINES: Call("line_mask", (shape, part), axis | random),
             REGULAR: Call("regular_mask", (shape, given["step"], given["centre"]), axis | frames),
