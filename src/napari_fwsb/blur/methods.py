@@ -167,7 +167,9 @@ def _width(plan: ImagePlan, asked: Options, boundary: str | None) -> str:
         cause = "" if isinstance(asked.psf_scale, float) else " to match the image"
         parts.append(f"the PSF was rescaled to {plan.psf_scale:.0%} of its width{cause}")
     if (plan.binning or 1) > 1:
-        parts.append(f"the image was solved in bins of up to {plan.binning} pixels and interpolated")
+        parts.append(
+            f"the image was solved in bins of up to {plan.binning} pixels and interpolated"
+        )
     if boundary == "periodic":
         parts.append("the image was taken to be periodic")
     text = listed(parts) if parts else ""

@@ -109,9 +109,7 @@ def ending(reason: str | None, rows: Sequence[Any], plan: Plan, asked: Options, 
     """How the run ended. `piece` is what a stack consists of, and empty for one image."""
     counts = Counter(row.slice for row in rows).values()
     if reason == "stopped" and piece:
-        return (
-            f"The run was stopped early, so some {piece}s are unfinished or were not processed."
-        )
+        return f"The run was stopped early, so some {piece}s are unfinished or were not processed."
     if not counts:
         # A lazy result is solved on demand, and a finished folder is not solved again.
         return ""

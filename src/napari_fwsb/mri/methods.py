@@ -77,7 +77,9 @@ class ScanMethods:
 
 def _sampling(scan: Acquisition, sampled: float | None, several: bool) -> str:
     if scan.trajectory is not None:
-        return "The non-Cartesian samples were density-weighted and fitted through a non-uniform FFT."
+        return (
+            "The non-Cartesian samples were density-weighted and fitted through a non-uniform FFT."
+        )
     if sampled is None:
         return "The sampling was Cartesian."
     part = f"{'about ' if several else ''}{figure(100 * sampled)}%"

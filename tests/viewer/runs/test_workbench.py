@@ -57,18 +57,6 @@ def test_a_race_solves_one_problem_in_turn_side_by_side(model, run):
     assert run.layer.visible
 
 
-@pytest.mark.parametrize(("white", "shared"), [(1.2, True), (8, False)])
-def test_a_far_dimmer_input_keeps_its_contrast_in_the_grid(run, white, shared):
-    run.wait()
-    source = run.recipe.source
-    source.contrast_limits, run.layer.contrast_limits = (0, 1), (0, white)
-    run.workbench.grid([run])
-    assert source.contrast_limits == [0, white if shared else 1]
-    assert source.name_overlay.visible
-    run.workbench.grid([])
-    assert not source.name_overlay.visible
-
-
 def test_stopping_a_comparison_drops_what_has_not_begun(model, run):
     race = fwsb.compare(run, solver=["fwsb", "cg"])
     race.stop()

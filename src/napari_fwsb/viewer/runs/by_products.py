@@ -11,6 +11,7 @@ from ..layers.access import MADE, Placement, holds, look_of, value_range
 from ..recipes.recipe import Recipe
 from .worker import Worker
 
+ZERO_FILLED = "zero-filled"
 #: What each is called in a menu.
 TITLES = {
     "residual": "Residual",
@@ -42,6 +43,13 @@ def checked_names(recipe: Recipe, names: Any) -> tuple[str, ...]:
         if recipe.arguments.get("out"):
             raise ValueError(f"A run that writes to a folder keeps no {name}. Run on a region.")
     return names
+
+
+def recorded(recipe: Recipe, names: tuple[str, ...]) -> list[str]:
+    """What the worker has to keep for `names`. A scan is compared with its zero-filled image."""
+    if ZERO_FILLED in recipe.extras and not recipe.arguments.get("out"):
+        names = (*names, ZERO_FILLED)
+    return [RECORDED[name] for name in names if name in RECORDED]
 
 
 class ByProducts:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from .run import Run
 from .workbench import Workbench
 
 MOST_VALUES = 64
+#: A sweep goes from a factor of 8 below the run's value to as much above.
+FACTORS = 2.0 ** np.arange(-3, 4)
+#: What the user calls an option.
+NAMES = {"strength": "Smoothing", "lam": "Smoothing", "psf_scale": "PSF width"}
 
 
 class Comparison:
@@ -29,49 +34,48 @@ class Comparison:
         One per run, or for a sweep a single one with the values along its first axis.
     """
 
-    def __init__(self, base: Run, option: str, values: Any) -> None:
-        values = _checked(base, option, values)
-        bench, recipe = Workbench.of(base.workbench.viewer), base.recipe
-        viewer, model = bench.viewer, base.layer
-        blank = model.data[0] if model.multiscale else model.data
-        blank = blank if base.display.index is None else blank[base.display.index]
-        size = 3 * len(values) * math.prod(blank.shape) * 4
+    def __init__(
+        self,
+        base: Run,
+        option: str,
+        values: Any,
+        others: Sequence[Run] = (),
+        labels: Sequence[str] = (),
+    ) -> None:
+        """`others` are further channels, which take the same values."""
+        bases = [base, *others]
+        for one in bases:
+            values = _checked(one, option, values)
+        bench = Workbench.of(base.workbench.viewer)
+        size = 3 * len(values) * sum(math.prod(_image(one).shape) for one in bases) * 4
         memory.require(size, "This comparison", "Give fewer values, or compare on a region.")
-        labels = [f"{option} = {one:.4g}" if _is_number(one) else str(one) for one in values]
-        look, place = look_of(model), base.place
-        taken = {one.name for one in viewer.layers}
-        if all(map(_is_number, values)):
-            dtype = blank.dtype if model.rgb else np.float32
-            layer = viewer.add_image(
-                np.zeros((len(values), *blank.shape), dtype),
-                name=free_name(f"{model.name} {option} sweep", [], taken),
-                metadata={MADE: True, "values": values},
-                **look,
-                **place.behind(option).keywords(),
-            )
-            displays = [Display(layer, index) for index in range(len(values))]
-        else:
-            empty, keywords = np.zeros(blank.shape, blank.dtype), look | place.keywords()
-            names = [free_name(f"{label}: {recipe.source.name}", [], taken) for label in labels]
-            displays = [
-                Display(viewer.add_image(empty, name=name, metadata={MADE: True}, **keywords))
-                for name in names
-            ]
-
-        self.runs: list[Run] = []
-        for value, label, display in zip(values, labels, displays, strict=True):
-            changes = {option: value} | ({"weights": "logexp"} if option == "mu" else {})
-            display.model = None if base.display.used else model
-            run = Run(bench, recipe.changed(**changes), display, place)
-            run.queue_behind(base, self.runs, label)
-            self.runs.append(run)
+        bench.views.show(None)
+        labels = labels or [_label(option, value) for value in values]
+        is_sweep = all(map(_is_number, values))
+        displays = [
+            _sweep_displays(one, option, values) if is_sweep else _race_displays(one, labels)
+            for one in bases
+        ]
+        start = _nearest(base, option, values) if is_sweep else 0
+        queue: list[Run] = []
+        rows: list[list[Run]] = [[] for _ in values]
+        for index in sorted(range(len(values)), key=lambda index: abs(index - start)):
+            changes = {option: values[index]} | ({"weights": "logexp"} if option == "mu" else {})
+            for one, display in zip(bases, (each[index] for each in displays), strict=True):
+                display.model = None if one.display.used else one.layer
+                run = Run(bench, one.recipe.changed(**changes), display, one.place)
+                run.queue_behind(one, queue, labels[index])
+                run.behind = tuple(rows[index])
+                rows[index].append(run)
+                queue.append(run)
+        self.runs = [run for row in rows for run in row]
         self.layers = list(dict.fromkeys(run.layer for run in self.runs))
         for run in self.runs:
             bench.wake(run)
-        if len(self.layers) > 1:
-            bench.grid(self.runs)
+        if is_sweep or len(values) == 1:
+            bench.show(rows[start][0])
         else:
-            bench.show(self.runs[0])
+            bench.grid(self.runs)
 
     @property
     def layer(self) -> Any:
@@ -88,6 +92,98 @@ class Comparison:
         for run in self.runs:
             run.join()
         return [run.wait() for run in self.runs if run.result or run.error]
+
+
+def sweep_smoothing(run: Run) -> Comparison:
+    """Sweep the smoothing of all channels of a result, around its present value."""
+    if run.result is None:
+        raise ValueError("A sweep goes around the values of a run. Let this one finish first.")
+    if not run.tunable:
+        labels = [_label("strength", factor) for factor in FACTORS]
+        return sweep(run, "lam", FACTORS * np.mean(run.result.lam), labels)
+    return sweep(run, "strength", FACTORS * run.recipe.arguments.get("strength", 1))
+
+
+def sweep(run: Run, option: str, values: Any, labels: Sequence[str] = ()) -> Comparison:
+    """Sweep an option in all channels of a result."""
+    first, *others = Workbench.of(run.workbench.viewer).channels(run)
+    return Comparison(first, option, values, others, labels)
+
+
+def positions(run: Run) -> list[Run]:
+    """The runs along the slider of the sweep that `run` belongs to; none if there is no sweep."""
+    runs = Workbench.of(run.workbench.viewer).runs
+    return [one for one in runs if one.layer is run.layer and one.display.index is not None]
+
+
+def at_slider(run: Run) -> Run:
+    """The position of a sweep that its slider is at. Any other run stands for itself."""
+    if not (runs := positions(run)):
+        return run
+    index = round(run.layer.world_to_data(run.workbench.viewer.dims.point)[0])
+    return runs[min(max(index, 0), len(runs) - 1)]
+
+
+def use(run: Run) -> None:
+    """Make a position of a sweep the result that was swept, in all channels, and end the sweep."""
+    bench = Workbench.of(run.workbench.viewer)
+    chosen = bench.channels(run)
+    if not all(one.done and one.result and one.worker and not one.error for one in chosen):
+        raise ValueError(f"{run.label} has no result yet. Wait for it, or choose another.")
+    bases = [one.base for one in chosen if one.base and bench.shows(one.base.layer)]
+    if len(bases) < len(chosen):
+        raise ValueError("The result that was swept has been deleted. Save this position instead.")
+    if not all(base.done for base in bases):
+        raise ValueError("The result that was swept is being solved again. Wait, or press Stop.")
+    bench.views.end()
+    for one, base in zip(chosen, bases, strict=True):
+        base.adopt(one)
+        bench.viewer.layers.remove(one.layer)
+    bench.show(bases[0])
+
+
+def _image(run: Run) -> Any:
+    image = run.layer.data[0] if run.layer.multiscale else run.layer.data
+    return image if run.display.index is None else image[run.display.index]
+
+
+def _sweep_displays(base: Run, option: str, values: list[Any]) -> list[Display]:
+    viewer, image, name = base.workbench.viewer, _image(base), NAMES.get(option, option)
+    layer = viewer.add_image(
+        np.zeros((len(values), *image.shape), image.dtype if base.layer.rgb else np.float32),
+        name=free_name(f"{base.layer.name}, {name} sweep", [], {one.name for one in viewer.layers}),
+        metadata={MADE: True, "values": values},
+        **look_of(base.layer),
+        **base.place.behind(name).keywords(),
+    )
+    return [Display(layer, index) for index in range(len(values))]
+
+
+def _race_displays(base: Run, labels: Sequence[str]) -> list[Display]:
+    viewer, image = base.workbench.viewer, _image(base)
+    empty, taken = np.zeros(image.shape, image.dtype), {one.name for one in viewer.layers}
+    keywords = look_of(base.layer) | base.place.keywords()
+    names = [free_name(f"{label}: {base.recipe.source.name}", [], taken) for label in labels]
+    return [
+        Display(viewer.add_image(empty, name=name, metadata={MADE: True}, **keywords))
+        for name in names
+    ]
+
+
+def _label(option: str, value: Any) -> str:
+    if option == "strength":
+        return f"{NAMES[option]} × {value:.3g}"
+    return f"{option} = {value:.4g}" if _is_number(value) else str(value)
+
+
+def _nearest(base: Run, option: str, values: list[Any]) -> int:
+    """The position of the value that `base` has, or of the nearest."""
+    own = base.result.options.get(option) if base.result else None
+    own = base.result.lam if base.result and option == "lam" else own
+    own = base.recipe.arguments.get(option, 1) if option == "strength" else own
+    if own is None or not all(map(_is_number, np.ravel(own).tolist())):
+        return 0
+    return int(np.abs(np.subtract(values, np.mean(own))).argmin())
 
 
 def _is_number(value: Any) -> bool:

@@ -92,6 +92,8 @@ class Run:
         self._checked = job
         #: The runs that have to end first. The first of them lends its λ.
         self._after: tuple[Run, ...] = ()
+        #: The run that this one varies, in a sweep or a race.
+        self.base: Run | None = None
         #: The runs whose solves go first, so that only one channel takes up memory at a time.
         self.behind: tuple[Run, ...] = ()
         #: Whether a solve is waiting to start, and whether it starts from the last image.
@@ -182,7 +184,19 @@ class Run:
 
     def queue_behind(self, base: "Run", others: "list[Run]", label: str) -> None:
         """Make this a variant of `base`, which starts once that and `others` have ended."""
-        self._after, self.label = (base, *others), label
+        self._after, self.label, self.base = (base, *others), label, base
+
+    def adopt(self, variant: "Run") -> None:
+        """Take the settings and the result of a finished variant, without solving again."""
+        assert variant.worker is not None
+        self.recipe, self._solved = variant.recipe, variant._solved
+        self.worker, self._findings = variant.worker, variant._findings
+        self.result, self.scores, self.notes = variant.result, variant.scores, variant.notes
+        self.display.put(variant.worker.picture)
+        # By-products that the variant has not kept take another solve.
+        self._queued = any(name in by_products.RECORDED for name in self._show)
+        self.done = False
+        self.workbench.wake(self)
 
     def follow(self, mask: Any) -> None:
         """Reconstruct again whenever the Labels layer `mask` is painted; None ends that."""
@@ -296,7 +310,7 @@ class Run:
         racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
         checked, self._checked = self._checked, None
         make = partial(prepared, recipe, checked, notes, racing)
-        wanted = [by_products.RECORDED[name] for name in self._show if name in by_products.RECORDED]
+        wanted = by_products.recorded(recipe, self._show)
         self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
         self.worker.start()
 

@@ -7,15 +7,13 @@ from collections.abc import Iterable
 from time import perf_counter, sleep
 from typing import Any
 
-import numpy as np
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QTimer
 
 from ...files.small import write_csv
 from ..layers.access import holds, plain
-from ..layers.kspace import scan_of
 from . import naming, report
-from .display import FAR
+from .comparing.views import Views
 from .opengl import guard_deletion
 from .run import Run
 
@@ -61,8 +59,7 @@ class Workbench:
         self._told = 0.0
         #: The name that each run's layer got here. Any other is the user's, and stays.
         self._names: weakref.WeakKeyDictionary[Run, str] = weakref.WeakKeyDictionary()
-        self._grid: list[Any] = []
-        self._hidden: list[Any] = []
+        self.views = Views(self)
         viewer.layers.events.removed.connect(self._removed)
         if window := getattr(viewer, "window", None):
             window.main_menu.destroyed.connect(self.close)
@@ -93,15 +90,21 @@ class Workbench:
         """Write every iteration of every run as CSV."""
         write_csv(path, report.CURVE_COLUMNS, report.curves(self.runs))
 
+    def channels(self, run: Run) -> list[Run]:
+        """`run` and the runs on its image's other channels that were started with it."""
+        return [one for one in self.runs if one is run or one in run.behind or run in one.behind]
+
     def show(self, run: Run) -> None:
-        """Bring a run's image to the front, by hiding the results that cover it."""
-        if not self.viewer.canvas.grid.enabled:
-            self.uncover(run.layer)
-            if run.layer.blending == "additive":
+        """Bring a run's image to the front, with its other channels, by hiding what covers it."""
+        if not (self.views.mode == "side by side" and self.views.shows(run)):
+            self.views.show(None)
+        for channel in () if self.viewer.canvas.grid.enabled else self.channels(run):
+            self.uncover(channel.layer)
+            if channel.layer.blending == "additive":
                 # It would add to its input, as to the other channels, and not cover it.
-                source = run.recipe.source
+                source = channel.recipe.source
                 for other in (source, *(r.layer for r in self.runs if r.recipe.source is source)):
-                    other.visible = other is run.layer
+                    other.visible = other is channel.layer
         run.display.reveal(self.viewer)
         self.fronted.emit()
 
@@ -114,44 +117,15 @@ class Workbench:
         return max(seen, key=lambda run: viewer.layers.index(run.layer), default=None)
 
     def flip(self, run: Run) -> None:
-        """Show the input of `run` if its result is in front, and else the result."""
-        source = run.recipe.source
-        if run.layer.visible and self.shows(source):
-            self.uncover(source)
-            run.layer.visible = False
-        else:
-            self.show(run)
+        """Show the input of `run` in all channels, or the result if that is hidden."""
+        self.views.flip(self.channels(run))
 
     def grid(self, runs: Iterable[Run] | None = None) -> None:
-        """Lay out `runs`, or all, side by side with linked contrast. No runs ends the grid."""
-        viewer = self.viewer
+        """Lay out `runs`, or all, side by side; one result beside its input. No runs ends it."""
         chosen = list(self.runs if runs is None else runs)
-        layers = list(dict.fromkeys(run.layer for run in chosen if self.shows(run.layer)))
-        alike = layers[:]
-        if len(layers) == 1 and self.shows(source := chosen[0].recipe.source):
-            layers.append(source)
-            # k-space is on another scale than its image, and a hazy volume far dimmer.
-            dim = np.ptp(layers[0].contrast_limits) > FAR * np.ptp(source.contrast_limits)
-            if scan_of(source) is None and not dim:
-                alike.append(source)
-        for layer in (*self._grid, *layers):
-            layer.name_overlay.visible = layer in layers
-        if linked := [layer for layer in self._grid if self.shows(layer)]:
-            viewer.layers.unlink_layers(linked, ["contrast_limits"])
-        for layer in self._hidden:
-            layer.visible = True
-        self._hidden = [
-            one for one in viewer.layers if layers and one.visible and one not in layers
-        ]
-        for layer in (*self._hidden, *layers):
-            layer.visible = layer in layers
-        self._grid = layers
-        if len(alike) > 1:
-            for layer in alike[1:]:
-                layer.contrast_limits = alike[0].contrast_limits
-            viewer.layers.link_layers(alike, ["contrast_limits"])
-        viewer.canvas.grid.enabled = bool(layers)
-        viewer.reset_view()
+        self.views.show("side by side", chosen)
+        if not chosen:
+            self.viewer.canvas.grid.enabled = False
 
     def shows(self, layer: Any) -> bool:
         return not self._closed and self.viewer is not None and holds(self.viewer, layer)
@@ -240,6 +214,7 @@ class Workbench:
             for run in ended:
                 self._drop_if_empty(run)
             if ended:
+                self.views.refresh()
                 self.changed.emit()
             elif drawn:
                 self._drawing_since = now
@@ -285,11 +260,6 @@ class Workbench:
             run.stop()
             run.follow(None)
             self.runs.remove(run)
-        if event.value in self._grid and sum(map(self.shows, self._grid)) < 2:
-            self.viewer.canvas.grid.enabled = False
-            for layer in self._hidden:
-                layer.visible = True
-            self._grid, self._hidden = [], []
         if gone:
             self.changed.emit()
 

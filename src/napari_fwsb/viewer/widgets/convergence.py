@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from napari.utils.notifications import show_info
-from qtpy.QtCore import QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -25,14 +25,13 @@ from ...engine.options import SPECS
 from ..api import compare
 from ..layers.access import plain
 from ..runs.by_products import TITLES
+from ..runs.comparison import FACTORS, sweep, sweep_smoothing
 from ..runs.run import Run
 from ..runs.workbench import Workbench
 from .curves.plot import AGAINST, QUANTITIES, Plot
 from .curves.table import RunTable
 from .parts.controls import button, choice, column, note, notifying, row
 
-#: A sweep goes from a factor of 8 below the run's value to as much above.
-FACTORS = 2.0 ** np.arange(-3, 4)
 WIDTHS = np.linspace(0.7, 1.3, 7)
 #: The least height of the plot or the table with its controls. A laptop has 768 pixels in all.
 LOWEST = 130
@@ -62,9 +61,9 @@ class ConvergenceWidget(QWidget):
             self._menu(
                 "Compare",
                 {
-                    "Sweep the smoothing λ": partial(self._sweep, "lam"),
+                    "Sweep the smoothing": lambda: sweep_smoothing(self._run),
                     "Sweep the PSF's width": self._sweep_width,
-                    "Sweep the edge height μ": partial(self._sweep, "mu"),
+                    "Sweep the edge height μ": self._sweep_height,
                     "Race the solvers": partial(self._race, "solver"),
                     "With and without edge weights": self._weights,
                 },
@@ -85,6 +84,8 @@ class ConvergenceWidget(QWidget):
                 },
             ),
         ]
+        # Programs may know this entry by its released name.
+        self.actions_by_name["Sweep the smoothing λ"] = self.actions_by_name["Sweep the smoothing"]
         axes = row(self.quantity, note("against"), self.against)
         axes.layout().addStretch()
         tools = row(self.flip_button, self.grid_button, *self._menus, self.stop_button)
@@ -135,6 +136,12 @@ class ConvergenceWidget(QWidget):
         if isinstance(window, QMainWindow) and isinstance(dock, QDockWidget):
             window.resizeDocks([dock], [max(dock.height(), 210)], Qt.Orientation.Vertical)
         super().showEvent(event)
+
+    def changeEvent(self, event: Any) -> None:
+        # Closing a dock does no more than take its widget out of it.
+        if event.type() == QEvent.Type.ParentChange and self.parent() is None:
+            self.workbench.views.end()
+        super().changeEvent(event)
 
     @property
     def _run(self) -> Run:
@@ -225,19 +232,15 @@ class ConvergenceWidget(QWidget):
         if run.recipe.arguments.get("psf") is None:
             raise ValueError("This run has no PSF. Select a run that deblurs.")
         middle = float(np.mean(run.found.get("psf_scale", 1.0)))
-        compare(run, psf_scale=np.round(middle * WIDTHS, 3))
+        sweep(run, "psf_scale", np.round(middle * WIDTHS, 3))
 
-    def _sweep(self, option: str) -> None:
+    def _sweep_height(self) -> None:
         run = self._run
         if run.result is None:
             raise ValueError("A sweep goes around the values of a run. Let this one finish first.")
-        middle = run.result.lam if option == "lam" else run.result.options.get("mu")
-        if option == "lam" and run.tunable:
-            compare(run, strength=FACTORS * run.recipe.arguments.get("strength", 1))
-        elif middle is None:
-            compare(run, mu=FACTORS * 0.05 * np.ptp(run.layer.contrast_limits))
-        else:
-            compare(run, **{option: FACTORS * np.mean(middle)})
+        middle = run.result.options.get("mu")
+        middle = 0.05 * np.ptp(run.layer.contrast_limits) if middle is None else np.mean(middle)
+        sweep(run, "mu", FACTORS * middle)
 
     def _race(self, option: str) -> None:
         self.against.value = "Seconds"

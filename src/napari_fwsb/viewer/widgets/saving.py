@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
 from napari.qt.threading import create_worker
 from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QWidget
@@ -13,9 +14,12 @@ from qtpy.QtWidgets import QFileDialog, QWidget
 from ...batch.settings import Settings
 from ...files.saving import SUFFIXES, save
 from ..hooks.writer import contents_of, save_layer
+from ..layers.access import Placement, look_of
 from ..layers.channels import merged
 from ..layers.described import path_of
 from ..layers.kspace import KEY as KSPACE
+from ..recipes.script import RECORD, RESULT
+from ..runs.comparison import at_slider
 from ..runs.run import Run
 
 #: What no file name may hold on Windows.
@@ -35,9 +39,11 @@ class Saver:
 
     def save(self, run: Run, suffix: str, channels: dict[str, Run]) -> None:
         """Save the result of `run`, or those of several `channels` in one file."""
-        if not all(one.done for one in channels.values()):
-            raise ValueError("Another channel is still being solved. Wait for it, or press Stop.")
-        layer, several = run.layer, len(channels) > 1
+        run, channels = at_slider(run), {name: at_slider(one) for name, one in channels.items()}
+        if not all(one.done for one in (run, *channels.values())):
+            raise ValueError("A channel is still being solved. Wait for it, or press Stop.")
+        layers = [_own_layer(one) for one in channels.values()]
+        layer, several = _own_layer(run), len(channels) > 1
         start = suggested(run, suffix, list(channels.values()) if several else [run])
         what = f"{len(channels)} channels" if several else layer.name
         path = ask_where(self._parent, f"Save {what}", start, (suffix, *SUFFIXES))
@@ -49,7 +55,7 @@ class Saver:
             """Any error comes in a list, since a worker raises one that is returned bare."""
             try:
                 if several:
-                    items = [contents_of(one.layer) for one in channels.values()]
+                    items = [contents_of(one) for one in layers]
                     save(merged(items, list(channels)), path)
                 else:
                     save_layer(layer, path)
@@ -78,6 +84,18 @@ class Saver:
                 raise ValueError(f"{path.name} is no name for settings. End it in .toml.")
             settings.save(path)
             self.told.emit(f"Saved {path.name}")
+
+
+def _own_layer(run: Run) -> Any:
+    """The layer of `run` or, for a position of a sweep, one that holds that position alone."""
+    layer, index = run.layer, run.display.index
+    if index is None:
+        return layer
+    if run.result is None:
+        raise ValueError(f"{run.label} was stopped before it had an image. Choose another.")
+    metadata = {key: layer.metadata[key][index] for key in (RECORD, RESULT)}
+    keywords = look_of(layer) | Placement.of(layer).last(layer.ndim - 1).keywords()
+    return Image(layer.data[index], name=run.name, metadata=metadata, **keywords)
 
 
 def ask_for_settings(parent: QWidget, source: Any, tasks: tuple[str, ...]) -> Settings | None:

@@ -48,21 +48,14 @@ class _Axis(pg.AxisItem):
         return [f"{10.0**value:.6g}" for value in values]
 
 
-class Plot(pg.PlotWidget):
-    """One curve per run. Of a stack, it shows the slice that finished last.
-
-    The second stage has another objective, so it gets a dashed curve of its own, from a dot.
-    """
+class Chart(pg.PlotWidget):
+    """A plot in the colours of napari's theme."""
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.curves: dict[Run, Any] = {}
-        self.second_curves: dict[Run, Any] = {}
-        self._colours: WeakKeyDictionary[Run, str] = WeakKeyDictionary()
-        self._keys: dict[Run, Any] = {}
-        self._count, self._titles = 0, ("", "")
         self.showGrid(x=True, y=True, alpha=0.15)
-        self.getPlotItem().setContentsMargins(4, 8, 12, 4)
+        # pyqtgraph draws the label of the bottom axis 5 pixels below that axis's own room.
+        self.getPlotItem().setContentsMargins(4, 8, 12, 10)
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTickLevel=0, maxTextLevel=0)
@@ -70,12 +63,6 @@ class Plot(pg.PlotWidget):
 
     def sizeHint(self) -> QSize:
         return QSize(420, 210)
-
-    def colour(self, run: Run) -> str:
-        if run not in self._colours:
-            self._colours[run] = COLOURS[self._count % len(COLOURS)]
-            self._count += 1
-        return self._colours[run]
 
     def use_theme(self, name: str) -> None:
         theme = get_theme(name)
@@ -85,6 +72,27 @@ class Plot(pg.PlotWidget):
             self.getAxis(side).setPen(ink)
             self.getAxis(side).setTextPen(ink)
         self._theme = name
+
+
+class Plot(Chart):
+    """One curve per run. Of a stack, it shows the slice that finished last.
+
+    The second stage has another objective, so it gets a dashed curve of its own, from a dot.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.curves: dict[Run, Any] = {}
+        self.second_curves: dict[Run, Any] = {}
+        self._colours: WeakKeyDictionary[Run, str] = WeakKeyDictionary()
+        self._keys: dict[Run, Any] = {}
+        self._count, self._titles = 0, ("", "")
+
+    def colour(self, run: Run) -> str:
+        if run not in self._colours:
+            self._colours[run] = COLOURS[self._count % len(COLOURS)]
+            self._count += 1
+        return self._colours[run]
 
     def draw(
         self, runs: Sequence[Run], selected: Sequence[Run], quantity: str, against: str

@@ -13,7 +13,7 @@ from ...runs.run import Run
 #: Each column's heading, and the format of its numbers.
 HEADINGS = {
     "run": ("Run", ""),
-    "lam": ("λ", ".3g"),
+    "lam": ("Smoothing λ", ".3g"),
     "seconds": ("Seconds", ".2f"),
     "iterations": ("Iterations", "d"),
     "objective": ("Objective", ".5g"),

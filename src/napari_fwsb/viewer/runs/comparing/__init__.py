@@ -1,0 +1,1 @@
+"""Showing a result beside, behind or in place of what it was made from."""
