@@ -13,8 +13,10 @@ from ...batch.settings import UNSTORED, Settings
 from ...jobs.methods import methods_of
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
+from ..runs.comparison import positions
 from ..runs.run import Run
 from ..runs.workbench import Workbench
+from .compare_bar import CompareBar
 from .docks import claim_room, show_convergence
 from .folder import FolderDialog
 from .loaded import LoadedOptions, as_arguments
@@ -61,6 +63,7 @@ class SolverWidget(QWidget):
         self.runs = Launches()
         self.selected = Selection(self.workbench, "deblur_layer" if camera else "reconstruct_layer")
         self.card = ResultCard(self.viewer, self.options.basic, partial(remedies_for, self))
+        self.compare_bar = CompareBar(self.viewer, self.workbench)
         #: The run and the `strength` that the slider was last set to.
         self._slider_at: tuple[Run, float] | None = None
 
@@ -180,7 +183,7 @@ class SolverWidget(QWidget):
             ),
         )
         sharing = row(self.save_button, self.methods_button, self.folder_button)
-        body = column(*top, self._run_bar, self.card, sharing, self.advanced)
+        body = column(*top, self._run_bar, self.card, self.compare_bar, sharing, self.advanced)
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()
         self.scroll_area = Scroller(body)
@@ -199,6 +202,7 @@ class SolverWidget(QWidget):
         self.viewer.dims.events.point.connect(self._slice_changed)
         self.workbench.ticked.connect(self._show_progress)
         self.workbench.changed.connect(self._show_progress)
+        self.workbench.fronted.connect(self._show_progress)
         self.folder.changed.connect(self._folder_changed)
         self.runs.failed.connect(self._run_failed)
         self.saver.told.connect(self._run_bar.say)
@@ -342,17 +346,20 @@ class SolverWidget(QWidget):
 
     def _show_progress(self) -> None:
         source, selected = self.source.value, self.selected
-        if self.workbench.viewer is None:
+        if self.workbench.viewer is None or self.workbench.views.busy:
             return
         selected.update(source)
         runs = selected.runs
-        self.runs.update(runs, self.workbench.runs)
+        swept = [one for run in runs for one in positions(run)]
+        self.runs.update([*runs, *swept], self.workbench.runs)
         fraction, words = self.runs.report(runs, source)
         idle = NO_INPUT if source is None else ""
         self._run_bar.show(bool(self.runs.running), fraction, words or idle)
         self.run_button.setEnabled(source is not None)
         self.card.show_result(selected.run, runs)
         self._show_smoothing(runs)
+        self.compare_bar.show_runs(runs)
+        self.compare_bar.setVisible(bool(runs))
         ready = bool(runs) and all(run.done and run.result for run in runs)
         self.save_button.setEnabled(ready)
         self.methods_button.setEnabled(ready)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...runs.comparison import at_slider
 from ...runs.run import Run
 from ...runs.workbench import Workbench
 
@@ -38,7 +39,5 @@ class Selection:
         if (run := self.run) is None:
             self.runs = []
             return
-        # The positions of a sweep share a layer.
-        seen = (one for one in ours if one.layer is run.layer and one.display.on_show(viewer))
-        run = self.run = next(seen, run)
-        self.runs = [one for one in ours if one is run or one in run.behind or run in one.behind]
+        self.run = at_slider(run)
+        self.runs = self._workbench.channels(self.run)
