@@ -139,7 +139,8 @@ class _Finding:
             searched(image, layout, "auto", None, voxel, self.microscope), job
         )
         doubts = [Note(blur.doubt, True, kind="blur")] if blur.doubtful else []
-        job.notes += _named([Note(str(blur), kind="found blur"), *doubts], name)
+        found = Note(str(blur), kind="no blur" if blur.kind == "none" else "")
+        job.notes += _named([found, *doubts], name)
         return blur
 
     def _part(self, channels: list[int]) -> tuple[Any, Layout]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Check(NamedTuple):
@@ -22,9 +22,9 @@ class Note(NamedTuple):
     #: The name of the check that it reports, and its measure as a part of what would fail.
     check: str = ""
     severity: float = 0.0
-    #: What it is about, by which the widgets pick a remedy, and any factor that it recommends.
+    #: What it is about, by which the widgets pick a remedy, and any value that it recommends.
     kind: str = ""
-    factor: float = 1.0
+    value: Any = None
     #: For a correction, the sentence that reports it in a paper's methods.
     method: str = ""
 

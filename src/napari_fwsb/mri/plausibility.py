@@ -83,13 +83,14 @@ def check(coils: Array, grid: Shape, corner: bool = True) -> list[Note]:
             "This k-space is real and nowhere negative. If it is a magnitude, its phase is lost "
             "and the image will be wrong. Pass the complex samples."
         )
-        return [Note(text, wrong=True)] if positive else []
+        return [Note(text, wrong=True, kind="reading")] if positive else []
     if positive or _is_smooth(coils / peak):
         remedy = f"Pass the complex raw data, or make k-space with {TRANSFORM}."
         if real:
             raise ValueError(f"This looks like a magnitude image, not k-space. {remedy}")
         # The k-space of a few bright points looks the same.
-        return [Note(f"This looks like a complex image, not k-space. {remedy}", wrong=True)]
+        text = f"This looks like a complex image, not k-space. {remedy}"
+        return [Note(text, wrong=True, kind="reading")]
     return []
 
 

@@ -37,7 +37,7 @@ def test_a_free_kernel_becomes_a_layer(viewer, dock, click):
     widget = dock("Deblur")
     click(widget.run_button)
     result = widget.run.wait()
-    assert widget.card.found.text().startswith("Camera shake over")
+    assert widget.card.assumed.text().startswith("Camera shake over")
     click(widget.psf_button)
     np.testing.assert_array_equal(viewer.layers["shaken photo PSF"].data, widget.run.blur.psf)
     np.testing.assert_allclose(widget.run.blur.psf, result.psf)

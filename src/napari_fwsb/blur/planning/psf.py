@@ -60,7 +60,7 @@ def _fitted(images: Sequence[Recording], psf: np.ndarray, asked: bool) -> Width:
             "The PSF looks too narrow, unless the scene has no fine detail. Try one about "
             f"{found.scale:.1f} times as wide, and check the pixel size."
         )
-        note = Note(words, True, kind="narrow PSF", factor=round(found.scale, 1))
+        note = Note(words, True, kind="narrow PSF", value=round(found.scale, 1))
         return Width(1.0, notes=(note,))
     smooth = np.square(np.diff(psf, 2)).sum() < 0.5 * np.square(psf).sum()
     scale = round(found.scale * (FURTHER if smooth and found.scale < 1 else 1), 2)

@@ -105,7 +105,7 @@ class _Corrector:
         if plausibility.are_readouts(data):
             if scan.mask is None:
                 raise ValueError(f"{plausibility.NO_TRAJECTORY} {plausibility.IF_CARTESIAN}")
-            self._note(plausibility.NO_TRAJECTORY, wrong=True)
+            self.notes.append(Note.of(plausibility.NO_TRAJECTORY, wrong=True, kind="reading"))
             return
         warnings = plausibility.check(data, scan.grid)
         if not warnings:
@@ -130,11 +130,11 @@ class _Corrector:
         ):
             pixels = np.add(scan.shift or 0.0, cut * scan.grid / 2) % scan.grid
             shift = tuple((pixels / scan.shape).round(3).tolist())
-            self._note(
+            words = (
                 "The object seems cut in two at the edges of the field of view, as when the "
-                f"samples' signs alternate. To put it in the middle, use shift={shift}.",
-                wrong=True,
+                f"samples' signs alternate. To put it in the middle, use shift={shift}."
             )
+            self.notes.append(Note(words, wrong=True, kind="off centre", value=shift))
 
     def _centre(self, offset: tuple[int, ...], data: Array, moved: Array) -> None:
         scan = self.scan

@@ -61,9 +61,11 @@ class Strength(QWidget):
         self.slider.setRange(-int(STEPS * DECADES), int(STEPS * DECADES))
         self.slider.setPageStep(6)
         self._label.setWordWrap(False)
+        self.setToolTip(SMOOTHING)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.slider)
+        layout.addWidget(note(SPECS["strength"].label))
+        layout.addWidget(self.slider, 1)
         layout.addWidget(self._label)
         self.slider.valueChanged.connect(self._moved)
 
@@ -85,11 +87,10 @@ class Strength(QWidget):
 
 
 class OptionsPanel:
-    """`basic` goes on the card, and `advanced` folds away. `camera` adds the rows of one."""
+    """`strength` goes on the card, and `advanced` folds away. `camera` adds the rows of one."""
 
     def __init__(self, viewer: Any, camera: bool) -> None:
-        self.basic, self.advanced = Form(), Form()
-        self.strength = self.basic.add("strength", "Smoothing", Strength(), SMOOTHING)
+        self.strength, self.advanced = Strength(), Form()
         self.low, self.high = text("none"), text("none")
         own = {
             "bounds": row(self.low, note("to"), self.high),

@@ -20,12 +20,13 @@ from .compare_bar import CompareBar
 from .docks import claim_room, show_convergence
 from .folder import FolderDialog
 from .loaded import LoadedOptions, as_arguments
+from .notes import NotesView
 from .options import OptionsPanel
 from .parts.controls import LayerBox, button, choice, column, folded, row
 from .parts.form import Form
 from .parts.group import Group
 from .parts.scroller import Scroller
-from .progress import Launches, RunBar
+from .progress import PROMINENT, Launches, RunBar
 from .result.card import ResultCard
 from .result.remedies import remedies_for
 from .result.selection import Selection
@@ -62,7 +63,7 @@ class SolverWidget(QWidget):
         self.folder = self.folder_dialog.panel
         self.runs = Launches()
         self.selected = Selection(self.workbench, "deblur_layer" if camera else "reconstruct_layer")
-        self.card = ResultCard(self.viewer, self.options.basic, partial(remedies_for, self))
+        self.card = ResultCard(self.viewer, self.options.strength, partial(remedies_for, self))
         self.compare_bar = CompareBar(self.viewer, self.workbench)
         #: The run and the `strength` that the slider was last set to.
         self._slider_at: tuple[Run, float] | None = None
@@ -126,6 +127,7 @@ class SolverWidget(QWidget):
         """Show an error until the next attempt, and go to any row that it names."""
         message = in_labels(error)
         self.notes.fail(message)
+        self._show_footer()
         for label in self.advanced.findChildren(QLabel):
             named = f"“{label.text()}”" in message or message.startswith(f"{label.text()}:")
             if named and label.buddy() is not None and len(label.text()) > 2:
@@ -140,12 +142,15 @@ class SolverWidget(QWidget):
         return None
 
     def open_row(self, name: str) -> None:
-        """Go to a row, as it stands for the input of the card's result."""
-        run, source = self.selected.run, self.source.value
-        if run and all(one.recipe.source is not source for one in self.selected.runs):
-            self.source.value = run.recipe.source
+        self._take_cards_input()
         if (control := self.control(name)) is not None:
             self.reveal(control)
+
+    def run_with(self, name: str, typed: str) -> None:
+        """Fill in a row and press Run."""
+        self._take_cards_input()
+        self.control(name).value = typed
+        self.run_button.click()
 
     def solve_again(self, runs: tuple[Run, ...], **changes: Any) -> None:
         """Change options of `runs`. If they are the whole result, the rows take the change too."""
@@ -189,7 +194,15 @@ class SolverWidget(QWidget):
         self.scroll_area = Scroller(body)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
-        layout.addWidget(self.scroll_area)
+        layout.addWidget(self.scroll_area, 1)
+        # Far down the fold, Run and its error have scrolled away, and so stand below instead.
+        self._footer_notes, again = NotesView(self.viewer), button("Run", self._run_from_below)
+        again.setStyleSheet(PROMINENT)
+        self.footer = column(self._footer_notes, again)
+        layout.addWidget(self.footer)
+        self.footer.hide()
+        self._scroll_bar: Any = self.scroll_area.verticalScrollBar()
+        self._scroll_bar.valueChanged.connect(self._show_footer)
 
         layers = self.viewer.layers
         self._choose_input()
@@ -256,6 +269,19 @@ class SolverWidget(QWidget):
         elif event.type() == QEvent.Type.ParentChange:
             QTimer.singleShot(0, self._claim_room)
         super().changeEvent(event)
+
+    def _take_cards_input(self) -> None:
+        run, source = self.selected.run, self.source.value
+        if run and all(one.recipe.source is not source for one in self.selected.runs):
+            self.source.value = run.recipe.source
+
+    def _run_from_below(self) -> None:
+        self._scroll_bar.setValue(0)
+        self.run_button.click()
+
+    def _show_footer(self, _: int = 0) -> None:
+        self.footer.setVisible(self.scroll_area.has_passed(self.run_button))
+        self._footer_notes.fail(self.notes.error.text())
 
     def _attempt(self, action: Callable[[], Any]) -> None:
         self.notes.fail("")

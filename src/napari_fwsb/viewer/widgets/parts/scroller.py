@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
@@ -24,9 +25,14 @@ class Scroller(QScrollArea):
         def scroll() -> None:
             # The dock may have been closed meanwhile.
             with suppress(RuntimeError):
-                self.ensureWidgetVisible(part)
+                self.ensureWidgetVisible(part, 0, self.height() // 3)
 
         return scroll
+
+    def has_passed(self, part: QWidget) -> bool:
+        """Whether `part` has been scrolled out at the top."""
+        bar: Any = self.verticalScrollBar()
+        return bool(bar.value() > part.mapTo(self._body, part.rect().center()).y())
 
     def minimumSizeHint(self) -> QSize:
         return QSize(max(self._body.minimumSizeHint().width() + 20, 350), 120)

@@ -17,6 +17,7 @@ class Host(Protocol):
 
     def control(self, name: str) -> Any: ...
     def open_row(self, name: str) -> None: ...
+    def run_with(self, name: str, typed: str) -> None: ...
     def solve_again(self, runs: tuple[Run, ...], **changes: Any) -> None: ...
 
 
@@ -56,7 +57,7 @@ def _smoothing(factor: float, label: str) -> Offer:
 
 
 def _widened(host: Host, finding: Finding) -> Remedy | None:
-    factor = finding.note.factor
+    factor = finding.note.value
     return _applying(host, finding.runs, f"Widen × {factor:g}", psf_scale=factor)
 
 
@@ -67,6 +68,13 @@ def _as_given(host: Host, finding: Finding) -> Remedy | None:
 def _longer(host: Host, finding: Finding) -> Remedy | None:
     most = 10 * finding.runs[0].recipe.options().max_iter
     return _applying(host, finding.runs, "Run longer", max_iter=most)
+
+
+def _centred(host: Host, finding: Finding) -> Remedy | None:
+    typed = " ".join(f"{one:g}" for one in finding.note.value)
+    return Remedy(
+        "Centre it", "Move the image, in a new run", partial(host.run_with, "shift", typed)
+    )
 
 
 def _end_plane(host: Host, finding: Finding) -> Remedy | None:
@@ -84,7 +92,7 @@ def _end_plane(host: Host, finding: Finding) -> Remedy | None:
     return Remedy("Show it", "Go to the brighter of the two planes", show)
 
 
-BLUR, VOXEL = _opening("kind", "Blur…"), _opening("voxel", "Pixel size…")
+BLUR = _opening("kind", "Blur…")
 READING, LESS = _opening("reading", "Axes…"), _smoothing(0.5, "Smooth less")
 #: By `Note.kind`.
 OFFERS: dict[str, tuple[Offer, ...]] = {
@@ -92,8 +100,8 @@ OFFERS: dict[str, tuple[Offer, ...]] = {
     "optics": (_opening("na", "Optics…"),),
     "narrow PSF": (_widened,),
     "rescaled PSF": (BLUR, _as_given),
-    "held-out error": (BLUR, VOXEL),
-    "sampling": (VOXEL,),
+    "held-out error": (BLUR,),
+    "sampling": (_opening("voxel", "Pixel size…"),),
     "light": (BLUR, _opening("baseline", "Baseline…")),
     "range": (BLUR, _smoothing(2, "Smooth more")),
     "end planes": (_end_plane,),
@@ -101,6 +109,7 @@ OFFERS: dict[str, tuple[Offer, ...]] = {
     "oversmoothed": (LESS,),
     "unexplained samples": (LESS, READING),
     "coil maps": (READING,),
+    "off centre": (_centred,),
     "reading": (READING,),
     "iteration limit": (_longer,),
 }

@@ -28,7 +28,7 @@ class Verdict(NamedTuple):
     tone: str
     #: Failed checks come first.
     warnings: list[Finding]
-    #: The blur that a search came to.
+    #: That a search found no blur, which the layer's name does not tell.
     found: str
     #: All else that was assumed, and the checks that passed.
     assumed: str
@@ -39,8 +39,8 @@ def verdict_on(runs: Sequence[Run]) -> Verdict:
     findings = _findings(runs)
     warnings = sorted((one for one in findings if one.note.wrong), key=lambda f: not f.note.check)
     plain = [one for one in findings if not one.note.wrong]
-    found = " ".join(one.text for one in plain if one.note.kind == "found blur")
-    assumed = " ".join(one.text for one in plain if one.note.kind != "found blur")
+    found = " ".join(one.text for one in plain if one.note.kind == "no blur")
+    assumed = " ".join(one.text for one in plain if one.note.kind != "no blur")
     passed = [
         _of_channels(check.text, [run], runs)
         for run in runs
@@ -65,7 +65,7 @@ def _headline(runs: Sequence[Run], warnings: int) -> tuple[str, str]:
         return "Not checked", "warning"
     headline = f"Passed {_count(len(checks), 'check')}"
     if warnings:
-        return f"{headline}, with {_count(warnings, 'warning')}", "warning"
+        return f"{headline}, but {_count(warnings, 'warning')}", "warning"
     if not all(result.checks for result in results):
         return f"{headline}, not in all channels", "warning"
     return headline, "good"
