@@ -23,6 +23,7 @@ def test_the_numbers_found_appear_in_the_rows_of_that_image_alone(viewer, dock, 
     assert widget.psf.kind == "Defocus disc"
     assert widget.psf["radius"].value == pytest.approx(3.5, abs=0.1)
     assert widget.kernel.isVisible()
+    assert widget.known["Radius"].source == "fitted"
     assert "psf=fwsb.disc_psf(3." in widget.run.script()
     assert widget.settings({}).psf == "auto"
     widget.psf["radius"].value = 4
@@ -67,12 +68,14 @@ def test_fitted_optics_reach_the_rows_the_script_and_the_settings(viewer, dock, 
     image = specimens.photographed(specimens.cells((16, 40, 40), 4, voxel), psf, 800)[0]
     viewer.add_image(image, scale=voxel, units=["µm"] * 3, axis_labels=tuple("zyx"))
     widget = dock("Deblur")
-    widget.psf["kind"].value = "Widefield microscope"
+    widget.psf.set_values({"kind": "Widefield microscope", "na": 1.4})
     click(widget.run_button)
     with pytest.warns(UserWarning, match="spherical aberration"):
         modes = widget.run.wait().optics[0]["aberrations"]
     assert modes["spherical"] == pytest.approx(0.7, abs=0.25)
     assert f"spherical {modes['spherical']}" in widget.psf["aberrations"].value
+    sources = [widget.known[name].source for name in ("Aperture", "Emission", "Aberrations")]
+    assert sources == ["typed", "assumed", "fitted"]
     assert f"aberrations={modes}" in widget.run.script()
     widget.settings({}).save(tmp_path / "fitted.toml")
     assert Settings.load(tmp_path / "fitted.toml").psf.keywords["aberrations"] == modes

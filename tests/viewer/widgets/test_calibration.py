@@ -45,9 +45,8 @@ def test_a_hyperstack_is_a_volume_per_channel_and_saves_calibrated(
 ):
     (source,) = viewer.open(hyperstack, plugin="napari")
     widget = quick(dock("Deblur"))
-    assert widget.about.text().startswith("From the file: 6 planes; 2 channels; voxels of 0.4 ×")
-    assert widget.about.text().endswith("Solved as a volume per channel.")
-    assert (widget.details.isExpanded(), widget.save_button.isEnabled()) == (False, False)
+    assert widget.known["Axes"][1:3] == ("volume 6×40×44, 2 channels", "from the file")
+    assert not widget.save_button.isEnabled()
     assert widget.axes.boxes[0].text() == "z: 6 planes"
     corner, rim = viewer.add_points([[2, 1, 10, 20]]), viewer.dims.current_step
     click(widget.run_button)
@@ -76,7 +75,7 @@ def test_a_hyperstack_is_a_volume_per_channel_and_saves_calibrated(
 def test_each_channel_gets_the_psf_of_its_optics(viewer, dock, click, confocal, stack, monkeypatch):
     viewer.open(confocal, plugin="napari")
     widget = quick(dock("Deblur"))
-    assert "confocal, NA 1.2, 520 / 610 nm" in widget.about.text()
+    assert widget.known["Emission"].value == "520 / 610 nm"
     widget.channel.value = 1
     assert (widget.psf.kind, widget.psf["wavelength"].value) == ("Confocal microscope", 610)
     click(widget.run_button)
@@ -154,7 +153,7 @@ def test_a_file_that_no_longer_fits_gives_no_metadata(model, hyperstack, change)
 def test_three_typed_sizes_mean_a_volume_and_are_not_inherited(viewer, dock, click, stack):
     other, source = viewer.add_image(stack[1, :4]), viewer.add_image(stack[0, :4])
     widget = quick(dock("Deblur"))
-    assert widget.about.text().endswith("Solved plane by plane.")
+    assert widget.known["Axes"][1:3] == ("40×44, 4 separate planes", "assumed")
     widget.psf.set_values({"kind": "Gaussian", "voxel": "0,3 0,1 0,1"})
     click(widget.run_button)
     assert widget.run.wait().axes == (0, 1, 2)
@@ -164,11 +163,11 @@ def test_three_typed_sizes_mean_a_volume_and_are_not_inherited(viewer, dock, cli
     widget.source.value = other
     np.testing.assert_array_equal(other.scale, 1)
     assert widget.psf["voxel"].value == ""
-    widget.psf["kind"].value = "Light-sheet microscope"
-    widget.details.collapse(animate=False)
+    widget.psf.set_values({"kind": "Light-sheet microscope", "na": 1.0})
+    widget.advanced.collapse(animate=False)
     click(widget.run_button)
     assert widget.notes.error.text().startswith("Voxel size (µm):")
-    assert widget.details.isExpanded()
+    assert widget.advanced.isExpanded()
 
 
 def test_write_to_returns_and_makes_only_a_calibrated_zarr(viewer, dock, click, stack, tmp_path):
@@ -196,7 +195,9 @@ def test_errors_name_the_row(viewer, dock, click, qtbot, blurred, errors):
     click(widget.run_button)
     assert widget.notes.error.text().startswith("“Smoothing weight” = -1")
     assert widget.advanced.isExpanded()
-    quick(widget).psf.set_values({"kind": "Confocal microscope", "immersion": 1.0, "voxel": "0.1"})
+    quick(widget).psf.set_values(
+        {"kind": "Confocal microscope", "na": 1.4, "immersion": 1.0, "voxel": "0.1"}
+    )
     click(widget.run_button)
     qtbot.waitUntil(widget.notes.error.isVisible)
     assert "“Aperture (NA)” = 1.4 is impossible with “Immersion”" in widget.notes.error.text()
@@ -216,7 +217,7 @@ def test_a_users_words_stay_in_an_error():
     [
         {"kind": "Gaussian", "sigma": "0.5 0.2 0.2", "unit": True, "voxel": "0.5 0.2 0.2"},
         {"kind": "Straight motion", "length": 4, "angle": 30},
-        {"kind": "Spinning-disc microscope", "pinhole_spacing": 4, "immersion": 1.512},
+        {"kind": "Spinning-disc microscope", "na": 1.4, "pinhole_spacing": 4, "immersion": 1.512},
         {"kind": "None: denoise only"},
     ],
 )

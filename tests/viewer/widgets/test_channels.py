@@ -31,8 +31,7 @@ def expected(stack, na):
 
 
 def test_one_press_runs_and_saves_all(viewer, widget, click, stack, answer, tmp_path):
-    assert "2 channels" in widget.about.text()
-    assert "520 / 610 nm" in widget.about.text()
+    assert widget.known["Emission"][1:3] == ("520 / 610 nm", "from the file")
     click(widget.run_button)
     np.testing.assert_allclose(images(widget), expected(stack, 1.2), 1e-5)
     assert [one.colormap.name for one in viewer.layers if one.visible] == ["green", "red"]

@@ -128,7 +128,7 @@ def test_readouts_split_into_echoes(opened, run, repeats, truth):
     widget.reading.form.set_values({"kind": "echo", "count": 5})
     assert "cannot be split into 5" in widget.notes.error.text()
     widget.reading.form["count"].value = 3
-    assert widget.about.text().startswith("3 images of 32 × 32")
+    assert widget.known["Images"][1:3] == ("3", "typed")
     assert fwsb.psnr(run(widget), echoes) > 40
     repeats(widget)
 
@@ -138,7 +138,10 @@ def test_frames_get_their_own_lines_and_a_score(opened, run, repeats, truth):
     widget = opened(np.moveaxis(on_grid(frames), 0, -1))
     widget.axes.form.set_values({"0": "Image", "1": "Image", "2": "Time"})
     widget.sampling.set_values({"pattern": "Regular lines", "step": 4, "centre": 0})
-    assert widget.about.text() == "4 frames of 32 × 32, one coil, 25% sampled now, of 100% measured"
+    assert [widget.known[name].value for name in ("Frames", "Sampling")] == [
+        "4, solved together",
+        "25% kept, of 100%",
+    ]
     widget.options.advanced.set_values({"lam": "", "max_iter": "40"})
     widget.sampling["centre"].value = 4
     image = run(widget)
@@ -151,7 +154,7 @@ def test_frames_get_their_own_lines_and_a_score(opened, run, repeats, truth):
     options = widget.run.adjust(strength=1.0).wait().options
     assert (options["time_axis"], options["time_weight"]) == (2, weight)
     repeats(widget)
-    assert "sampled now" in widget.about.text()
+    assert "kept" in widget.known["Sampling"].value
 
 
 def test_only_a_full_scan_is_its_own_reference(model, truth):
@@ -169,7 +172,7 @@ def test_only_a_full_scan_is_its_own_reference(model, truth):
 def test_doubts_show_before_run_and_once(viewer, dock, run, truth):
     fwsb.add_kspace(viewer, fwsb.Scan(on_grid(truth), doubts=("The {echo} is odd.",)))
     widget = dock("MRI reconstruction")
-    assert widget.doubts.wrong.text() == "The {echo} is odd."
+    assert widget.known.alert.text() == "The {echo} is odd."
     widget.options.advanced.set_values({"lam": "1e-4", "max_iter": "2"})
     run(widget)
     assert not [one for one in widget.card.warnings if "odd" in one.label.text()]

@@ -71,9 +71,9 @@ def test_a_typing_error_shows_in_the_widget(viewer, dock, click, blurred):
         ({"kind": "Gaussian", "sigma": "0.2 0.1", "unit": True}, lambda: fwsb.gaussian_psf((2, 1))),
         ({"kind": "Defocus disc", "radius": 2.5}, lambda: fwsb.disc_psf(2.5)),
         ({"kind": "Straight motion", "angle": 30}, lambda: fwsb.motion_psf(15, 30)),
-        ({"kind": "Widefield microscope"}, lambda: fwsb.microscope_psf(1.4, 0.52, 0.1)),
+        ({"kind": "Widefield microscope", "na": 1.4}, lambda: fwsb.microscope_psf(1.4, 0.52, 0.1)),
         (
-            {"kind": "Confocal microscope", "wavelength": 600},
+            {"kind": "Confocal microscope", "na": 1.4, "wavelength": 600},
             lambda: fwsb.microscope_psf(1.4, 0.6, 0.1, mode="confocal", excitation=0.488),
         ),
     ],
@@ -143,7 +143,10 @@ def test_the_role_of_an_axis_can_be_changed(viewer, dock, click, truth):
 
     layer = fwsb.add_kspace(viewer, simulated(truth, coils=4).data)
     widget = dock("MRI reconstruction")
-    assert widget.about.text() == "4 images of 48 × 48, one coil, 100% sampled"
+    assert [widget.known[name][1:3] for name in ("Images", "Coils")] == [
+        ("4", "assumed"),
+        ("1", "assumed"),
+    ]
     widget.axes.form["1"].value = "Coils"
     click(widget.run_button)
     assert "two or three axes" in widget.notes.error.text()
@@ -256,7 +259,7 @@ def test_what_is_wrong_stands_out_and_outlasts_the_slider(viewer, dock, click, q
 def test_a_widefield_psf_reaches_through_the_stack(viewer, dock):
     source = viewer.add_image(np.zeros((30, 60, 400)), scale=(0.3, 0.1, 0.1), rgb=False)
     widget = dock("Deblur")
-    widget.psf["kind"].value = "Widefield microscope"
+    widget.psf.set_values({"kind": "Widefield microscope", "na": 1.4})
     assert widget.psf.psf(source, (0, 1, 2)).value.shape == (59, 119, 129)
     widget.psf["kind"].value = "Confocal microscope"
     assert "size" not in widget.psf.psf(source, (0, 1, 2)).keywords

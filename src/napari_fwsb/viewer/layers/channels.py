@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...blur.picture import Picture
 from ...files.saving.calibrated import Calibrated
 from ...stacks.axis_roles import role
 from .access import MADE
@@ -35,31 +34,6 @@ def channels_of(viewer: Any, layer: Any) -> dict[Any, Description]:
     for _, channel, other, theirs in sorted(others, key=lambda one: one[:2]):
         found.setdefault(channel, (other, theirs))
     return dict(found[channel] for channel in sorted(found)) if len(found) > 1 else {}
-
-
-def together(known: Description, channels: Sequence[Description]) -> Description:
-    """`known` with a first axis over `channels`. It has their optics, and no pixels."""
-
-    def widened(picture: Picture) -> Picture:
-        blanks = {"optics": {}, "unmodelled": "", "channel_names": ""}
-        each: dict[str, Any] = {
-            name: tuple(next(iter(getattr(one.picture, name)), blank) for one in channels)
-            for name, blank in blanks.items()
-        }
-        if not all(each["channel_names"]):
-            each["channel_names"] = ()
-        return replace(
-            picture,
-            data=np.broadcast_to(0, (len(channels), *picture.data.shape)),
-            axis_labels=("c", *picture.axis_labels),
-            spacing=(None, *picture.spacing),
-            origin=None,
-            **each,
-        )
-
-    return Description(
-        widened(known.picture), known.filed and widened(known.filed), known.in_lengths
-    )
 
 
 def merged(items: Sequence[Calibrated], names: Sequence[str]) -> Calibrated:

@@ -3,7 +3,6 @@
 Such a layer is laid out like the image it gives: stack axes first, image axes last, no coil axis.
 """
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from ...compute.arrays import Array, checked, is_lazy
 from ...files.read_as import read_as
 from ...mri.scan import Scan
-from ...mri.scan_axes import coil_axis, image_axes, measured, stack_axes, time_axis
+from ...mri.scan_axes import coil_axis, image_axes, stack_axes
 from .access import value_range
 
 KEY = "fwsb_kspace"
@@ -50,29 +49,6 @@ def reread(layer: Any, given: Mapping[str, Any]) -> None:
     layer.scale, layer.units = keywords["scale"], keywords["units"]
     layer.axis_labels = keywords.get("axis_labels") or tuple(map(str, range(-data.ndim, 0)))
     layer.contrast_limits_range = layer.contrast_limits = keywords["contrast_limits"]
-
-
-def description(scan: Scan, mask: Any = None) -> str:
-    """What a scan holds, in a few words, and how much of it a `mask` like the layer leaves."""
-    sides = scan.data.shape
-    size = " × ".join(map(str, scan.shape or [sides[axis] for axis in image_axes(scan)]))
-    coils, time = coil_axis(scan), time_axis(scan)
-    count = math.prod(sides[axis] for axis in stack_axes(scan) if axis != time)
-    counts = [f"{count} images"] if count > 1 else []
-    if time is not None:
-        counts.append(f"{sides[time]} frames")
-    parts = [" of ".join([*counts, size])]
-    parts.append("one coil" if coils is None else f"{sides[coils]} coils")
-    if scan.trajectory is not None:
-        parts.append("non-Cartesian")
-    elif mask is not None or not is_lazy(scan.data):
-        taken = measured(scan)
-        parts.append(f"{percent(taken)} sampled")
-        if mask is not None and mask.shape[-2:] == taken.shape[-2:]:
-            whole = mask.shape[-taken.ndim :] == taken.shape
-            kept = (mask != 0) & (taken if whole else taken[len(taken) // 2])
-            parts[-1] = f"{percent(kept)} sampled now, of {percent(taken)} measured"
-    return ", ".join(parts)
 
 
 def percent(taken: Array) -> str:

@@ -1,6 +1,5 @@
 """The Deblur widget."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,21 @@ from napari.layers import Image, Shapes
 from napari.qt.threading import create_worker
 
 from ...batch.settings import Settings
+from ...engine.options import SPECS
 from ...stacks.store import check_folder_name
 from ..api import deblur_in_turn
 from ..layers.access import MADE, Placement, holds
-from ..layers.channels import together
 from ..layers.kspace import scan_of
 from ..recipes.arguments import is_open_psf, is_slow, value_of
 from ..runs.run import Run
 from .deblurring import blur_settings
 from .deblurring.blur import BlurRows
 from .deblurring.channels import AllChannels
+from .deblurring.facts import ImageFacts
 from .deblurring.kernel import KernelView
-from .deblurring.provenance import provenance
-from .deblurring.psf import BLIND, MODES, named_like_psf
-from .parts.controls import LayerBox, choice, column, folded, note, tick
+from .deblurring.psf import BLIND, DENOISE, MODES, named_like_psf
+from .known import TYPED, Fact, KnownView
+from .parts.controls import LayerBox, choice, text, tick
 from .parts.form import Form
 from .solver import FOLDER, SolverWidget
 
@@ -39,7 +39,8 @@ class DeblurWidget(SolverWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, PLACES, camera=True)
-        self.top, self.about = Form(), note()
+        self.top, self.kernel = Form(), KernelView()
+        self.known = KnownView(self.viewer, self.reveal, self.kernel)
         self.top.add("source", "Image", self.source)
         rows = self.rows = BlurRows(self.viewer)
         self.all_channels = AllChannels(self.viewer, rows)
@@ -58,11 +59,12 @@ class DeblurWidget(SolverWidget):
         #: What that run put into the rows.
         self._found: dict[str, Any] = {}
         self.tools = Form()
-        self.kernel = self.tools.add("kernel", "Blur found", KernelView())
+        tip = "Multiplies the PSF's width. If it is empty, an image may correct a wrong width."
+        self.psf_width = self.tools.add("width", SPECS["psf_scale"].label, text("automatic"), tip)
+        self.tools.add("side", "Blur found", KernelView(), "As it is seen from the side.")
         self.psf_button = self.tools.add(
             "show", "", self.button("Show the PSF as a layer", self.show_psf)
         )
-        self.details = folded("Blur and voxel size", column(rows, self.tools))
 
         where = self.where
         shapes = LayerBox(self.viewer, lambda one: isinstance(one, Shapes))
@@ -81,10 +83,11 @@ class DeblurWidget(SolverWidget):
 
         where["place"].changed.connect(self._show_place)
         rows.changed.connect(self._rows_changed)
+        self.psf_width.changed.connect(self._rows_changed)
         self.movie.changed.connect(self._rows_changed)
         self.all_channels.box.changed.connect(self._rows_changed)
         self._show_place()
-        self.assemble([self.top, self.about, self.details], {"Border": [self.edges]})
+        self.assemble([self.top, self.known], {"Blur": [rows.native, self.tools, self.edges]})
         self.viewer.layers.events.removed.connect(self._find_channels, position="last")
         self.workbench.ticked.connect(self._show_kernel)
         self.workbench.changed.connect(self._show_kernel)
@@ -99,14 +102,16 @@ class DeblurWidget(SolverWidget):
         for one, verb in ((self.rows.layer, "disconnect"), (layer, "connect")):
             for name in GEOMETRY if one is not None else ():
                 getattr(one.events[name], verb)(self._layer_moved)
+        rows = self.rows
+        # A blur that the user chose holds for the first image, or for another channel of its file.
+        chosen = not (rows.has_optics or self._blind)
+        keep = rows.layer is None or (chosen and layer in self.all_channels.open)
         self._blind, self._found = None, {}
         self.all_channels.remember(None)
-        self.rows.adapt(layer)
+        if not keep:
+            self.psf_width.value, self.movie.value = "", False
+        rows.adapt(layer, keep)
         self._find_channels()
-        known = self.rows.known
-        complete = known and known.filed and known.voxel(self.rows.ticked)
-        chosen = self.psf.kind != BLIND and not self.rows.matches_file
-        (self.details.collapse if complete and not chosen else self.details.expand)(animate=False)
 
     def start(self, layer: Any, options: dict[str, Any]) -> list[Run]:
         place = self.where["place"].value
@@ -149,11 +154,13 @@ class DeblurWidget(SolverWidget):
             self.axes.value = [axis for axis in self.rows.ticked if axis != frames]
         self.movie.value = frames is not None
         self.edges["boundary"].value = options.pop("boundary", "unknown")
-        if options.get("psf_scale") == "fit":
+        width = options.get("psf_scale")
+        if width == "fit":
             self.psf["refine"].value = True
-            if self.psf.refined:
-                del options["psf_scale"]
-        self.details.expand(animate=False)
+        number = isinstance(width, int | float)
+        self.psf_width.value = f"{width:.12g}" if number else ""
+        if number or (width == "fit" and self.psf.refined):
+            del options["psf_scale"]
         return options
 
     def suffix(self, run: Run) -> str:
@@ -184,8 +191,14 @@ class DeblurWidget(SolverWidget):
         worker.returned.connect(lambda made: self._add_psf(layer, axes, made))
         worker.start()
 
+    @property
+    def _takes_width(self) -> bool:
+        return self.psf.kind != DENOISE and not self.psf.refined
+
     def _own_options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"psf_scale": "fit"} if self.psf.refined else {}
+        if self._takes_width and (width := self.tools.number("width", most=999)) is not None:
+            options["psf_scale"] = width
         if self.movie.value and (frames := self._time_axis()) is not None:
             options["time_axis"] = frames
         boundary = self.edges["boundary"].value
@@ -233,7 +246,11 @@ class DeblurWidget(SolverWidget):
             self.kernel.draw(None if run is None or run.done else run.psf)
         seen = self.kernel.psf is not None and self.kernel.psf.size > 1
         known = seen if self.psf.kind == BLIND else not self.psf.kind.startswith(("None", "PSF"))
-        self.tools.show_rows(kernel=seen, show=known)
+        # A volume's table needs the whole width.
+        flat = len(self.rows.ticked) < 3
+        self.kernel.setVisible(seen and flat)
+        self.tools["side"].draw(self.kernel.psf)
+        self.tools.show_rows(side=seen and not flat, width=self._takes_width, show=known)
 
     def _take(self, run: Run) -> None:
         """Put what was found into the rows, for the user to adjust or save."""
@@ -242,10 +259,9 @@ class DeblurWidget(SolverWidget):
             voxel = rows.known.voxel(rows.ticked) if rows.known else None
             # The rows cannot hold a PSF for another voxel size than the image's.
             if voxel and all(np.allclose(one.optics["spacing"], voxel) for one in run.blurs):
-                rows.take([one.optics for one in run.blurs], self.channels.value)
+                rows.take(run.blurs, self.channels.value)
         elif run.blur is first and self.psf.kind == BLIND and self.channels.value is None:
-            rows.owned = True
-            self.psf.take(first)
+            rows.take_shape(first)
             self._found = self.psf.blur()
         self._rows_changed()
 
@@ -254,22 +270,15 @@ class DeblurWidget(SolverWidget):
         timed = self._time_axis() is not None
         self.top.show_rows(movie=timed)
         self.options.offer(time_weight=timed and self.movie.value)
-        rows, words, typed = self.rows, "", None
-        if rows.known is not None:
-            with suppress(ValueError):
-                typed = rows.typed()
-            if rows.ignores_optics or self._found == self.psf.blur():
-                blur = "blind"
-            else:
-                blur = "auto" if rows.matches_file or rows.fitted or self.psf.kind == BLIND else ""
-            known, axes = rows.known, rows.ticked
-            if rows.layer in (channels := self.all_channels.chosen):
-                known, axes = together(known, [*channels.values()]), tuple(q + 1 for q in axes)
-            words = provenance(known, axes, typed, blur)
-            if timed and self.movie.value:
-                words = words.replace("frame by frame", "with neighbouring frames")
-        self.about.setText(words)
-        self.about.setVisible(bool(words))
+        if self.rows.known is None:
+            self.known.tell([])
+            return
+        run, together = self._blind, timed and self.movie.value
+        found = str(run.blurs[0]).rstrip(".") if run and run.blurs else ""
+        image = ImageFacts(self.rows, self.all_channels.chosen, together, found)
+        if self._takes_width and (width := self.psf_width.value.strip()):
+            image.facts.append(Fact("PSF width", f"× {width}", TYPED, self.psf_width))
+        self.known.tell(image.facts, image.alerts, image.remarks)
 
     def _find_channels(self) -> None:
         self.all_channels.refresh()

@@ -7,7 +7,6 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from ...batch.settings import Made, Settings
-from ...engine.notes import Note
 from ...engine.options import means_the_paper
 from ...files.read_as import parted
 from ...mri.scan import Scan
@@ -17,11 +16,11 @@ from ..layers import kspace
 from ..recipes.arguments import Call, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
+from .known import KnownView, times
 from .loaded import as_arguments
-from .notes import NotesView
-from .parts.controls import column, folded, note, text, tick
+from .parts.controls import text, tick
 from .parts.form import Form
-from .saving import input_file
+from .scans.facts import scan_facts, simulation_facts
 from .scans.reading import ReadingRows
 from .scans.sampling import SamplingForm
 from .solver import FOLDER, SolverWidget
@@ -37,7 +36,7 @@ class MriWidget(SolverWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, {"This scan": None, "A folder": FOLDER}, camera=False)
-        self.top, self.about, self.doubts = Form(), note(), NotesView(self.viewer)
+        self.top, self.known = Form(), KnownView(self.viewer, self.reveal)
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
         self.reading = ReadingRows()
         self.axes = self.reading.axes
@@ -66,10 +65,12 @@ class MriWidget(SolverWidget):
         self._sample = False
         #: The scan that the rows were last fitted to.
         self._scan: Scan | None = None
-        self.details = folded(
-            "Axes and samples", column(self.reading, self.timing, form, self.more)
-        )
-        self.assemble([self.top, self.about, self.doubts, self.details], {"View": [self.view]})
+        groups = {
+            "Axes and readouts": [self.reading.native, self.timing],
+            "Simulate undersampling": [form],
+            "The image": [self.more, self.view],
+        }
+        self.assemble([self.top, self.known], groups)
         self.workbench.changed.connect(self._catch_up)
 
     def accepts(self, layer: Any) -> bool:
@@ -80,7 +81,7 @@ class MriWidget(SolverWidget):
         return layer in known or not known
 
     def adapt(self, layer: Any) -> None:
-        scan = self._scan = layer and kspace.scan_of(layer)
+        self._scan = layer and kspace.scan_of(layer)
         self.reading.adapt(layer)
         self.sampling.adapt(layer)
         self.timing["spokes"].value = self.view["shift"].value = ""
@@ -88,10 +89,6 @@ class MriWidget(SolverWidget):
             self.more["real"].value = settings_of(layer).get("options", {}).get("real", False)
         self._sample = bool(settings_of(layer))
         self._rows_changed()
-        # Only a file can name the axes. A bare array's are as much a guess.
-        needed = scan is None or scan.guessed or scan.doubts or input_file(layer) is None
-        needed = needed or kspace.read_as_of(layer)
-        (self.details.expand if needed else self.details.collapse)(animate=False)
 
     def settings(self, options: dict[str, Any]) -> Settings:
         layer, options = self.source.value, options | self._own_options(options)
@@ -190,6 +187,7 @@ class MriWidget(SolverWidget):
         if self.sampling.layer is not layer:
             return
         self.sampling.show_what_applies()
+        self.sampling.setVisible(layer is not None and (scan is None or scan.trajectory is None))
         self.timing.setVisible(self._groups_spokes)
         self.more.show_rows(maps=self._offers("maps"))
         self.more["phase"].enabled = self._offers("phase")
@@ -200,13 +198,23 @@ class MriWidget(SolverWidget):
         with suppress(ValueError):
             mask = layer and self._mask()
             mask = np.asarray(mask.data) if isinstance(mask, Image | Labels) else value_of(mask)
-        self.about.setVisible(layer is not None)
-        if scan is not None:
-            self.about.setText(kspace.description(scan, mask))
+        if layer is None:
+            self.known.tell([])
+        elif scan is None:
+            remark = "This is an image, so its k-space is simulated."
+            self.known.tell(simulation_facts(layer, self.sampling, mask), remarks=[remark])
         else:
-            share = "undersampled" if mask is None else f"{kspace.percent(mask != 0)} of it kept"
-            self.about.setText(f"This is an image. Its k-space is computed, and {share}.")
-        self.doubts.tell([Note.of(in_rows(one), wrong=True) for one in scan.doubts] if scan else [])
+            self._tell(scan, mask)
+
+    def _tell(self, scan: Scan, mask: Any) -> None:
+        alerts = [in_rows(doubt) for doubt in scan.doubts]
+        voxel = self.loaded.merged_with({}).get("spacing")
+        if voxel and scan.spacing and tuple(voxel) != tuple(scan.spacing):
+            filed = f"The file's voxel size is {times(scan.spacing)} mm."
+            alerts.append(f"{filed} The loaded settings replace it.")
+        rows = self.reading, self.sampling
+        facts = scan_facts(self.source.value, *rows, mask, voxel, self.timing["spokes"])
+        self.known.tell(facts, alerts)
 
     def _catch_up(self) -> None:
         if self.reading.stale:

@@ -8,16 +8,20 @@ import numpy as np
 from psygnal import Signal
 
 from ....blur.picture import TRANSMITTED, Picture, psf_keywords, why_unmodelled
+from ....blur.picture_job import from_microscope
 from ...layers.access import axis_names
-from ...layers.described import Description, describe
+from ...layers.described import Description, describe, path_of
 from ...layers.space import axes_in_space, ordered
 from ...recipes.settings import settings_of
 from ..axes import AxisTicks, titles
+from ..known import ASSUMED, FILE, FITTED, SAMPLE
 from ..parts.controls import choice, column
 from ..parts.form import Form
-from .psf import BLIND, DENOISE, MODES, PsfForm, optics_rows
+from .origins import Origins
+from .psf import BLIND, DENOISE, MODES, PsfForm, found_rows, optics_rows
 
 MOST_CHANNELS = 16
+PHOTOS = (".jpg", ".jpeg", ".png", ".webp", ".avif", ".bmp")
 
 
 class BlurRows:
@@ -38,8 +42,10 @@ class BlurRows:
         self.native = column(top, self.psf)
         self.layer: Any = None
         self.known: Description | None = None
-        #: Whether the PSF's rows belong to one layer: a sample's, a file's, or found from it.
-        self.owned = False
+        self.origins = Origins(self.psf)
+        #: What loaded settings have put into the row of the voxel size.
+        self.loaded_voxel: str | None = None
+        self._first_axes: tuple[int, ...] = ()
         #: The PSF rows of each channel, which of them are on show, and what the file put in them.
         self._stored: dict[int, dict[str, Any]] = {}
         self._editing = 0
@@ -53,14 +59,21 @@ class BlurRows:
         self.psf.edited.connect(self.changed.emit)
         self.psf["voxel"].changed.connect(self._voxel_changed)
 
-    def adapt(self, layer: Any) -> None:
-        """Fit the rows to a new input, which may be None."""
+    def adapt(self, layer: Any, keep: bool = False) -> None:
+        """Fit the rows to a new input, which may be None.
+
+        `keep` leaves the blur as it is, unless the input brings its own.
+        """
+        blur = settings_of(layer).get("blur") or {}
         self.layer, self.known, self._filled = None, None, False
-        self._file_rows, self._fitted, blur = [], [], settings_of(layer).get("blur")
+        self._file_rows, self._fitted, self.loaded_voxel = [], [], None
         self.psf["voxel"].value = self._suggested = ""
-        if blur or self.owned:
-            self.psf.set_values(self.psf.defaults | (blur or {}) | {"voxel": ""})
-        self.owned = bool(blur)
+        self.psf.photo = False
+        if blur or not keep:
+            self.psf.touched.clear()
+            self.psf.set_values(self.psf.defaults | blur)
+        self.origins.clear()
+        self.origins.add(SAMPLE, blur)
         self.top.show_rows(axes=layer is not None and layer.ndim > 2, channels=False, channel=False)
         self.channels.value = None
         if layer is not None:
@@ -70,9 +83,14 @@ class BlurRows:
             channels = range(picture.channels)
             modelled = any(psf_keywords(picture, one) for one in channels)
             self.axes.value = axes_in_space(picture, None if modelled else self.psf.ndim)
+            self.psf.photo = _is_photo(layer, picture)
+            self._note_file(picture)
             if modelled:
-                self.fill([self._of_file(picture, one) for one in channels], picture.channel_axis)
-                self.owned, self._file_rows = True, self.each(self.psf.blur)
+                self.psf.touched.clear()
+                self.fill([rows_of_file(picture, one) for one in channels], picture.channel_axis)
+                self._file_rows = self.each(self.psf.blur)
+            self._first_axes = self.ticked
+        self.psf.show_what_applies()
         self.changed.emit()
 
     def refresh(self) -> None:
@@ -90,13 +108,27 @@ class BlurRows:
             self.channels.value = channel_axis
             self._stored = {n: self.psf.defaults | one for n, one in enumerate(rows)}
 
-    def take(self, optics: list[dict[str, Any]], channel_axis: int | None) -> None:
-        """Show the fitted `optics` of each channel. Until they are changed, each run fits anew."""
+    def take(self, blurs: list[Any], channel_axis: int | None) -> None:
+        """Show the fitted optics of each channel. Until they are changed, each run fits anew."""
         as_filed = self.matches_file or self.psf.kind == BLIND
         if channel_axis is None and self.known:
             channel_axis = self.known.picture.channel_axis
-        self.fill([optics_rows(one) for one in optics], channel_axis)
-        self.owned, self._fitted = True, self.each(self.psf.blur) if as_filed else []
+        for blur in blurs:
+            # No image tells its wavelength, so a fit that needs one assumes it.
+            rows, changes = optics_rows(blur.optics), set(blur.fitted or ()) - {"wavelength"}
+            changes |= {"kind"} if self.psf.kind == BLIND or "mode" in changes else set()
+            self.origins.add(FITTED, {name: rows[name] for name in changes & rows.keys()})
+        self.fill([optics_rows(blur.optics) for blur in blurs], channel_axis)
+        self._fitted = self.each(self.psf.blur) if as_filed else []
+
+    def take_shape(self, blur: Any) -> None:
+        """Fill in the numbers of a blur that was found, for the user to adjust."""
+        self.origins.add(FITTED, found_rows(blur))
+        self.psf.set_values(found_rows(blur))
+
+    @property
+    def axes_chosen(self) -> bool:
+        return self.ticked != self._first_axes
 
     @property
     def fitted(self) -> bool:
@@ -179,10 +211,18 @@ class BlurRows:
             given["optics"] = False
         return given
 
-    def _of_file(self, picture: Picture, channel: int) -> dict[str, Any]:
-        if optics := psf_keywords(picture, channel):
-            return optics_rows(optics)
-        return {"kind": DENOISE if why_unmodelled(picture, channel) == TRANSMITTED else BLIND}
+    def _note_file(self, picture: Picture) -> None:
+        for channel, optics in enumerate(picture.optics):
+            with suppress(ValueError):
+                values = optics_rows(optics)
+                if "mode" not in optics:
+                    kind = values.pop("kind")
+                    self.origins.add(
+                        ASSUMED, {"kind": kind} if psf_keywords(picture, channel) else {}
+                    )
+                self.origins.add(FILE, values)
+        if TRANSMITTED in picture.unmodelled and any(picture.optics):
+            self.origins.add(FILE, {"kind": DENOISE})
 
     def _load(self, values: dict[str, Any]) -> None:
         with self.psf.changed.blocked(), self.psf.edited.blocked():
@@ -205,7 +245,6 @@ class BlurRows:
             # What the file knows of the optics, if too little for a PSF, is still a start.
             if not self._filled and any(picture.optics):
                 self.fill([optics_rows(one | mode) for one in picture.optics], picture.channel_axis)
-                self.owned = True
 
     def _voxel_changed(self) -> None:
         # Half-typed numbers are no error yet.
@@ -271,3 +310,15 @@ class BlurRows:
             self._stored.setdefault(channel, shown)
         self._load(self._stored[self._editing])
         self.changed.emit()
+
+
+def rows_of_file(picture: Picture, channel: int) -> dict[str, Any]:
+    if optics := psf_keywords(picture, channel):
+        return optics_rows(optics)
+    return {"kind": DENOISE if why_unmodelled(picture, channel) == TRANSMITTED else BLIND}
+
+
+def _is_photo(layer: Any, picture: Picture) -> bool:
+    path = path_of(layer)
+    plain = np.dtype(layer.dtype) == np.uint8 if path is None else path.suffix.lower() in PHOTOS
+    return not from_microscope(picture) and bool(layer.rgb or (plain and layer.ndim == 2))

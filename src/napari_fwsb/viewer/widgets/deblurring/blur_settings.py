@@ -11,6 +11,7 @@ from ....engine.options import PER_CHANNEL
 from ...layers.access import MADE
 from ...layers.space import SPACE, axes_in_space
 from ...recipes.arguments import Call, value_of
+from ..known import SETTINGS
 from .blur import BlurRows
 from .psf import DENOISE, KINDS, WAVELENGTHS, optics_rows
 
@@ -78,24 +79,30 @@ def show(viewer: Any, rows: BlurRows, settings: Settings) -> dict[str, Any]:
                 f"These settings have a PSF for each of {len(settings.psfs)} channels. Open an "
                 "image with as many, and load them again."
             )
-    rows.owned = True
     rows.adapt(rows.layer)
     if settings.task == "denoise":
-        rows.fill([{"kind": DENOISE}], None)
+        _fill(rows, [{"kind": DENOISE}], None)
     elif not isinstance(settings.psf, str):
         psfs, optics = settings.psfs, known.picture.optics if known else ()
         if len(psfs) == 1 and len(optics) > 1 and known and _needs_the_file(psfs[0]):
             psfs, channel_axis = psfs * len(optics), known.picture.channel_axis
         own = optics if len(optics) == len(psfs) else [{}] * len(psfs)
         values = [_rows(viewer, psf, filed) for psf, filed in zip(psfs, own, strict=True)]
-        rows.fill(values, channel_axis if isinstance(channel_axis, int) else None)
+        _fill(rows, values, channel_axis if isinstance(channel_axis, int) else None)
     if settings.voxel:
-        rows.psf["voxel"].value = " ".join(f"{size:.12g}" for size in settings.voxel)
+        rows.loaded_voxel = " ".join(f"{size:.12g}" for size in settings.voxel)
+        rows.psf["voxel"].value = rows.loaded_voxel
     if axes is not None and known is not None:
         rows.axes.value = axes
     elif axes is not None:
         options["axes"] = axes
     return options
+
+
+def _fill(rows: BlurRows, values: list[dict[str, Any]], channel_axis: int | None) -> None:
+    for one in values:
+        rows.origins.add(SETTINGS, one)
+    rows.fill(values, channel_axis)
 
 
 def _stored(rows: BlurRows) -> Any:

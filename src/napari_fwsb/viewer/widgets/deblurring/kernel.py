@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel
 
-SIDE = 84
+SIDE = 52
 
 
 class KernelView(QLabel):
@@ -16,6 +16,7 @@ class KernelView(QLabel):
     def __init__(self) -> None:
         super().__init__()
         self.psf: Any = None
+        self.setToolTip("The blur that was found.")
 
     def draw(self, psf: Any) -> None:
         psf = psf[0] if isinstance(psf, list) else psf

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from napari.layers import Image, Points
 from psygnal import Signal
+from qtpy.QtWidgets import QComboBox, QLineEdit
 
 from ....blur.psfs.optics import SHEET_NA, size_through_stack
-from ...layers.access import spacing
+from ...layers.access import MADE, spacing
 from ...layers.described import describe
 from ...layers.kspace import scan_of
 from ...recipes.arguments import Call, Taken
@@ -27,9 +29,9 @@ KINDS = {
     "Confocal microscope": (*OPTICS, "excitation", "pinhole"),
     "Spinning-disc microscope": (*OPTICS, "excitation", "pinhole", "pinhole_spacing"),
     "Light-sheet microscope": (*OPTICS, "excitation", "sheet_na"),
-    "PSF in a layer": ("layer",),
-    "Image of beads": ("layer",),
-    "Marked beads": ("layer", "points"),
+    "PSF in a layer": ("layer", "refine"),
+    "Image of beads": ("layer", "refine"),
+    "Marked beads": ("layer", "points", "refine"),
     DENOISE: (),
 }
 #: The `mode` of `microscope_psf` for each kind of microscope.
@@ -66,7 +68,8 @@ class PsfForm(Form):
         add("radius", "Radius", Spin(3.0, 0.5, 500, 0.5, " px"))
         add("length", "Length", Spin(15.0, 1, 1000, 1, " px"))
         add("angle", "Angle", Spin(0.0, -180, 180, 1, "°"), "Anticlockwise from the horizontal.")
-        add("na", "Aperture (NA)", Spin(1.4, 0.02, 1.7, 0.05), "As engraved on the objective.")
+        add("na", "Aperture (NA)", Spin(0.0, 0, 1.7, 0.05), "As engraved on the objective.")
+        self["na"].leave_empty("not known")
         add("wavelength", "Emission", Spin(520.0, 100, 2000, 10, " nm"), "The detected light.")
         add("excitation", "Excitation", Spin(488.0, 100, 2000, 10, " nm"), "The laser's light.")
         add("pinhole", "Pinhole", Spin(1.0, 0.05, 20, 0.1, " AU"), "Its diameter in Airy units.")
@@ -92,11 +95,21 @@ class PsfForm(Form):
         tip = "As z y x for a volume, or y x. It becomes the scale of the image and its result."
         add("voxel", "Voxel size (µm)", text("z y x, as 0.3 0.1 0.1"), tip)
         self.defaults = self.blur()
+        #: Whether the image is a photo, which has no voxel size.
+        self.photo = False
+        #: The rows that the user has typed into or chosen from, even if their value has stayed.
+        self.touched: set[str] = set()
         self["kind"].changed.connect(self._changed)
         viewer.layers.events.inserted.connect(self._inserted, position="last")
         images.changed.connect(self.changed.emit)
-        for control in self.controls.values():
+        for name, control in self.controls.items():
             control.changed.connect(self._edited)
+            native = getattr(control, "native", control)
+            box = native if isinstance(native, QLineEdit) else native.findChild(QLineEdit)
+            if isinstance(native, QComboBox):
+                native.activated.connect(partial(self._touch, name))
+            elif box is not None:
+                box.textEdited.connect(partial(self._touch, name))
         self._changed()
 
     @property
@@ -120,6 +133,14 @@ class PsfForm(Form):
     def refined(self) -> bool:
         return "refine" in KINDS[self.kind] and self["refine"].value
 
+    @property
+    def asks_voxel(self) -> bool:
+        in_units = self.kind == "Gaussian" and self["unit"].value
+        return not self.photo or self.kind in MODES or bool(in_units or self["voxel"].value)
+
+    def show_what_applies(self) -> None:
+        self.show_only(("kind", *KINDS[self.kind], *(["voxel"] if self.asks_voxel else [])))
+
     def blur(self) -> dict[str, Any]:
         """The values of all rows that may differ between channels."""
         return {name: one for name, one in self.values().items() if name != "voxel"}
@@ -128,14 +149,6 @@ class PsfForm(Form):
         if (index := values.get("immersion")) not in self["immersion"].choices and index:
             self["immersion"].choices = [*IMMERSIONS.items(), (f"Index {index:g}", index)]
         super().set_values(values)
-
-    def take(self, blur: Any) -> None:
-        """Fill in the numbers of a `Blur` that was found, for the user to adjust."""
-        if blur.kind == "gaussian":
-            sigma = " ".join(map(str, blur.numbers))
-            self.set_values({"kind": "Gaussian", "sigma": sigma, "unit": False, "size": 0})
-        elif kind := {"disc": "Defocus disc", "motion": "Straight motion"}.get(blur.kind):
-            self.set_values({"kind": kind, **dict(zip(KINDS[kind], blur.numbers, strict=False))})
 
     def sizes(self) -> tuple[float, ...] | None:
         """The voxel size as it is typed; None if the row is empty."""
@@ -181,6 +194,11 @@ class PsfForm(Form):
             return _call("motion_psf", given["length"], given["angle"])
         if self.kind not in MODES:
             return "auto" if self.kind == BLIND else None
+        if not given["na"]:
+            raise ValueError(
+                "Aperture (NA): a microscope's PSF needs it. It follows the magnification on the "
+                "objective, as in 60×/1.2."
+            )
         given |= {name: round(given[name] / 1000, 7) for name in WAVELENGTHS}
         return _call(
             "microscope_psf",
@@ -231,19 +249,37 @@ class PsfForm(Form):
         sizes = {"spacing": theirs, "target_spacing": ours} if resample else {}
         return _call("bead_psf", Taken.of(beads), points=points, **sizes)
 
-    def _inserted(self) -> None:
-        if self.lacks_layer:
-            self._changed()
+    def _inserted(self, event: Any) -> None:
+        self._suggest([event.value])
+
+    def _suggest(self, layers: list[Any]) -> None:
+        likely = [one for one in layers if one and named_like_psf(one) and MADE not in one.metadata]
+        if self.lacks_layer and likely:
+            self["layer"].value = likely[0]
+
+    def _touch(self, name: str, _: Any = None) -> None:
+        self.touched.add(name)
+        self.edited.emit()
 
     def _edited(self) -> None:
+        if self.asks_voxel:
+            self.show_rows(voxel=True)
         self.edited.emit()
 
     def _changed(self) -> None:
-        if self.lacks_layer:
-            likely = [one for one in self["layer"].layers if one and named_like_psf(one)]
-            self["layer"].value = likely[0] if likely else None
-        self.show_only(("kind", "voxel", *KINDS[self.kind]))
+        self._suggest(self["layer"].layers)
+        self.show_what_applies()
         self.changed.emit()
+
+
+def found_rows(blur: Any) -> dict[str, Any]:
+    """The values of the rows for a `Blur` that was found; none if they cannot describe it."""
+    if blur.kind == "gaussian":
+        sigma = " ".join(map(str, blur.numbers))
+        return {"kind": "Gaussian", "sigma": sigma, "unit": False, "size": 0}
+    if kind := {"disc": "Defocus disc", "motion": "Straight motion"}.get(blur.kind):
+        return {"kind": kind, **dict(zip(KINDS[kind], blur.numbers, strict=False))}
+    return {}
 
 
 def optics_rows(optics: Mapping[str, Any]) -> dict[str, Any]:

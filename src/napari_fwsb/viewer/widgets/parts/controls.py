@@ -95,7 +95,7 @@ class _NumberBox(QDoubleSpinBox):
         return float(round(value)) if self.whole else value
 
     def textFromValue(self, value: float) -> str:
-        return f"{value:.10g}"
+        return "" if not value and self.lineEdit().placeholderText() else f"{value:.10g}"
 
 
 class Spin:
@@ -118,6 +118,11 @@ class Spin:
     @value.setter
     def value(self, value: float) -> None:
         self.native.setValue(value)
+
+    def leave_empty(self, placeholder: str) -> None:
+        """Show `placeholder` in place of 0."""
+        self.native.lineEdit().setPlaceholderText(placeholder)
+        self.native.lineEdit().clear()
 
     def _stepped(self, _: float) -> None:
         self.changed.emit()

@@ -100,6 +100,10 @@ class ReadingRows:
         """Whether a script has since read the layer otherwise."""
         return self.layer is not None and repr(kspace.read_as_of(self.layer)) != repr(self._given)
 
+    @property
+    def asks_trajectory(self) -> bool:
+        return not self.form["path"].native.isHidden()
+
     def settled(self) -> dict[str, Any]:
         """The layer's `read_as`, once it is as the rows say; or else a ValueError."""
         self._typed()

@@ -51,6 +51,7 @@ class SamplingForm(Form):
         self.add("coils", "Simulated coils", Spin(1, 1, MOST_COILS))
         tip = "Frames are solved together, and each gets a pattern of its own."
         self.add("time", "Time runs along", choice({"No axis": None}), tip)
+        self._defaults = self._pattern()
 
     def adapt(self, layer: Any) -> None:
         """Offer the patterns that suit `layer`. The choice stays if the layer does."""
@@ -83,6 +84,11 @@ class SamplingForm(Form):
         if pattern not in (SPOKES, LAYER):
             rows.append("paint")
         self.show_only(rows if scan is None or scan.trajectory is None else ())
+
+    @property
+    def untouched(self) -> bool:
+        """Whether the pattern for an image is still the default."""
+        return self["pattern"].value == LINES and self._pattern() == self._defaults
 
     @property
     def frames(self) -> int | None:
@@ -143,3 +149,6 @@ class SamplingForm(Form):
         self["pattern"].value = LAYER
         self["mask"].value = labels
         self._viewer.reset_view()
+
+    def _pattern(self) -> list[Any]:
+        return [self[name].value for name in PATTERNS[LINES]]
