@@ -25,9 +25,9 @@ from .deblurring.psf import BLIND, DENOISE, MODES, named_like_psf
 from .known import TYPED, Fact, KnownView
 from .parts.controls import LayerBox, choice, text, tick
 from .parts.form import Form
-from .solver import FOLDER, SolverWidget
+from .solver import SolverWidget
 
-PLACES = {"Whole image": None, "Visible region": "view", "Rectangle": "shape", "A folder": FOLDER}
+PLACES = {"Whole image": None, "Visible region": "view", "Rectangle": "shape"}
 EDGES = {"Scene goes on": "unknown", "Image wraps around": "periodic"}
 GEOMETRY = ("scale", "units", "axis_labels")
 
@@ -60,7 +60,9 @@ class DeblurWidget(SolverWidget):
         self._found: dict[str, Any] = {}
         self.tools = Form()
         tip = "Multiplies the PSF's width. If it is empty, an image may correct a wrong width."
-        self.psf_width = self.tools.add("width", SPECS["psf_scale"].label, text("automatic"), tip)
+        self.psf_width = self.tools.add(
+            "psf_scale", SPECS["psf_scale"].label, text("automatic"), tip
+        )
         self.tools.add("side", "Blur found", KernelView(), "As it is seen from the side.")
         self.psf_button = self.tools.add(
             "show", "", self.button("Show the PSF as a layer", self.show_psf)
@@ -197,7 +199,7 @@ class DeblurWidget(SolverWidget):
 
     def _own_options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"psf_scale": "fit"} if self.psf.refined else {}
-        if self._takes_width and (width := self.tools.number("width", most=999)) is not None:
+        if self._takes_width and (width := self.tools.number("psf_scale", most=999)) is not None:
             options["psf_scale"] = width
         if self.movie.value and (frames := self._time_axis()) is not None:
             options["time_axis"] = frames
@@ -250,7 +252,7 @@ class DeblurWidget(SolverWidget):
         flat = len(self.rows.ticked) < 3
         self.kernel.setVisible(seen and flat)
         self.tools["side"].draw(self.kernel.psf)
-        self.tools.show_rows(side=seen and not flat, width=self._takes_width, show=known)
+        self.tools.show_rows(side=seen and not flat, psf_scale=self._takes_width, show=known)
 
     def _take(self, run: Run) -> None:
         """Put what was found into the rows, for the user to adjust or save."""

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .notes import ON_DARK, ON_LIGHT
+from .parts.colours import colour
 from .parts.controls import note, row
 
 FILE, SAMPLE, LAYER, SETTINGS = (
@@ -84,7 +84,7 @@ class KnownView(QWidget):
 
     def _draw(self, _: Any = None) -> None:
         theme = get_theme(self._viewer.theme)
-        amber = ON_LIGHT if QColor(theme.background.as_hex()).lightness() > 127 else ON_DARK
+        amber = colour(self._viewer, "warning")
         self.alert.setStyleSheet(
             f"color: {amber}; border: 1px solid {amber}; border-radius: 3px; padding: 2px;"
         )

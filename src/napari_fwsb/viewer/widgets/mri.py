@@ -23,7 +23,7 @@ from .parts.form import Form
 from .scans.facts import scan_facts, simulation_facts
 from .scans.reading import ReadingRows
 from .scans.sampling import SamplingForm
-from .solver import FOLDER, SolverWidget
+from .solver import SolverWidget
 from .wording import in_rows
 
 SHOWN = {"phase": "Phase", "zero-filled": "Zero-filled image", "maps": "Coil maps"}
@@ -35,7 +35,7 @@ class MriWidget(SolverWidget):
     tasks = ("reconstruct",)
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, {"This scan": None, "A folder": FOLDER}, camera=False)
+        super().__init__(napari_viewer, {"This scan": None}, camera=False)
         self.top, self.known = Form(), KnownView(self.viewer, self.reveal)
         self.top.add("source", "k-space", self.source, "k-space, or any image to undersample.")
         self.reading = ReadingRows()
@@ -151,6 +151,14 @@ class MriWidget(SolverWidget):
             layers.move(layers.index(mask), len(layers))
             layers.selection.active = mask
         return [run]
+
+    def control(self, name: str) -> Any:
+        """Besides the rows, "reading" names the first of those that say how the scan is read."""
+        if name != "reading":
+            # The remedies mean the kind of blur, and not that of the readouts.
+            return None if name == "kind" else super().control(name)
+        rows = (*self.reading.form.controls.values(), *self.axes.form.controls.values())
+        return next((one for one in rows if getattr(one, "native", one).isVisibleTo(self)), None)
 
     def paint(self) -> None:
         """Copy the present pattern into a Labels layer, and hand the user the brush."""
