@@ -1,5 +1,6 @@
 """The rows of the Deblur widget's table: the image's axes and voxels, and its blur."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from ....blur.picture import TRANSMITTED, Picture, channel_name
 from ....files.pictures.channels import DECONVOLVED
 from ...layers.described import Description
+from ...recipes.script import RECORD
 from ...recipes.settings import settings_of
 from ..known import (
     ASSUMED,
@@ -45,6 +47,8 @@ GUESSES = {
     "voxel": "no unit",
 }
 GUESSES |= {"axes": "its axes"}
+#: Marks a reader's note that the image is not raw.
+PROCESSED = re.compile("already de(convolved|blurred|noised)")
 
 
 class ImageFacts:
@@ -67,12 +71,11 @@ class ImageFacts:
         # Half-typed numbers are no error yet.
         with suppress(ValueError):
             self._typed = rows.typed()
-        self.alerts: list[str] = []
-        if any(DECONVOLVED in picture.unmodelled for picture in self._pictures):
-            self._notes = [note for note in self._notes if DECONVOLVED not in note]
-            self.alerts.append(
-                "Already deconvolved, says the file. The raw image is a better start."
-            )
+        self.alerts = [note for note in self._notes if PROCESSED.search(note)]
+        self._notes = [note for note in self._notes if note not in self.alerts]
+        record = rows.layer.metadata.get(RECORD)
+        if isinstance(record, dict) and record.get("function") == "deblur_layer":
+            self.alerts.append("This layer is already deblurred or denoised. Start from its input.")
         self.facts = [self._axes(), *self._voxel(), *self._blur()]
         #: What the file's reader has to say besides.
         self.remarks = self._notes
