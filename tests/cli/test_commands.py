@@ -89,3 +89,22 @@ def test_the_help_loads_nothing_heavy():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"napari", "qtpy", "numba", "dask", "scipy"}
+
+
+@pytest.mark.parametrize("task", FLAGS)
+def test_the_help_is_short_and_the_rest_is_one_flag_away(task):
+    short, whole = (command(task, flag).stdout for flag in ("--help", "--help-all"))
+    assert len(short.splitlines()) <= 40
+    assert "--smoothing" in short
+    assert "--theta" not in short
+    assert "<" not in short + whole
+    assert all(flag.spelling in whole for flags in FLAGS[task].values() for flag in flags)
+
+
+@pytest.mark.parametrize("flag", ["--smoothing", "--strength"])
+def test_smoothing_has_two_spellings(tmp_path, rng, flag):
+    image = rng.random((16, 16), np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    command("denoise", tmp_path / "a.tif", "--out", tmp_path / "b.tif", flag, "2")
+    expected = fwsb.denoise(image, strength=2).image
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), expected)

@@ -199,7 +199,7 @@ def command(*words):
 
 
 def flags(task):
-    return sorted(set(re.findall(r"(?<=\s)--?[a-z][a-z-]*", command(task, "--help"))))
+    return sorted(set(re.findall(r"(?<=\s)--?[a-z][a-z-]*", command(task, "--help-all"))))
 
 
 def new_viewer():

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .flags import FLAGS
+from .help import GroupedHelp, show_all
 
 if TYPE_CHECKING:
     from ..batch.run import FolderRun, Report
 
 ABOUT = {
-    "deblur": "Deconvolve images. Without flags, the PSF comes from their optics or is estimated.",
+    "deblur": "Deconvolve images. By default the PSF comes from their optics, or is estimated.",
     "denoise": "Remove the noise of images.",
     "reconstruct": "Reconstruct MRI scans from k-space.",
 }
@@ -41,11 +42,12 @@ def application() -> typer.Typer:
         help="Deblur or denoise images and reconstruct MRI, one file or a folder of them.",
         no_args_is_help=True,
         add_completion=False,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for task, about in ABOUT.items():
-        app.command(task, help=about, no_args_is_help=True)(_command(task))
+        app.command(task, cls=GroupedHelp, help=about, no_args_is_help=True)(_command(task))
     return app
 
 
@@ -74,6 +76,9 @@ def _command(task: str) -> Callable[..., None]:
         scheduler: Annotated[
             str | None, typer.Option(metavar="ADDRESS", help="Spread files over a Dask cluster.")
         ] = None,
+        help_all: Annotated[
+            bool, typer.Option("--help-all", is_eager=True, callback=show_all)
+        ] = False,
         **typed: Any,
     ) -> None:
         from ..batch.run import FolderRun

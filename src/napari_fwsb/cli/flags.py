@@ -8,6 +8,9 @@ import typer
 
 from ..engine.options import DEFAULTS, PER_CHANNEL, SPECS
 
+#: Flags that are named as in the widgets. The keyword's own name works too.
+RENAMED = {"strength": "smoothing"}
+
 
 @dataclass(frozen=True)
 class Flag:
@@ -20,7 +23,7 @@ class Flag:
 
     @property
     def spelling(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return "--" + RENAMED.get(self.name, self.name).replace("_", "-")
 
     def parameter(self, panel: str) -> inspect.Parameter:
         """For the signature from which typer makes a command. None stands for not given."""
@@ -28,7 +31,8 @@ class Flag:
         names, shown = self.spelling, "FILE" if self.takes == "file" else self.shown
         if self.takes == "switch":
             kind, names, shown = bool | None, f"{names}/--no-{names[2:]}", ""
-        option = typer.Option(names, help=self.help, metavar=shown, rich_help_panel=panel)
+        older = [f"--{self.name}"] if self.name in RENAMED else []
+        option = typer.Option(names, *older, help=self.help, metavar=shown, rich_help_panel=panel)
         return inspect.Parameter(
             self.name,
             inspect.Parameter.KEYWORD_ONLY,
@@ -37,20 +41,18 @@ class Flag:
         )
 
 
-PSF = Flag(
-    "psf", "An image of the PSF, or 'auto' for the file's optics or a blind estimate.", "file"
-)
+PSF = Flag("psf", "An image of the PSF, or 'auto' (the default).", "file")
 #: The flags of each PSF function, which have the names of its keywords.
 BLURS = {
-    "gaussian_psf": [Flag("sigma", "A Gaussian's width in pixels: one, or 'z y x'.", "several")],
+    "gaussian_psf": [Flag("sigma", "A Gaussian's width in pixels, or 'z y x'.", "several")],
     "disc_psf": [Flag("radius", "A defocus disc's radius in pixels.")],
     "motion_psf": [
         Flag("length", "A straight motion's length in pixels."),
-        Flag("angle", "Its angle in degrees, anticlockwise from the horizontal."),
+        Flag("angle", "Its angle in degrees, anticlockwise."),
     ],
     "microscope_psf": [
         Flag("mode", "widefield, confocal, spinning-disc or light-sheet.", shown="KIND"),
-        Flag("na", "The objective's aperture. Optics that are left out come from the file."),
+        Flag("na", "The objective's numerical aperture."),
         Flag("wavelength", "Emission in µm or nm: one, or one per channel.", "several"),
         Flag("excitation", "Excitation in µm or nm: one, or one per channel.", "several"),
         Flag("pinhole", "Its diameter in Airy units: one, or one per channel.", "several"),
@@ -84,10 +86,11 @@ SCAN = [
     Flag("mask", "An image that is not zero where k-space was measured.", "file"),
     Flag("maps", "Coil maps, as a .npy file.", "file"),
     Flag("trajectory", "The samples' coordinates, as a .npy file.", "file"),
-    Flag("trajectory_file", "The same in any layout and unit, as npy, mat or cfl.", "text", "FILE"),
-    Flag("spoke_angle", "For spokes: the step in degrees.", shown="golden|uniform|NUMBER"),
+    Flag("trajectory_file", "The trajectory in any layout: npy, mat or cfl.", "text", "FILE"),
+    Flag("spoke_angle", "Between spokes: golden, uniform or degrees.", shown="STEP"),
     Flag("first_angle", "That of the first spoke, in degrees."),
 ]
+SMOOTHING = Flag("strength", "Multiplies the automatic smoothing (default 1).")
 BOUNDARY = Flag("boundary", "What lies beyond the image's edge.", shown="unknown|periodic")
 
 #: Options that are arrays or functions, or for which the command has a flag of its own.
@@ -97,7 +100,7 @@ CAMERAS = [n for n, spec in SPECS.items() if spec.role == "model" and n not in (
 
 
 def option_flags(*left_out: str) -> list[Flag]:
-    return [_option_flag(name) for name in SPECS if name not in (*NO_FLAG, *left_out)]
+    return [_option_flag(name) for name in SPECS if name not in (*NO_FLAG, "strength", *left_out)]
 
 
 def _option_flag(name: str) -> Flag:
@@ -111,13 +114,42 @@ def _option_flag(name: str) -> Flag:
     return Flag(name, words, "several" if name in PER_CHANNEL else "one", shown)
 
 
+def _method(*left_out: str) -> dict[str, list[Flag]]:
+    titles = {"smoothing": "Smoothing", "model": "Noise and model", "solver": "The solver"}
+    groups: dict[str, list[Flag]] = {title: [] for title in titles.values()}
+    groups["Smoothing"].append(SMOOTHING)
+    for flag in option_flags(*left_out):
+        groups[titles[SPECS[flag.name].role]].append(flag)
+    return groups
+
+
 #: Each command's flags, under the headings of its help.
 FLAGS = {
     "deblur": {
-        "The blur": [PSF, *(flag for flags in BLURS.values() for flag in flags), BOUNDARY],
+        "The blur": [
+            PSF,
+            *BLURS["gaussian_psf"],
+            *BLURS["disc_psf"],
+            *BLURS["motion_psf"],
+            BOUNDARY,
+        ],
+        "The microscope (what is left out comes from each file)": BLURS["microscope_psf"],
         "The image": IMAGE,
-        "The method": option_flags("prefilter"),
+        **_method("prefilter"),
     },
-    "denoise": {"The image": IMAGE, "The method": option_flags("psf_scale")},
-    "reconstruct": {"The scan": SCAN, "The method": option_flags(*CAMERAS)},
+    "denoise": {"The image": IMAGE, **_method("psf_scale")},
+    "reconstruct": {"The scan": SCAN, **_method(*CAMERAS)},
+}
+_COMMON = ("files", "out", "format", "settings", "subfolders", "hold", "strength")
+#: The flags that --help lists. --help-all has the others too.
+EVERYDAY = {
+    "deblur": (
+        *_COMMON,
+        *("psf", "sigma", "radius", "length", "angle", "mode", "na", "wavelength", "voxel", "axes"),
+    ),
+    "denoise": (*_COMMON, "voxel", "axes", "time_axis"),
+    "reconstruct": (
+        *_COMMON,
+        *("variable", "coil_axis", "mask", "trajectory_file", "spoke_angle", "spokes_per_frame"),
+    ),
 }

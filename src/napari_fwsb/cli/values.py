@@ -24,6 +24,10 @@ def settings_of(task: str, file: Path | None, typed: Mapping[str, Any]) -> Setti
         for flag in flags
         if typed[flag.name] is not None
     }
+    if (smoothing := given.get("strength")) is not None and (
+        not isinstance(smoothing, int | float) or not smoothing > 0
+    ):
+        raise ValueError(f"--smoothing {typed['strength']} is not allowed. Use a number above 0.")
     psf = _psf(base, given) if task == "deblur" else base.psf
     return Settings(task, psf, given.pop("voxel", base.voxel), base.options | given)
 
