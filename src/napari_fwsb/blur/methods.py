@@ -27,7 +27,8 @@ def described(job: Job, channel: int, plan: Any, asked: Options) -> Sentences:
     """`plan` is the channel's `ImagePlan`."""
     work = job.work
     psf = work.psf[channel % len(work.psf)] if isinstance(work.psf, list) else work.psf
-    blur = job.blurs[channel % len(job.blurs)] if job.blurs else None
+    blurs = job.earlier_blurs or job.blurs
+    blur = blurs[channel % len(blurs)] if blurs else None
     deblurred = psf is not None and np.size(psf) > 1 and plan.psf_scale != 0
     subject = "The movie" if "time_axis" in work.keywords else "The image"
     sentences = {
@@ -56,7 +57,7 @@ def described(job: Job, channel: int, plan: Any, asked: Options) -> Sentences:
     if "time_axis" in work.keywords:
         sentences["time"] = (
             "Each frame was solved alone, and again after averaging it with neighbouring frames "
-            f"wherever the scene was unchanged (time weight {figure(work.keywords['time_weight'])})."
+            f"where the scene was unchanged (time weight {figure(work.keywords['time_weight'])})."
         )
     return sentences
 
@@ -65,13 +66,17 @@ def _layout(job: Job) -> str:
     axes, layout = job.work.keywords["axes"], getattr(job.work, "layout", None)
     shape = sides(int(job.work.shape[q]) for q in axes)
     kind, cells = ("volume", "voxels") if len(axes) > 2 else ("plane", "pixels")
+    labels = job.geometry.get("axis_labels")
+    if labels and all(labels[q] in ("z", "y", "x") for q in axes):
+        cells += f" ({', '.join(labels[q] for q in axes)})"
     tiles = " in overlapping tiles" if layout and layout.tiled else ""
+    subject = "It" if job.work.channel_axis is None else "Each channel"
     apart = (*axes, job.work.channel_axis)
     count = math.prod(n for q, n in enumerate(job.work.shape) if q not in apart)
     if count > 1:
-        return f"It was solved{tiles} as {counted(count, kind)} of {shape} {cells}."
+        return f"{subject} was solved{tiles} as {counted(count, kind)} of {shape} {cells}."
     if len(axes) > 2 or tiles:
-        return f"It was solved{tiles} as one {kind} of {shape} {cells}."
+        return f"{subject} was solved{tiles} as one {kind} of {shape} {cells}."
     return ""
 
 
@@ -190,7 +195,7 @@ def _noise(plan: ImagePlan, asked: Options, deblurred: bool) -> str:
     else:
         values, kind = {"noise": "standard deviation"} if model.noise else {}, "Gaussian"
     if model.correlation or is_coloured(model.spectrum):
-        kind = f"spatially correlated {kind} noise"
+        kind = f"spatially correlated {kind}"
     figures = [
         f"{'estimated ' if getattr(asked, name) is None else ''}{words} "
         f"{figure(getattr(model, name))}"

@@ -106,6 +106,10 @@ class Job:
         self.found: Any = None
         #: Each channel's blur, or one for all, if a prelude has settled them.
         self.blurs: list[Any] = []
+        #: For `Result.methods`, where this job repeats what an earlier one chose: the request as
+        #: the user made it, and the blurs that were found or fitted for it.
+        self.request = work.options
+        self.earlier_blurs: list[Any] = []
 
     @property
     def message(self) -> str:
@@ -167,7 +171,7 @@ class Job:
         )
 
     def _accounts(self, reason: str | None) -> Generator[Account, None, None]:
-        work, names = self.work, self.geometry.get("channel_names") or ()
+        work, names = self.work, list(self.geometry.get("channel_names") or ())
         if not self.plans or (reason == "stopped" and not (self.rows or work.piece)):
             stopped = "The run was stopped while it was being prepared, so it has no result."
             yield Account(names[0] if len(names) == 1 else "", {"ending": stopped})
@@ -176,7 +180,7 @@ class Job:
         failed = [check.name for check in checks_in(self.notes) if not check.passed]
         for channel in range(len(self.plans)):
             plan = as_asked(self.plans, work.options, channel)
-            asked = of_channel(self.options, channel)
+            asked = of_channel(self.request, channel)
             said = of_plan(plan, asked) | work.describe(self, channel, plan, asked)
             said["corrections"] = " ".join([*corrections, said.get("corrections", "")]).strip()
             said["ending"] = ending(reason, self.rows, plan, asked, work.piece)

@@ -24,7 +24,7 @@ TOPICS = (
     *("task", "layout", "voxel", "sampling", "coils", "psf", "fit", "width", "corrections"),
     *("noise", "time", "prior", "solver", "smoothing", "bounds", "ending", "checks"),
 )
-_NUMBER = re.compile(r"((?<![\w.])-?\d+(?:[.,]\d+)*(?:e[-+]\d+)?)")
+_NUMBER = re.compile(r"((?<![\w.])-?\d+(?:(?:[.,]|e[-+]| × )\d+)*)")
 _SOLVERS = {"gauss-seidel": "Gauss–Seidel sweeps", "cg": "conjugate gradients"}
 
 Sentences = dict[str, str]
@@ -45,7 +45,8 @@ def methods_of(results: Sequence[Any]) -> str:
 def paragraph(accounts: Sequence[Account]) -> str:
     names = [one.channel or f"channel {n}" for n, one in enumerate(accounts, 1)]
     tasks = {one.sentences.get("task") for one in accounts}
-    task = (tasks.pop() if len(tasks) == 1 else None) or "The data were processed"
+    task = (tasks.pop() if len(tasks) == 1 else "The image was restored") if tasks else None
+    task = task or "The data were processed"
     parts, side_by_side = [f"{task} with napari-fwsb {version('napari-fwsb')}."], False
     for topic in TOPICS[1:]:
         said = [one.sentences.get(topic, "") for one in accounts]

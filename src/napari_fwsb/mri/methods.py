@@ -43,6 +43,10 @@ class ScanMethods:
                 "The noise was modelled as complex Gaussian "
                 f"({source}standard deviation {figure(noise)}{origin})."
             )
+        if scan.raw and parts.given.noise and scan.coils > 1:
+            sentences["coils"] += " The coils were prewhitened with the file's noise scan."
+        if any("ghost was corrected" in note for note in parts.given.notes):
+            sentences["corrections"] = "The Nyquist ghost of the echo-planar readout was corrected."
         if parts.frames > 1:
             spokes = parts.keywords.get("spokes_per_frame")
             frames = f"{parts.frames} frames" + (f" of {spokes} spokes each" if spokes else "")
@@ -82,5 +86,7 @@ def _sampling(scan: Acquisition, sampled: float | None, several: bool) -> str:
         )
     if sampled is None:
         return "The sampling was Cartesian."
+    if sampled == 1 and not several:
+        return "The sampling was Cartesian and complete."
     part = f"{'about ' if several else ''}{figure(100 * sampled)}%"
     return f"The sampling was Cartesian, and covered {part} of the k-space grid."

@@ -161,7 +161,14 @@ class Stack(Work):
 
     @property
     def piece(self) -> str:
-        return "tile" if self.layout.tiled else "slice"
+        layout, axis = self.layout, self.channel_axis
+        if layout.tiled:
+            return "tile"
+        if axis is not None and layout.count == self.shape[axis]:
+            return "channel"
+        return (
+            "volume" if len(layout.axes) - (self.options.time_weight is not None) > 2 else "slice"
+        )
 
     def plan(self, job: Job) -> Generator[None, None, None]:
         store = self._store
@@ -289,7 +296,7 @@ class Stack(Work):
     def _solve(
         self, job: Job, solver: Solver, built: dict[int, Problem]
     ) -> Generator[None, None, None]:
-        count, noun = self.layout.count, self.piece
+        count, noun = self.layout.count, "tile" if self.layout.tiled else "slice"
         left = [number for number in range(count) if number not in self._reasons]
         executor = self._executor(job, solver, len(left), built)
         start = job.fraction

@@ -309,7 +309,8 @@ class Run:
             recipe = recipe.changed(initial=self.result.image)
         racing = bool(self.label) and self.display.index is None and self.layer.data.size <= 1 << 20
         checked, self._checked = self._checked, None
-        make = partial(prepared, recipe, checked, notes, racing)
+        origin = self.recipe.options(), self.blurs
+        make = partial(prepared, recipe, checked, notes, racing, origin)
         wanted = by_products.recorded(recipe, self._show)
         self.worker = Worker(make, recipe.shown, recipe.scores, wanted)
         self.worker.start()

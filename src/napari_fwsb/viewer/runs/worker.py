@@ -14,6 +14,7 @@ import numpy as np
 
 from ...compute.arrays import Array
 from ...engine.notes import Note
+from ...engine.options import Options
 from ...jobs.job import Job
 from ...jobs.result import Result
 from ..recipes.recipe import Recipe
@@ -24,8 +25,17 @@ HISTORY_BYTES = 256 << 20
 SETTLING = 0.5
 
 
-def prepared(recipe: Recipe, checked: Job | None, notes: Collection[Note], racing: bool) -> Job:
-    """The job of `recipe`, which is `checked` if that was made already, with `notes` added."""
+def prepared(
+    recipe: Recipe,
+    checked: Job | None,
+    notes: Collection[Note],
+    racing: bool,
+    origin: tuple[Options, list[Any]],
+) -> Job:
+    """The job of `recipe`, which is `checked` if that was made already, with `notes` added.
+
+    `origin` is the request before earlier findings were filled in, and the blurs among those.
+    """
     if racing:
         # Neither loading its kernels nor drawing the layers must count against a solver.
         for _ in recipe.changed(max_iter=1, callback=None).job().steps():
@@ -33,6 +43,7 @@ def prepared(recipe: Recipe, checked: Job | None, notes: Collection[Note], racin
         sleep(SETTLING)
     job = checked or recipe.job()
     job.notes += notes
+    job.request, job.earlier_blurs = origin
     return job
 
 
