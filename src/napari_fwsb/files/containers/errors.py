@@ -29,12 +29,29 @@ class UnreadableFile(ValueError):
     """An error whose message already names the file."""
 
 
+class MissingPackage(UnreadableFile):
+    """Its message starts with the command that installs the package, where no one can miss it."""
+
+    def __init__(
+        self, package: str, command: str = 'pip install "napari-fwsb[formats]"', file: str = ""
+    ) -> None:
+        super().__init__(package, command, file)
+        self.command = command
+        self.reason = f"It adds the {package} package, which {file or 'this file'} needs."
+
+    def __str__(self) -> str:
+        return f"Run: {self.command}  {self.reason}"
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Put the file's name in front of any failure to read it."""
     start = f"Cannot read {path.name}:"
     try:
         yield
+    except MissingPackage as error:
+        package, command, file = error.args
+        raise MissingPackage(package, command, file or path.name) from error
     except UnreadableFile:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:

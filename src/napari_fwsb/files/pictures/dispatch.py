@@ -4,6 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from itertools import product
 from pathlib import Path
@@ -67,7 +68,12 @@ def read_image(
         # A TIFF's planes may lie in other files, so its reader counts them itself.
         scenes = _scenes(found if reader == "tiff" else [one.within(file) for one in found])
         name = _chosen(list(scenes), scene)
-        return _picture(file, scenes[name], name, tuple(scenes), lazy)
+        picture = _picture(file, scenes[name], name, tuple(scenes), lazy)
+        if reader != "tiff":
+            return picture
+        from .tiff.record import notes_on, settings_in
+
+        return replace(picture, notes=(*picture.notes, *notes_on(settings_in(file))))
 
 
 def _scenes(found: Sequence[Series]) -> dict[str, Scene]:

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..containers.errors import UnreadableFile, naming
+from ..containers.errors import MissingPackage, UnreadableFile, naming
 
 
 class Refused(ValueError):
@@ -18,9 +18,7 @@ def library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        raise Refused(
-            f'this format needs the {name} package. Run: pip install "napari-fwsb[formats]"'
-        ) from error
+        raise MissingPackage(name) from error
 
 
 @contextmanager
@@ -33,9 +31,7 @@ def reading(path: Path) -> Iterator[None]:
         # Parsers fail on damaged bytes in every way, down to AssertionError and AttributeError.
         except Exception as error:
             if "imagecodecs" in str(error):
-                raise Refused(
-                    f"its compression needs imagecodecs ({error}). Run: pip install imagecodecs"
-                ) from error
+                raise MissingPackage("imagecodecs", "pip install imagecodecs") from error
             raise damaged(str(error) or type(error).__name__) from error
 
 

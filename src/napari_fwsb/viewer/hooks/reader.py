@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...files import SeveralVariables, looks_like_kspace, read_image, read_kspace
+from ...files.containers.errors import MissingPackage
 from ...files.pictures.dispatch import looks_like_picture
 from ...files.pictures.signatures import reader_by_content
 from ...files.saving import suffix_of
@@ -36,6 +37,21 @@ def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
 
 
 def read(path: str | Sequence[str]) -> list[Any]:
+    try:
+        layers = _layers(path)
+    except MissingPackage as error:
+        if not _is_interactive():
+            raise
+        from .installing import InstallDialog
+
+        # napari's own message would fade before the command could be copied.
+        InstallDialog(error).show()
+        layers = []
+    # napari's way of saying "read, but nothing to add".
+    return layers or [(None,)]
+
+
+def _layers(path: str | Sequence[str]) -> list[Any]:
     layers: list[Any] = []
     # A BART, Bruker or Philips scan is several files, and users select them all.
     files = {
@@ -52,8 +68,7 @@ def read(path: str | Sequence[str]) -> list[Any]:
             layers += _with_choice(_image, file, "several images")
         else:
             layers += _scenes(file)
-    # napari's way of saying "read, but nothing to add".
-    return layers or [(None,)]
+    return layers
 
 
 def _is_scan(file: Path) -> bool:

@@ -115,6 +115,7 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
     return replace(
         item,
         image=image,
+        settings=item.settings | _colour(meta) if item.settings else {},
         orientation=pose,
         axes=item.axes or space or None,
         axis_labels=tuple(labels),
@@ -122,6 +123,13 @@ def _placed(item: Calibrated, meta: dict[str, Any]) -> Calibrated:
         units=tuple(units),
         origin=tuple(origin.tolist()),
     )
+
+
+def _colour(meta: dict[str, Any]) -> dict[str, str]:
+    """The layer's colour map by its name, with which a result opens again."""
+    colours = meta.get("colormap")
+    name = colours.get("name") if isinstance(colours, dict) else getattr(colours, "name", colours)
+    return {"colormap": name} if isinstance(name, str) and not meta.get("rgb") else {}
 
 
 def _world(meta: dict[str, Any], ndim: int) -> tuple[Any, Any]:

@@ -13,6 +13,7 @@ from ...files.read_as import read_as
 from ...mri.scan import Scan
 from ...mri.scan_axes import coil_axis, image_axes, stack_axes
 from .access import value_range
+from .space import SPACE
 
 KEY = "fwsb_kspace"
 VERSION = 1
@@ -47,7 +48,7 @@ def reread(layer: Any, given: Mapping[str, Any]) -> None:
     layer.metadata[KEY] |= {"scan": scan, "opened": opened, "read_as": dict(given)}
     layer.data = data
     layer.scale, layer.units = keywords["scale"], keywords["units"]
-    layer.axis_labels = keywords.get("axis_labels") or tuple(map(str, range(-data.ndim, 0)))
+    layer.axis_labels = keywords["axis_labels"]
     layer.contrast_limits_range = layer.contrast_limits = keywords["contrast_limits"]
 
 
@@ -97,14 +98,21 @@ def _geometry(scan: Scan, ndim: int) -> dict[str, Any]:
     known = scan.spacing is not None and len(scan.spacing) == count
     steps = [scan.stack_spacing.get(axis) for axis in stack]
     steps += list(scan.spacing or ()) if known else [None] * count
-    geometry: dict[str, Any] = {
+    return {
         "scale": [step or 1.0 for step in steps],
         "units": ["mm" if step else "pixel" for step in steps],
+        "axis_labels": [*_stack_labels(scan), *SPACE[-count:]],
     }
+
+
+def _stack_labels(scan: Scan) -> list[str]:
+    stack, time = stack_axes(scan), time_axis(scan)
     if scan.axis_labels is not None:
-        labels = [scan.axis_labels[axis] for axis in stack]
-        geometry["axis_labels"] = labels + [str(axis) for axis in range(-count, 0)]
-    return geometry
+        return [scan.axis_labels[axis] for axis in stack]
+    return [
+        "time" if axis == time else "image" if n == 1 else f"image {n}"
+        for n, axis in enumerate(stack, 1)
+    ]
 
 
 def _scattered(size: Array, trajectory: Array, shape: tuple[int, ...], stacked: int) -> Array:

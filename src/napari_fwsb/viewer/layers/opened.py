@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
+from ...files.pictures.tiff.record import channel_settings
 from ...files.saving.calibrated import Calibrated, magnitude
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.pyramid import black
@@ -21,6 +23,8 @@ LARGEST_SIDE = 4096
 COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue", "bop orange", "bop purple")
 #: The colour of light below each wavelength in µm. Far red is customarily magenta.
 SPECTRUM = {0.47: "blue", 0.495: "cyan", 0.55: "green", 0.58: "yellow", 0.65: "red", 9: "magenta"}
+#: Colours that are hard to tell apart where they overlap.
+ALIKE = ({"blue", "cyan"}, {"cyan", "green"}, {"green", "yellow"}, {"red", "magenta"})
 #: The part of the pixels that may be brighter than white.
 BRIGHTEST = 1e-4
 
@@ -49,23 +53,36 @@ def layers_of(
         label = names[c] if names else f"channel {c + 1}"
         data, keywords, kind = _layer(_channel(item, axis, c), f"{name} {label}", origin(c))
         look = {} if keywords["rgb"] else {"colormap": colour}
-        layers.append((data, {**keywords, **look, "blending": "additive"}, kind))
+        layers.append((data, {**look, **keywords, "blending": "additive"}, kind))
     return layers
 
 
 def _colours(count: int, emissions: Sequence[float | None]) -> list[str]:
-    """By wavelength where that is known and its colour is still free."""
+    """By wavelength, where that is known and its colour stands out from those of shorter ones."""
     chosen: dict[int, str] = {}
-    for c, emission in enumerate(emissions[:count]):
-        colour = emission and next((one for end, one in SPECTRUM.items() if emission < end), None)
-        if colour and colour not in chosen.values():
+
+    def stands_out(colour: str) -> bool:
+        return all(one != colour and {one, colour} not in ALIKE for one in chosen.values())
+
+    known = sorted((light, c) for c, light in enumerate(emissions[:count]) if light)
+    if not known:
+        return list(COLOURS[:count])
+    for light, c in known:
+        colour = next((one for end, one in SPECTRUM.items() if light < end), "gray")
+        if stands_out(colour):
             chosen[c] = colour
-    free = (colour for colour in COLOURS if colour not in chosen.values())
-    return [chosen.get(c) or next(free) for c in range(count)]
+    for c in range(count):
+        if c not in chosen:
+            free = [
+                one for one in (*COLOURS[:2], "gray", *COLOURS[2:]) if one not in chosen.values()
+            ]
+            chosen[c] = next(filter(stands_out, free), free[0])
+    return [chosen[c] for c in range(count)]
 
 
 def _channel(item: Calibrated, axis: int, channel: int) -> Calibrated:
     at = (*[slice(None)] * axis, channel)
+    each = channel_settings(item.settings, item.image.shape[axis])
     per_axis = ("axis_labels", "spacing", "units", "origin")
     fields: dict[str, Any] = {
         name: (*getattr(item, name)[:axis], *getattr(item, name)[axis + 1 :]) for name in per_axis
@@ -77,6 +94,7 @@ def _channel(item: Calibrated, axis: int, channel: int) -> Calibrated:
         levels=tuple(level[at] for level in item.levels),
         axes=item.axes and tuple(q - (q > axis) for q in item.axes if q != axis),
         channel_axis=None,
+        settings=each[channel] if channel < len(each) else {},
         channel_names=item.channel_names[channel : channel + 1],
     )
 
@@ -98,6 +116,8 @@ def _layer(item: Calibrated, name: str, metadata: dict[str, Any]) -> LayerData:
         "axis_labels": [label or str(q - ndim) for q, label in enumerate(labels[:ndim])],
         "metadata": {OPENED: item, **metadata},
     }
+    if not rgb and (colour := str(item.settings.get("colormap"))) in AVAILABLE_COLORMAPS:
+        keywords["colormap"] = colour
     if not (rgb and image.dtype == np.uint8):
         keywords["contrast_limits"] = _limits(item.levels[-1] if pyramid else image, ndim, rgb)
     return [image, *item.levels] if pyramid else image, keywords, "image"

@@ -33,13 +33,16 @@ def photo_fields(layer: Any) -> tuple[dict[str, Any], list[Note]]:
     if orientation != 1 and _is_as_stored(data, picture, orientation):
         fields["exif_orientation"] = orientation
         notes.append(Note.of(SIDEWAYS))
-    if misread := _misread(data, picture.data):
-        notes.append(Note.of(MISREAD.format(misread), wrong=True))
+    if fault := misread(data, picture, path):
+        notes.append(Note.of(MISREAD.format(fault), wrong=True))
     return fields, notes
 
 
-def _misread(shown: Any, filed: Any) -> str:
-    """What napari has read, where its type or number of colours shows that it is not the image."""
+def misread(shown: Any, picture: Picture, path: Path) -> str:
+    """What napari has read of a plane, where that is plainly not the image in its file."""
+    if picture.axis_labels[:2] != ("y", "x"):
+        return ""
+    filed = picture.data
     colours = shown.shape[2:], filed.shape[2:]
     if colours == ((4,), (3,)):
         return "this file's colours as RGBA"
@@ -47,7 +50,24 @@ def _misread(shown: Any, filed: Any) -> str:
         return "the indices of this file's palette, not its colours"
     if (shown.dtype, filed.dtype) == (np.uint8, np.uint16):
         return "only 8 of this file's 16 bits"
+    if shown.shape == filed.shape and _is_white_is_zero(path) and _is_negative(shown, filed):
+        return "this file as its negative"
     return ""
+
+
+def _is_white_is_zero(path: Path) -> bool:
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(path) as file:
+            return bool(file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
+    except (OSError, ValueError):
+        return False
+
+
+def _is_negative(shown: Any, filed: Any) -> bool:
+    ours, theirs = (np.asarray(one, np.float32) for one in (shown, filed))
+    return bool(np.ptp(ours + theirs) == 0 and (ours != theirs).any())
 
 
 def _orientation(path: Path) -> int:

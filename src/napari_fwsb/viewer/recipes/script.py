@@ -10,6 +10,7 @@ from ...engine.options import DEFAULTS, PAPERS, SPECS, means_the_paper
 from ...jobs.result import Result
 from ..layers import kspace
 from ..layers.access import PLUGIN, holds
+from ..layers.described import FILE
 from .arguments import Call, Taken
 from .findings import choices
 from .recipe import Recipe
@@ -76,6 +77,12 @@ class Script:
                 o is not layer and o.source.path == source.path for o in self._viewer.layers
             ):
                 line += f"[0].name = {layer.name!r}"
+        elif FILE in layer.metadata:
+            # It was opened again by our reader, which napari does not offer for a TIFF or PNG.
+            self._imports.add("from napari_fwsb.viewer.hooks.reader import get_reader")
+            path = layer.metadata[FILE]["path"]
+            line = f"for data, keywords, _ in get_reader({path!r})({path!r}):"
+            line += "\n        viewer.add_image(data, **keywords)"
         else:
             return
         if not any(line in known for known in self._opening):

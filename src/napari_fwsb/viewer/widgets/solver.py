@@ -11,6 +11,7 @@ from superqt import QCollapsible
 
 from ...batch.settings import UNSTORED, Settings
 from ...jobs.methods import methods_of
+from ..layers import reopened
 from ..layers.access import MADE, PLUGIN, plain
 from ..recipes.settings import options_of, settings_of
 from ..runs.comparison import positions
@@ -326,6 +327,7 @@ class SolverWidget(QWidget):
         return self.accepts(layer) and self.wants(layer) and not no_input
 
     def _choose_input(self) -> None:
+        reopened.watch(self.viewer, partial(is_input, self.workbench))
         layers = self.viewer.layers
         wanted = [one for one in (*layers, layers.selection.active) if one and self._new(one)]
         self.source.value = wanted[-1] if wanted else None
@@ -401,3 +403,7 @@ class SolverWidget(QWidget):
         slider.setEnabled(bool(tunable) or not runs)
         # Without a result, the slider shows only where it would change the next one.
         self.card.setVisible(bool(runs) or slider.value != 1 or slider.slider.isSliderDown())
+
+
+def is_input(workbench: Workbench, layer: Any) -> bool:
+    return any(run.recipe.source is layer for run in workbench.runs)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....compute.arrays import Array
 from ...containers import limits
+from ...containers.errors import MissingPackage
 
 #: Where a scan has both, fid is the one that the scanner reconstructs.
 SAMPLES = ("fid", "rawdata.job0")
@@ -64,9 +65,7 @@ class Parameters:
         try:
             from brukerapi.jcampdx import JCAMPDX
         except ImportError as error:
-            raise ValueError(
-                'Bruker files need the brukerapi package. Run: pip install "napari-fwsb[formats]"'
-            ) from error
+            raise MissingPackage("brukerapi") from error
         files = []
         for path in paths:
             if not path.is_file():

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....compute.arrays import Array
 from ...containers import limits
+from ...containers.errors import MissingPackage
 
 #: The labels that tell images apart, by the names of their axes and in the order of those.
 COUNTERS = {"repetition": "REP", "set": "SET", "phase": "PHS", "echo": "ECO", "slice": "SLC"}
@@ -46,9 +47,7 @@ def load(path: Path, scan: Path) -> Sequence:
         try:
             import pypulseq
         except ImportError as error:
-            raise ValueError(
-                f'{path.name} needs the pypulseq package. Run: pip install "napari-fwsb[formats]"'
-            ) from error
+            raise MissingPackage("pypulseq", file=path.name) from error
         try:
             _check_text(path.read_bytes())
             read = pypulseq.Sequence()

@@ -18,6 +18,7 @@ import numpy as np
 
 from ....compute.arrays import Array
 from ...containers import limits
+from ...containers.errors import MissingPackage
 from ..ismrmrd.readouts import Readouts
 
 # Bits of a readout's evaluation mask, counted from 0.
@@ -144,10 +145,7 @@ class Measurement:
             try:
                 library = import_module("mapvbvd.mapVBVD")
             except ImportError as error:
-                raise ValueError(
-                    "Siemens files need the pymapvbvd package. "
-                    'Run: pip install "napari-fwsb[formats]"'
-                ) from error
+                raise MissingPackage("pymapvbvd") from error
             yield library, file, header
 
 
