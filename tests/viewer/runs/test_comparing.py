@@ -75,16 +75,15 @@ def test_deleting_a_layer_ends_a_comparison(model, runs, mode):
 def test_before_a_scan_is_its_zero_filled_image(model, kspace):
     mask = fwsb.radial_mask(48, 12)
     run = fwsb.reconstruct_layer(model, fwsb.add_kspace(model, kspace), mask=mask, **QUICK)
-    with pytest.raises(ValueError, match="finish"):
-        run.workbench.flip(run)
-    run.wait()
-    start = state(model)
+    start = state(model)[0][:1], len(model.layers)
     run.workbench.flip(run)
+    run.wait()
     expected = abs(np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace * mask), norm="ortho")))
     np.testing.assert_allclose(visible(model)[-1].data, expected, atol=1e-4)
     run.workbench.views.show("curtain", [run])
     run.workbench.views.end()
-    assert state(model) == start
+    assert (state(model)[0][:1], len(model.layers)) == start
+    assert run.layer.visible
 
 
 def test_a_volume_is_seen_from_the_side(model, rng):

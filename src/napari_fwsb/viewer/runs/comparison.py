@@ -41,8 +41,9 @@ class Comparison:
         values: Any,
         others: Sequence[Run] = (),
         labels: Sequence[str] = (),
+        start: int | None = None,
     ) -> None:
-        """`others` are further channels, which take the same values."""
+        """`others` are further channels. A sweep opens at `start`, or at the value of `base`."""
         bases = [base, *others]
         for one in bases:
             values = _checked(one, option, values)
@@ -56,7 +57,8 @@ class Comparison:
             _sweep_displays(one, option, values) if is_sweep else _race_displays(one, labels)
             for one in bases
         ]
-        start = _nearest(base, option, values) if is_sweep else 0
+        if start is None:
+            start = _nearest(base, option, values) if is_sweep else 0
         queue: list[Run] = []
         rows: list[list[Run]] = [[] for _ in values]
         for index in sorted(range(len(values)), key=lambda index: abs(index - start)):
@@ -105,9 +107,9 @@ def sweep_smoothing(run: Run) -> Comparison:
 
 
 def sweep(run: Run, option: str, values: Any, labels: Sequence[str] = ()) -> Comparison:
-    """Sweep an option in all channels of a result."""
+    """Sweep an option in all channels of a result, whose own value is the middle one."""
     first, *others = Workbench.of(run.workbench.viewer).channels(run)
-    return Comparison(first, option, values, others, labels)
+    return Comparison(first, option, values, others, labels, len(values) // 2)
 
 
 def positions(run: Run) -> list[Run]:

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 
 from ..layers.access import PLUGIN, plain
 from ..runs import comparison
+from ..runs.comparing.before import has_before, is_scan
 from ..runs.comparing.changes import Changes
 from ..runs.comparing.views import Mode, depth_axis
 from ..runs.run import Run
@@ -179,7 +180,10 @@ class CompareBar(QWidget):
         sweep = comparison.positions(runs[0]) if runs else []
         self._started &= bool(self.views.mode or self.views.from_side)
         self.setEnabled(bool(runs))
+        # A scan's zero-filled image comes with its first result.
+        ready = all(has_before(run) and (run.result or not is_scan(run)) for run in runs)
         for name, switch in self.buttons.items():
+            switch.setEnabled(ready or name == mode)
             switch.setChecked(name == mode)
         self.side_button.setVisible(bool(runs) and depth_axis(runs[0]) is not None)
         self.side_button.setChecked(self.views.from_side)

@@ -6,12 +6,17 @@ import numpy as np
 from napari.layers import Image
 
 from ...layers.access import MADE, holds, look_of
-from ..by_products import RECORDED, ZERO_FILLED
+from ..by_products import RECORDED, ZERO_FILLED, recorded
 from ..run import Run
 
 
 def is_scan(run: Run) -> bool:
-    return ZERO_FILLED in run.recipe.extras
+    """Whether it keeps a zero-filled image, which a run that writes to a folder does not."""
+    return bool(recorded(run.recipe, ()))
+
+
+def has_before(run: Run) -> bool:
+    return is_scan(run) or holds(run.workbench.viewer, run.recipe.source)
 
 
 def zero_filled(run: Run) -> Any:
@@ -24,18 +29,10 @@ def zero_filled(run: Run) -> Any:
 def before_layer(run: Run) -> Any:
     """The input's layer or, for a scan, a new one of the zero-filled image that no viewer holds."""
     if not is_scan(run):
-        source = run.recipe.source
-        if not holds(run.workbench.viewer, source):
-            raise ValueError(
-                f"The input, {source.name!r}, has been deleted. Open it and run again."
-            )
-        return source
-    if run.recipe.arguments.get("out"):
-        raise ValueError(
-            "A run that writes to a folder keeps no zero-filled image to compare with."
-        )
+        return run.recipe.source
     if (image := zero_filled(run)) is None:
-        raise ValueError("The zero-filled image comes with the result. Let the run finish first.")
+        # It comes with the result.
+        image = np.zeros(run.layer.data.shape[run.display.index is not None :], np.float32)
     name = f"{run.recipe.source.name} {ZERO_FILLED}"
     look = look_of(run.layer) | run.place.keywords()
     return Image(image, name=name, metadata={MADE: True}, **look)

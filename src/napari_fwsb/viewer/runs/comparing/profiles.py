@@ -23,6 +23,8 @@ class Width:
     left: float
     right: float
     level: float
+    #: Whether it is a dip in a bright ground.
+    dark: bool
 
     @property
     def fwhm(self) -> float:
@@ -94,4 +96,4 @@ def _peaks(distances: Array, values: Array, sign: int) -> list[Width]:
         for side in ("left_ips", "right_ips")
     )
     order = np.argsort(-found["prominences"])
-    return [Width(left[n], right[n], sign * found["width_heights"][n]) for n in order]
+    return [Width(left[n], right[n], sign * found["width_heights"][n], sign < 0) for n in order]

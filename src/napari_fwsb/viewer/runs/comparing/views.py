@@ -10,8 +10,9 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from ....stacks.axis_roles import role
+from ..by_products import ZERO_FILLED
 from ..run import Run
-from .before import before_layer, is_scan, zero_filled
+from .before import before_layer, has_before, is_scan, zero_filled
 from .changes import Changes
 from .curtain import Curtain
 
@@ -48,8 +49,13 @@ class Views:
         self._changes: Changes | None = None
         self._turn: Changes | None = None
         self._zero_filled: dict[Run, Any] = {}
-        for event in (bench.viewer.layers.events.inserted, bench.viewer.layers.events.removed):
-            event.connect(self._layers_changed)
+        events = bench.viewer.layers.events
+        for begun, ended in (
+            (events.inserting, events.inserted),
+            (events.removing, events.removed),
+        ):
+            begun.connect(self._interrupt)
+            ended.connect(self._tidy)
 
     @property
     def from_side(self) -> bool:
@@ -61,10 +67,14 @@ class Views:
     def show(self, mode: Mode | None, runs: Sequence[Run] = ()) -> None:
         """Compare one result, given as a run per channel. Side by side also takes several results.
 
-        A `mode` of None ends the comparison, but not the view from the side.
+        A `mode` of None ends the comparison, but not the view from the side. A result whose input
+        has been deleted is shown alone.
         """
         results = self._results(runs)
-        alone = mode not in (None, "after") and len(results) == 1
+        alone = len(results) == 1 and all(map(has_before, results[0]))
+        if not alone and mode in ("before", "curtain"):
+            mode = "after"
+        alone &= mode not in (None, "after")
         befores = [before_layer(run) for run in results[0]] if alone else []
         with self._changing():
             self._undo()
@@ -81,6 +91,7 @@ class Views:
                 self._lay_out(changes, results, befores)
             else:
                 self._stack(changes, results[0], befores)
+            changes.connect(changes.viewer.canvas.grid.events.enabled, self._overruled)
 
     def flip(self, runs: Sequence[Run]) -> None:
         """Show the input, or the result if the input is on show."""
@@ -108,9 +119,10 @@ class Views:
             self.show(mode, runs)
 
     def end(self) -> None:
-        if self._changes or self._turn:
+        if self.mode or self._turn:
             with self._changing():
-                self._undo()
+                if self.mode:
+                    self._undo()
                 self._turn_back()
 
     def refresh(self) -> None:
@@ -178,7 +190,7 @@ class Views:
         _blend(changes, shown)
         if self.mode == "curtain":
             changes.set(viewer.dims, ndisplay=2)
-            changes.connect(viewer.dims.events.ndisplay, self._layers_changed)
+            changes.connect(viewer.dims.events.ndisplay, self._overruled)
             models = [run.layer if is_scan(run) else run.recipe.source for run in runs]
             self.curtain = Curtain(changes, befores, models)
             _label_sides(changes, runs[0], self.curtain.on_left)
@@ -214,7 +226,7 @@ class Views:
             for layer in shown:
                 changes.set(layer.name_overlay, visible=True)
         bases = {run.base for run in self.runs}
-        if not befores and len(bases) == 1 and None not in bases:
+        if not befores and len(shown) > 1 and len(bases) == 1 and None not in bases:
             # The entrants of a race start with one contrast, and keep it.
             viewer.layers.link_layers(shown, ["contrast_limits"])
             changes.on_undo(viewer.layers.unlink_layers, shown, ["contrast_limits"])
@@ -223,12 +235,21 @@ class Views:
             # The user has zoomed in on a detail.
             camera.zoom, camera.center = zoom, centre
 
-    def _layers_changed(self, _: Any = None) -> None:
+    def _overruled(self, _: Any = None) -> None:
+        """The user has pressed one of napari's own buttons."""
+        self._interrupt()
+        self._tidy()
+
+    def _interrupt(self, _: Any = None) -> None:
+        if self._changes and not self.busy:
+            self._forget()
+            self._changes.undo_values()
+
+    def _tidy(self, _: Any = None) -> None:
+        """Restore the list of layers after an interruption, once napari is done with that list."""
         changes, viewer = self._changes, self._bench.viewer
         if self.busy or changes is None:
             return
-        self._forget()
-        changes.undo_values()
 
         def finish() -> None:
             if self._changes is changes:
@@ -258,7 +279,7 @@ def _blend(changes: Changes, channels: Sequence[Any]) -> None:
 
 
 def _before(run: Run) -> str:
-    return "Before (zero-filled)" if is_scan(run) else "Before"
+    return f"Before ({ZERO_FILLED})" if is_scan(run) else "Before"
 
 
 def _label_sides(changes: Changes, run: Run, before_on_left: bool) -> None:

@@ -31,7 +31,7 @@ class ProfilePlot(QWidget):
         self.chart.use_theme(viewer.theme)
         self.chart.getAxis("left").setLabel("Value")
         self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.summary.setFixedWidth(230)
+        self.summary.setFixedWidth(300)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
         layout.addWidget(self.chart, 1)
@@ -61,7 +61,7 @@ class ProfilePlot(QWidget):
         ends = np.array([dims.point] * 2, float)
         ends[:, list(dims.displayed[-2:])] = line
         shown = tuple(axis - dims.ndim for axis in dims.displayed[-2:])
-        lines = ["Dashed is before, and solid after.", "Full width at half maximum:"]
+        lines = ["FWHM, before (dashed) → after (solid)"]
         for run in runs:
             unit, colour = unit_of(run.layer, shown), _colour(run, len(runs))
             sides = [
@@ -78,7 +78,8 @@ class ProfilePlot(QWidget):
                     self.chart.plot([width.left, width.right], [width.level] * 2, **marks)
             before, after = (f"{one.fwhm:.3g} {unit}" if one else "no peak" for one in found)
             name = f"{run.recipe.source.name}: " if len(runs) > 1 else ""
-            lines.append(f"{name}{before} before, {after} after")
+            dark = " (a dark line)" if found[1] and found[1].dark else ""
+            lines.append(f"{name}{before} → {after}{dark}" if any(found) else f"{name}no peak")
             self.chart.getAxis("bottom").setLabel(f"Distance ({unit})")
         return "\n".join(lines)
 
