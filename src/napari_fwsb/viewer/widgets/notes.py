@@ -7,10 +7,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...engine.notes import Note
-from .parts.colours import TONES, colour
+from .parts.colours import colour
 from .parts.controls import note
-
-ON_DARK, ON_LIGHT = TONES["warning"]
 
 
 class NotesView(QWidget):

@@ -34,8 +34,6 @@ from .result.selection import Selection
 from .saving import Saver, ask_for_settings, input_file
 from .wording import in_labels
 
-#: The value of "Run on" for a folder of files.
-FOLDER = "folder"
 PROCESS = "Process a folder…"
 NO_INPUT = f"Open a file, or try a sample:\nFile ▸ Open Sample ▸ {PLUGIN}"
 
@@ -57,7 +55,6 @@ class SolverWidget(QWidget):
         #: Settings that were loaded with no input open, which the first one gets.
         self._pending: Settings | None = None
         self.where = Form()
-        places = {label: one for label, one in places.items() if one != FOLDER}
         self.where.add("place", "Run on", choice(places), "Try settings on a part of the input.")
         self.saver = Saver(self, self.viewer)
         self.folder_dialog = FolderDialog(self, self.viewer, self._settings)
@@ -202,8 +199,7 @@ class SolverWidget(QWidget):
         self.footer = column(self._footer_notes, again)
         layout.addWidget(self.footer)
         self.footer.hide()
-        self._scroll_bar: Any = self.scroll_area.verticalScrollBar()
-        self._scroll_bar.valueChanged.connect(self._show_footer)
+        self.scroll_area.bar.valueChanged.connect(self._show_footer)
 
         layers = self.viewer.layers
         self._choose_input()
@@ -277,7 +273,7 @@ class SolverWidget(QWidget):
             self.source.value = run.recipe.source
 
     def _run_from_below(self) -> None:
-        self._scroll_bar.setValue(0)
+        self.scroll_area.bar.setValue(0)
         self.run_button.click()
 
     def _show_footer(self, _: int = 0) -> None:

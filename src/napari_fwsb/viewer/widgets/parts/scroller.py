@@ -18,6 +18,7 @@ class Scroller(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._body = body
+        self.bar: Any = self.verticalScrollBar()
 
     def reveal(self, part: QWidget) -> Callable[[], None]:
         """What scrolls to `part`, for calling once the layout has settled."""
@@ -31,8 +32,7 @@ class Scroller(QScrollArea):
 
     def has_passed(self, part: QWidget) -> bool:
         """Whether `part` has been scrolled out at the top."""
-        bar: Any = self.verticalScrollBar()
-        return bool(bar.value() > part.mapTo(self._body, part.rect().center()).y())
+        return bool(self.bar.value() > part.mapTo(self._body, part.rect().center()).y())
 
     def minimumSizeHint(self) -> QSize:
         return QSize(max(self._body.minimumSizeHint().width() + 20, 350), 120)
