@@ -11,7 +11,7 @@ import numpy as np
 from ...compute.arrays import Array, checked, is_lazy
 from ...files.read_as import read_as
 from ...mri.scan import Scan
-from ...mri.scan_axes import coil_axis, image_axes, stack_axes
+from ...mri.scan_axes import coil_axis, image_axes, stack_axes, time_axis
 from .access import value_range
 from .space import SPACE
 
