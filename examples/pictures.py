@@ -29,7 +29,7 @@ class Window:
 
     def __init__(self, out):
         self.out, self.viewer = out, napari.Viewer()
-        self.viewer.window.resize(1200, 760)
+        self.viewer.window.resize(1366, 768)
 
     def sample(self, title):
         self._choose(self.viewer.window.file_menu, title)
@@ -53,7 +53,7 @@ class Window:
         QTest.keyClicks(control.native, f"{words}\t")
 
     def wait(self):
-        while self.widget.stop_button.isEnabled():
+        while self.widget.runs.running or self.widget.folder.running:
             # Unlike qWait under PySide6, sleeping lets the solver's thread run.
             QApplication.processEvents()
             time.sleep(0.02)
@@ -65,10 +65,12 @@ class Window:
             self.press(label)
         assert Path(name).exists(), name
 
-    def grid(self):
-        self.viewer.window.resize(1500, 900)
-        self.press("Convergence")
-        self.press("Grid", self.viewer.window.dock_widgets[f"Convergence ({PLUGIN})"])
+    def click_value(self, name):
+        """In the table of what is known."""
+        table, names = self.widget.known.table, [fact.name for fact in self.widget.known.facts]
+        place = table.visualItemRect(table.item(names.index(name), 1)).center()
+        QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+        QTest.qWait(200)
 
     def shoot(self, name):
         # Without Qt's own loop, the widgets that napari has dropped would stay on show.
@@ -120,7 +122,7 @@ def stack(window):
     QTest.keyClick(widget.options.strength.slider, Qt.Key.Key_PageUp)
     QTest.qWait(300)
     window.wait()
-    window.grid()
+    window.press("Side by side")
     window.shoot("window.png")
     window.save("Save…", "cells_deblurred.ome.tif")
 
@@ -131,21 +133,21 @@ def photo(window):
     window.shoot("photo-before.jpg")
     window.press("Run")
     window.wait()
-    window.grid()
+    window.press("Side by side")
     window.shoot("photo-after.jpg")
     window.save("Save…", "shaken_photo_deblurred.png")
 
 
 def scan(window):
     window.sample("MRI: 8 coils (simulated)")
-    widget = window.dock("MRI reconstruction")
-    widget.more["zero-filled"].native.click()
+    window.dock("MRI reconstruction")
     window.shoot("scan-before.png")
     window.press("Run")
     window.wait()
     window.shoot("scan-after.png")
-    widget.run.layer.visible = False
+    window.press("Before (K)")
     window.shoot("scan-zero-filled.png")
+    window.press("After")
     window.save("Save…", "8_coils_reconstructed.nii.gz")
 
 
@@ -158,20 +160,21 @@ def folder(window):
     window.viewer.layers.clear()
     window.viewer.open("experiment/cell1.ome.tif")
     widget = window.dock("Deblur")
-    window.press("Blur and voxel size")
+    window.click_value("Microscope")
     widget.psf["kind"].native.setCurrentText("Widefield microscope")
     window.type(widget.psf["na"], "1.2")
+    window.press("Advanced")
     window.press("Run")
     window.wait()
     window.shoot("folder-first.png")
-    window.press("Blur and voxel size")
-    window.press("Run on, and settings")
-    widget.where["place"].native.setCurrentText("A folder")
+    window.press("Process a folder…")
     window.type(widget.folder.source, "experiment")
     widget.folder.hold.native.click()
-    window.press("Run folder")
+    window.press("Start", widget.folder_dialog)
     window.wait()
-    window.shoot("folder-done.png")
+    widget.folder_dialog.grab().save(str(window.out / "folder-done.png"))
+    widget.folder_dialog.close()
+    window.press("Advanced")
     window.save("Save settings…", "settings.toml")
     command = "deblur experiment --out again --settings settings.toml --hold"
     subprocess.run([sys.executable, "-m", "napari_fwsb", *command.split()], check=True)
