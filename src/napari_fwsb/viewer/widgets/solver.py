@@ -186,6 +186,7 @@ class SolverWidget(QWidget):
             ),
         )
         sharing = row(self.save_button, self.methods_button, self.folder_button)
+        sharing.layout().setContentsMargins(0, 8, 0, 0)
         body = column(*top, self._run_bar, self.card, self.compare_bar, sharing, self.advanced)
         body.layout().setContentsMargins(0, 0, 4, 0)
         body.layout().addStretch()

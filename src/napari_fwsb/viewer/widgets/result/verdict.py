@@ -1,5 +1,6 @@
 """What the checks and the notes of a result's channels come to."""
 
+import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -88,8 +89,11 @@ def _findings(runs: Sequence[Run]) -> list[Finding]:
 
 
 def _of_channels(words: str, some: Sequence[Run], runs: Sequence[Run]) -> str:
-    numbers = ", ".join(str(runs.index(run) + 1) for run in some)
-    return words if len(some) == len(runs) else f"Channel {numbers}: {words}"
+    """The layers of channels share the start of their names, which is their file's."""
+    if len(some) == len(runs):
+        return words
+    shared = os.path.commonprefix([run.recipe.source.name for run in runs]).rfind(" ") + 1
+    return f"{', '.join(run.recipe.source.name[shared:] for run in some)}: {words}"
 
 
 def _count(number: int, noun: str) -> str:
