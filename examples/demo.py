@@ -44,5 +44,5 @@ if screenshot:
     print(f"Screenshot:     {screenshot}")
     viewer.close()
 else:
-    print("Drag 'Smoothing', or press 'Flip' to see the input. Close the window to end.")
+    print("Drag 'Smoothing', or press 'Before' to see the input. Close the window to end.")
     napari.run()

@@ -85,6 +85,18 @@ def test_what_a_bare_stack_lacks_is_a_click_away(viewer, dock, click, qtbot, rng
     assert widget.psf["voxel"].native.isHidden()
 
 
+def test_our_own_results_say_that_they_are_not_raw(viewer, dock, blurred, psf, tmp_path):
+    run = fwsb.deblur_layer(viewer, viewer.add_image(blurred), psf, lam=1e-3, max_iter=2)
+    result, widget = run.wait(), dock("Deblur")
+    assert not widget.known.alert.isVisible()
+    widget.source.value = run.layer
+    assert "already deblurred" in widget.known.alert.text()
+    for name in ("sharp.ome.tif", "sharp.zarr"):
+        fwsb.save(result, tmp_path / name)
+        (widget.source.value,) = viewer.open(tmp_path / name, plugin="napari-fwsb")
+        assert widget.known.alert.text().count("was already de") == 1
+
+
 def test_a_scan_and_its_deleted_mask(viewer, dock, click, qtbot, kspace):
     fwsb.add_kspace(viewer, fwsb.Scan(kspace, spacing=(2.0, 0.5)))
     widget = dock("MRI reconstruction")

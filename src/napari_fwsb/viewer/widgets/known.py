@@ -33,7 +33,7 @@ MISSING = "missing"
 SOURCES = (MISSING, ASSUMED, TYPED, SETTINGS, FITTED, LAYER, SAMPLE, FILE)
 STYLE = """
 QTableWidget { background: transparent; border: none; }
-QTableWidget::item { padding: 0px; border: none; }
+QTableWidget::item { padding: 0px 4px 0px 0px; border: none; }
 """
 
 
@@ -121,6 +121,7 @@ class _Table(QTableWidget):
         super().__init__(0, 3)
         columns: Any = self.horizontalHeader()
         self._rows: Any = self.verticalHeader()
+        header: Any
         for header in (columns, self._rows):
             header.hide()
             header.setMinimumSectionSize(1)

@@ -7,7 +7,9 @@ from typing import Any
 
 from ....blur.picture import TRANSMITTED, Picture, channel_name
 from ....files.pictures.channels import DECONVOLVED
+from ....files.pictures.tiff.record import notes_on
 from ...layers.described import Description
+from ...layers.opened import OPENED
 from ...recipes.script import RECORD
 from ...recipes.settings import settings_of
 from ..known import (
@@ -66,7 +68,9 @@ class ImageFacts:
         self._channels = channels if rows.layer in channels else {}
         self._pictures = [one.picture for one in self._channels.values()] or [rows.known.picture]
         self._own = SAMPLE if settings_of(rows.layer) else LAYER
-        self._notes = list(rows.known.picture.notes)
+        opened = rows.layer.metadata.get(OPENED)
+        saved = notes_on(opened.settings) if opened is not None else []
+        self._notes = list(dict.fromkeys([*rows.known.picture.notes, *saved]))
         self._typed = None
         # Half-typed numbers are no error yet.
         with suppress(ValueError):
@@ -76,7 +80,7 @@ class ImageFacts:
         record = rows.layer.metadata.get(RECORD)
         if isinstance(record, dict) and record.get("function") == "deblur_layer":
             self.alerts.append("This layer is already deblurred or denoised. Start from its input.")
-        self.facts = [self._axes(), *self._voxel(), *self._blur()]
+        self.facts = [*self._axes(), *self._voxel(), *self._blur()]
         #: What the file's reader has to say besides.
         self.remarks = self._notes
 
@@ -87,22 +91,22 @@ class ImageFacts:
         self._notes = [note for note in self._notes if note not in notes]
         return " ".join(notes)
 
-    def _axes(self) -> Fact:
+    def _axes(self) -> list[Fact]:
         rows, filed = self._rows, self._known.filed
         picture, axes = self._known.picture, rows.ticked
         labels, shape = picture.axis_labels, picture.data.shape
         size = "×".join(str(shape[q]) for q in axes)
         parts = [f"volume {size}" if len(axes) == 3 else size]
         apart = [q for q, n in enumerate(shape) if n > 1 and q not in axes]
-        for axis in apart:
-            words = {"c": "channels", "t": "frames"}.get(labels[axis], "separate planes")
+        for axis in (q for q in apart if labels[q] != "t"):
+            words = "channels" if labels[axis] == "c" else "separate planes"
             parts.append("colour" if labels[axis] == "rgb" else f"{shape[axis]} {words}")
         if self._known.channel and not self._channels:
             parts.append(f"channel {self._known.channel[0] + 1} of {self._known.channel[1]}")
         stacked = [q for q in (*axes[:-2], *apart) if labels[q] != "rgb"]
         guess = self._guess("axes")
         if not axes:
-            return Fact("Axes", "none is ticked", MISSING, rows.axes)
+            return [Fact("Axes", "none is ticked", MISSING, rows.axes)]
         unnamed = guess or not all(labels[q] for q in stacked)
         # Three sizes say that the stack is a volume.
         if rows.axes_chosen or (unnamed and len(self._typed or ()) == len(axes) == 3):
@@ -113,9 +117,12 @@ class ImageFacts:
             source = FILE
         else:
             source = self._own
-        tip = f"{guess} Frames are solved with their neighbours." if self._together else guess
         control = rows.axes if rows.layer.ndim > 2 else None
-        return Fact("Axes" if control else "Pixels", ", ".join(parts), source, control, tip.strip())
+        facts = [Fact("Axes" if control else "Pixels", ", ".join(parts), source, control, guess)]
+        for axis in (q for q in apart if labels[q] == "t"):
+            how = "with their neighbours" if self._together else "one by one"
+            facts.append(Fact("Frames", f"{shape[axis]}, {how}", source, control, guess))
+        return facts
 
     def _voxel(self) -> list[Fact]:
         rows, known, typed = self._rows, self._known, self._typed

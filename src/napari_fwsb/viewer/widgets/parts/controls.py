@@ -95,7 +95,8 @@ class _NumberBox(QDoubleSpinBox):
         return float(round(value)) if self.whole else value
 
     def textFromValue(self, value: float) -> str:
-        return "" if not value and self.lineEdit().placeholderText() else f"{value:.10g}"
+        line: Any = self.lineEdit()
+        return "" if not value and line.placeholderText() else f"{value:.10g}"
 
 
 class Spin:
