@@ -23,7 +23,7 @@ class ScanMethods:
         parts, scan = self.parts, self.parts.scan
         count = math.prod(scan.stack) // parts.frames
         kind = "volume" if len(scan.shape) > 2 else "image"
-        what = f"{counted(count, kind)} were" if count > 1 else f"The {kind} was"
+        what = f"The {counted(count, kind)} were" if count > 1 else f"The {kind} was"
         size = f"The {'real-valued' if scan.real else 'complex'} result has a matrix of "
         size += sides(map(int, scan.shape))
         if steps := job.work.options.spacing:
