@@ -267,7 +267,7 @@ def depth_axis(run: Run) -> int | None:
     axes = (run.result.axes if run.result else None) or ()
     named = [axis for axis, label in enumerate(labels) if role(label) == "z"]
     found = named or list(axes[:-2])
-    if not found or run.layer.level_shapes[0][found[0] - len(labels) - run.layer.rgb] < 2:
+    if not found or run.layer.level_shapes[0][found[0] - len(labels)] < 2:
         return None
     return found[0] - len(labels)
 
