@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 
 import napari_fwsb as fwsb
 from napari_fwsb.batch.settings import Settings
-from napari_fwsb.viewer.hooks.reader import _scenes
+from napari_fwsb.viewer.hooks.reader import _scenes, read
 from napari_fwsb.viewer.widgets.deblurring.psf import BLIND, DENOISE, KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -29,6 +29,7 @@ def top_of(part, widget):
 
 
 def assert_little_before_run(widget, qtbot):
+    qtbot.waitUntil(lambda: widget.known.height() >= widget.known.table.height() > 0)
     qtbot.wait(30)
     run = top_of(widget.run_button, widget)
     shown = [one for one in widget.findChildren(QtWidgets.QWidget) if one.isVisible()]
@@ -40,9 +41,9 @@ def assert_little_before_run(widget, qtbot):
 
 
 def test_a_file_with_metadata_needs_only_run(viewer, dock, qtbot, confocal):
+    widget = dock("Deblur")
     for data, keywords, _ in _scenes(confocal):
         viewer.add_image(data, **keywords)
-    widget = dock("Deblur")
     filed = {"Voxel size": "0.4 × 0.125 × 0.125 µm", "Microscope": "confocal", "Aperture": "1.2 NA"}
     assert table(widget).items() >= {k: (one, "from the file") for k, one in filed.items()}.items()
     assert table(widget)["Pinhole"] == ("1 AU", "assumed")
@@ -93,7 +94,8 @@ def test_our_own_results_say_that_they_are_not_raw(viewer, dock, blurred, psf, t
     assert "already deblurred" in widget.known.alert.text()
     for name in ("sharp.ome.tif", "sharp.zarr"):
         fwsb.save(result, tmp_path / name)
-        (widget.source.value,) = viewer.open(tmp_path / name, plugin="napari-fwsb")
+        ((data, keywords, _),) = read(str(tmp_path / name))
+        widget.source.value = viewer.add_image(data, **keywords)
         assert widget.known.alert.text().count("was already de") == 1
 
 
