@@ -29,7 +29,7 @@ class ProfilePlot(QWidget):
         #: For each channel, the widths before and after.
         self.widths: list[list[Width | None]] = []
         self.chart.use_theme(viewer.theme)
-        self.chart.getAxis("left").setLabel("Value")
+        self.chart.getAxis("left").setLabel("Of maximum")
         self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.summary.setFixedWidth(300)
         layout = QHBoxLayout(self)
@@ -72,10 +72,12 @@ class ProfilePlot(QWidget):
             styles = (Qt.PenStyle.DashLine, Qt.PenStyle.SolidLine)
             for (x, y), width, style in zip(sides, found, styles, strict=True):
                 pen = pg.mkPen(colour, width=1.5, style=style)
-                self.chart.plot(x, y, pen=pen, connect="finite", antialias=True)
+                # A deblurred volume can be so much brighter that its input would look flat.
+                top = np.nan_to_num(np.abs(y)).max() or 1.0
+                self.chart.plot(x, y / top, pen=pen, connect="finite", antialias=True)
                 if width:
                     marks = {"symbol": "o", "symbolSize": 5, "symbolBrush": colour, "pen": None}
-                    self.chart.plot([width.left, width.right], [width.level] * 2, **marks)
+                    self.chart.plot([width.left, width.right], [width.level / top] * 2, **marks)
             before, after = (f"{one.fwhm:.3g} {unit}" if one else "no peak" for one in found)
             name = f"{run.recipe.source.name}: " if len(runs) > 1 else ""
             dark = " (a dark line)" if found[1] and found[1].dark else ""
