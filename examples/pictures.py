@@ -42,8 +42,10 @@ class Window:
 
     def press(self, label, within=None):
         buttons = (within or self.widget).findChildren(QAbstractButton)
-        (button,) = [one for one in buttons if one.text().lstrip("▸▾ ") == label]
-        assert button.isVisible(), label
+        # Run stands a second time below a dock that is scrolled far down.
+        named = (one for one in buttons if one.text().lstrip("▸▾ ") == label and one.isVisible())
+        button = next(named, None)
+        assert button is not None, label
         assert button.isEnabled(), label
         button.click()
         QTest.qWait(200)
