@@ -82,6 +82,16 @@ def test_a_ruined_image_is_doubtful_and_leads_to_the_blur(model, widget, truth, 
     assert widget.advanced.isExpanded()
 
 
+def test_a_remedy_scrolls_to_its_row_and_run_stays_in_reach(model, widget, photons, qtbot):
+    photons[10, 10] = 9000
+    model.add_image(photons)
+    widget.resize(400, 500)
+    run(widget, sigma="1.5")
+    buttons(widget)["Change…"].click()
+    qtbot.waitUntil(widget.footer.isVisible)
+    assert not widget.options.advanced["robust"].native.visibleRegion().isEmpty()
+
+
 def test_an_unfinished_run_can_be_given_more_iterations(model, widget, blurred):
     model.add_image(blurred)
     widget.options.advanced.set_values({"lam": "1e-3", "max_iter": "2"})

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from psygnal import Signal
-from qtpy.QtWidgets import QProgressBar, QPushButton
+from qtpy.QtWidgets import QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from ..runs import report
 from ..runs.run import Run
 from .notes import NotesView
 from .parts.colours import ACCENT
 from .parts.controls import button, column, line, row
+from .parts.scroller import Scroller
 
 PROMINENT = f"""
 QPushButton {{ font-weight: bold; min-height: 22px; }}
@@ -48,6 +49,30 @@ class RunBar:
         self.bar.setVisible(working)
         self.bar.setValue(round(100 * fraction))
         self.say(words)
+
+
+class Footer(QWidget):
+    """Stands in for Run and its error, once they have scrolled out of view."""
+
+    def __init__(self, viewer: Any, bar: RunBar, scroller: Scroller) -> None:
+        super().__init__()
+        self._bar, self._scroller, self._notes = bar, scroller, NotesView(viewer)
+        again = button(bar.run_button.text(), self._run)
+        again.setStyleSheet(PROMINENT)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 4, 0)
+        layout.addWidget(self._notes)
+        layout.addWidget(again)
+        self.hide()
+        scroller.bar.valueChanged.connect(self.refresh)
+
+    def refresh(self, _: int = 0) -> None:
+        self.setVisible(self._scroller.has_passed(self._bar.run_button))
+        self._notes.fail(self._bar.notes.error.text())
+
+    def _run(self) -> None:
+        self._scroller.bar.setValue(0)
+        self._bar.run_button.click()
 
 
 class Launches:

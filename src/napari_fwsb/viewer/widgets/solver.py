@@ -21,16 +21,16 @@ from .compare_bar import CompareBar
 from .docks import claim_room, show_convergence
 from .folder import FolderDialog
 from .loaded import LoadedOptions, as_arguments
-from .notes import NotesView
 from .options import OptionsPanel
 from .parts.controls import LayerBox, button, choice, column, folded, row
 from .parts.form import Form
 from .parts.group import Group
 from .parts.scroller import Scroller
-from .progress import PROMINENT, Launches, RunBar
+from .progress import Footer, Launches, RunBar
 from .result.card import ResultCard
 from .result.remedies import remedies_for
 from .result.selection import Selection
+from .result.smoothing import Smoothing
 from .saving import Saver, ask_for_settings, input_file
 from .wording import in_labels
 
@@ -63,8 +63,7 @@ class SolverWidget(QWidget):
         self.selected = Selection(self.workbench, "deblur_layer" if camera else "reconstruct_layer")
         self.card = ResultCard(self.viewer, self.options.strength, partial(remedies_for, self))
         self.compare_bar = CompareBar(self.viewer, self.workbench)
-        #: The run and the `strength` that the slider was last set to.
-        self._slider_at: tuple[Run, float] | None = None
+        self._smoothing = Smoothing(self.options.strength)
 
         self.run_button = self.button("Run", self.launch, "Start a run into a new layer")
         tip = "End the run and keep its image so far"
@@ -125,7 +124,7 @@ class SolverWidget(QWidget):
         """Show an error until the next attempt, and go to any row that it names."""
         message = in_labels(error)
         self.notes.fail(message)
-        self._show_footer()
+        self.footer.refresh()
         for label in self.advanced.findChildren(QLabel):
             named = f"“{label.text()}”" in message or message.startswith(f"{label.text()}:")
             if named and label.buddy() is not None and len(label.text()) > 2:
@@ -146,7 +145,8 @@ class SolverWidget(QWidget):
 
     def run_with(self, name: str, typed: str) -> None:
         """Fill in a row and press Run."""
-        self._take_cards_input()
+        if not self._take_cards_input():
+            raise ValueError("The input of this result has been deleted. Open it again.")
         self.control(name).value = typed
         self.run_button.click()
 
@@ -157,9 +157,10 @@ class SolverWidget(QWidget):
             return
         for run in runs:
             run.adjust(**changes)
-        for name, value in changes.items():
-            if len(runs) == len(self.selected.runs) and (row := self.control(name)) is not None:
-                row.value = f"{value:g}" if isinstance(row.value, str) else value
+        if len(runs) == len(self.selected.runs) and self._take_cards_input():
+            for name, value in changes.items():
+                if (box := self.control(name)) is not None:
+                    box.value = f"{value:g}"
 
     def reveal(self, control: Any) -> None:
         """Open the fold that holds `control`, and scroll to it."""
@@ -194,13 +195,8 @@ class SolverWidget(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 6, 4, 2)
         layout.addWidget(self.scroll_area, 1)
-        # Far down the fold, Run and its error have scrolled away, and so stand below instead.
-        self._footer_notes, again = NotesView(self.viewer), button("Run", self._run_from_below)
-        again.setStyleSheet(PROMINENT)
-        self.footer = column(self._footer_notes, again)
+        self.footer = Footer(self.viewer, self._run_bar, self.scroll_area)
         layout.addWidget(self.footer)
-        self.footer.hide()
-        self.scroll_area.bar.valueChanged.connect(self._show_footer)
 
         layers = self.viewer.layers
         self._choose_input()
@@ -268,18 +264,12 @@ class SolverWidget(QWidget):
             QTimer.singleShot(0, self._claim_room)
         super().changeEvent(event)
 
-    def _take_cards_input(self) -> None:
-        run, source = self.selected.run, self.source.value
-        if run and all(one.recipe.source is not source for one in self.selected.runs):
-            self.source.value = run.recipe.source
-
-    def _run_from_below(self) -> None:
-        self.scroll_area.bar.setValue(0)
-        self.run_button.click()
-
-    def _show_footer(self, _: int = 0) -> None:
-        self.footer.setVisible(self.scroll_area.has_passed(self.run_button))
-        self._footer_notes.fail(self.notes.error.text())
+    def _take_cards_input(self) -> bool:
+        """Make the rows those of the result's input, and return whether that is still open."""
+        inputs = [run.recipe.source for run in self.selected.runs]
+        if inputs and self.source.value not in inputs and inputs[0] in self.source.layers:
+            self.source.value = inputs[0]
+        return self.source.value in inputs
 
     def _attempt(self, action: Callable[[], Any]) -> None:
         self.notes.fail("")
@@ -353,14 +343,7 @@ class SolverWidget(QWidget):
         self._show_progress()
 
     def _strength_changed(self) -> None:
-        runs = [run for run in self.selected.runs if run.tunable and run.adjustable]
-        strength = self.options.strength.value
-
-        def adjust() -> None:
-            for run in runs:
-                run.adjust(strength=strength)
-
-        self._attempt(adjust)
+        self._attempt(self._smoothing.apply)
 
     def _plot(self) -> None:
         if show_convergence(self.viewer):
@@ -382,24 +365,13 @@ class SolverWidget(QWidget):
         self._run_bar.show(bool(self.runs.running), fraction, words or idle)
         self.run_button.setEnabled(source is not None)
         self.card.show_result(selected.run, runs)
-        self._show_smoothing(runs)
+        self._smoothing.show(runs)
+        self.card.setVisible(bool(runs) or self._smoothing.matters)
         self.compare_bar.show_runs(runs)
         self.compare_bar.setVisible(bool(runs))
         ready = bool(runs) and all(run.done and run.result for run in runs)
         self.save_button.setEnabled(ready)
         self.methods_button.setEnabled(ready)
-
-    def _show_smoothing(self, runs: list[Run]) -> None:
-        slider = self.options.strength
-        tunable = [run for run in runs if run.tunable and run.adjustable]
-        at = (tunable[0], tunable[0].recipe.arguments.get("strength", 1.0)) if tunable else None
-        if at is not None and at != self._slider_at:
-            with slider.changed.blocked():
-                slider.value = at[1]
-        self._slider_at = at
-        slider.setEnabled(bool(tunable) or not runs)
-        # Without a result, the slider shows only where it would change the next one.
-        self.card.setVisible(bool(runs) or slider.value != 1 or slider.slider.isSliderDown())
 
 
 def is_input(workbench: Workbench, layer: Any) -> bool:

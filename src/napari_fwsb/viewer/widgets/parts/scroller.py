@@ -4,8 +4,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QWidget
+
+#: No dock nests its layouts deeper.
+DEEPEST = 10
 
 
 class Scroller(QScrollArea):
@@ -26,6 +29,9 @@ class Scroller(QScrollArea):
         def scroll() -> None:
             # The dock may have been closed meanwhile.
             with suppress(RuntimeError):
+                # A change of size passes through the nested layouts one level at a time.
+                for _ in range(DEEPEST):
+                    QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
                 self.ensureWidgetVisible(part, 0, self.height() // 3)
 
         return scroll

@@ -22,7 +22,8 @@ class Selection:
         self._active: Any = None
 
     def leave_unless_of(self, source: Any) -> None:
-        if all(run.recipe.source is not source for run in self.runs):
+        """Another input ends the card of this one, but deleting the only input does not."""
+        if source is not None and all(run.recipe.source is not source for run in self.runs):
             self.run = None
 
     def update(self, source: Any) -> None:

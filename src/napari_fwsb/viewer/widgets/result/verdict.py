@@ -1,6 +1,5 @@
 """What the checks and the notes of a result's channels come to."""
 
-import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,7 +65,7 @@ def _headline(runs: Sequence[Run], warnings: int) -> tuple[str, str]:
         return "Not checked", "warning"
     headline = f"Passed {_count(len(checks), 'check')}"
     if warnings:
-        return f"{headline}, but {_count(warnings, 'warning')}", "warning"
+        return f"{headline}; {_count(warnings, 'warning')}", "warning"
     if not all(result.checks for result in results):
         return f"{headline}, not in all channels", "warning"
     return headline, "good"
@@ -92,8 +91,10 @@ def _of_channels(words: str, some: Sequence[Run], runs: Sequence[Run]) -> str:
     """The layers of channels share the start of their names, which is their file's."""
     if len(some) == len(runs):
         return words
-    shared = os.path.commonprefix([run.recipe.source.name for run in runs]).rfind(" ") + 1
-    return f"{', '.join(run.recipe.source.name[shared:] for run in some)}: {words}"
+    names = [run.recipe.source.name.split(" ") for run in runs]
+    differing = (n for n, each in enumerate(zip(*names, strict=False)) if len(set(each)) > 1)
+    start = next(differing, 0)
+    return f"{', '.join(' '.join(names[runs.index(run)][start:]) for run in some)}: {words}"
 
 
 def _count(number: int, noun: str) -> str:
