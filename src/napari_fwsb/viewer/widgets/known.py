@@ -78,6 +78,8 @@ class KnownView(QWidget):
             label.setText(" ".join(sentences))
             label.setVisible(bool(sentences))
         self.table.setVisible(bool(facts))
+        # An empty view would keep the height of its last table.
+        self.setMaximumHeight(1 << 20 if facts or alerts or remarks else 0)
         if list(facts) != self.facts:
             self.facts = list(facts)
             self._draw()
