@@ -4,11 +4,8 @@ Richardson-Lucy runs to its best score. BART is stopped at a target: bart_best.p
 """
 
 import importlib.util
-import io
 import pickle
 import shutil
-import subprocess
-import tarfile
 import tempfile
 from dataclasses import replace
 from functools import partial
@@ -22,13 +19,12 @@ import napari_fwsb as fwsb
 from napari_fwsb.blur import specimens
 from napari_fwsb.blur.deblur import deblur_job
 
-from . import cine, mri, scenes
+from . import cine, mri
 from .meters import figure, in_turns, iterations, once, peak_mb, printed_by
 from .peers import best_iterate, richardson_lucy
 from .quality import CAMERA, DATA
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "7d683d2"
 VOXEL = (0.25, 0.1, 0.1)
 PSF = fwsb.microscope_psf(1.3, 0.52, VOXEL, size=(31, 49, 49))
 BASELINE, SHIFT = CAMERA["baseline"], CAMERA["gain"] * CAMERA["read_noise"] ** 2
@@ -147,36 +143,6 @@ def _apart(image, psf, part=..., source=None):
         environment = {"PYTHONPATH": str(source)} if source else {}
         printed_by(f"{script}['main']({str(file)!r})", **environment)
         return pickle.loads(file.read_bytes())
-
-
-def photo(quick=False):
-    from scipy.signal import oaconvolve
-
-    psf, shape = fwsb.motion_psf(21, 30), (300, 400) if quick else (3000, 4000)
-    scene = scenes.colour_mosaic(tuple(np.add(shape, psf.shape) - 1)).astype("f")
-    image = oaconvolve(scene, psf[..., None].astype("f"), "valid", (0, 1))
-    image += 2 * np.random.default_rng(0).standard_normal(image.shape, "f")
-    image = np.rint(image).clip(0, 255).astype(np.uint8)
-    truth = scene[tuple(slice(k // 2, k // 2 + n) for k, n in zip(psf.shape, shape, strict=True))]
-    problem, rows = f"Colour photo of {shape[0]}×{shape[1]}, 21-pixel motion", []
-    for name, source in {"fwsb": None, **_release()}.items():
-        result, seconds, memory = _apart(image, psf, source=source)
-        rows.append(
-            _row(problem, name, fwsb.psnr(result, truth), seconds=[seconds], peak_mb=memory)
-        )
-    return rows
-
-
-def _release():
-    """The first release's source by its name, if this is a clone."""
-    folder = ROOT / "build" / RELEASE
-    packed = subprocess.run(["git", "archive", RELEASE, "src"], cwd=ROOT, capture_output=True)
-    if packed.returncode:
-        return {}
-    if not folder.is_dir():
-        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
-            archive.extractall(folder, filter="data")
-    return {f"Release {RELEASE}": folder / "src"}
 
 
 def scans(quick=False):
