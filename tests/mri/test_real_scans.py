@@ -1,4 +1,4 @@
-"""The quality figures of docs/mri-method.md. Run with -s to see them."""
+"""The quality of reconstructions of public scans. Run with -s to see the scores."""
 
 from dataclasses import replace
 
