@@ -9,6 +9,7 @@ import numpy as np
 
 from ...compute.blas import one_blas_thread
 from ...engine.noise import NoiseModel
+from ...engine.notes import Note
 from ...engine.options import Options
 from ...engine.plan import Plan, Smoothing
 from ...engine.priors.total_variation import WeightedTV
@@ -27,8 +28,9 @@ from ...jobs.planning import (
     spread_of,
 )
 from ...jobs.risk import Sample, Score, Trials
+from ..coils.unfolding import g_factor
 from ..noise.level import is_filtered, rolls_off
-from ..problem import ScanProblem
+from ..problem import CoilProblem, ScanProblem
 from .discrepancy import leaves_noise_and_texture
 from .plan import ScanPlan
 from .time_weight import time_weight
@@ -42,6 +44,9 @@ AFTER_SEARCH = 0.7
 FILLING = 3e-3
 #: Fewer samples than this give no bound on their noise.
 FEWEST_SAMPLES = 300
+#: From this g-factor on the smoothing rises with its square, by this factor at most. Heads have 1
+#: to 3, and a body array that is undersampled across its elements 20.
+HIGH_G_FACTOR, MOST_DAMPING = 6.0, 15.0
 
 
 class ScanPlanner(Planner):
@@ -58,13 +63,28 @@ class ScanPlanner(Planner):
                 noise = noise_of(problems)
         masks = [one.mask for one in problems if one.mask is not None]
         maps = [one.coils.maps for one in problems if getattr(one, "coils", None)]
-        return ScanPlan(
+        plan = ScanPlan(
             NoiseModel(noise),
             replace(smoothing, time_weight=weight),
             sampled=float(np.median([mask.mean() for mask in masks])) if masks else None,
             coils=tuple({one.shape[1] for one in maps}),
             two_sets=any(len(one) > 1 for one in maps),
         )
+        return _damped(plan, problems) if is_automatic(options) else plan
+
+
+def _damped(plan: ScanPlan, scans: Sequence[ScanProblem]) -> Plan:
+    """Coils that hardly differ amplify each error of estimated maps into a bright, false streak."""
+    gains = [
+        g_factor(one.mask, one.coils.maps[0])
+        for one in scans
+        if isinstance(one, CoilProblem) and one.coils and one.mask is not None and not one.timed
+    ]
+    factor = min((float(np.median(gains or 1)) / HIGH_G_FACTOR) ** 2, MOST_DAMPING)
+    if factor <= 1:
+        return plan
+    words = "The coils hardly differ along the undersampled axis, so the smoothing was raised."
+    return replace(plan.scaled(factor), notes=(*plan.notes, Note(words)))
 
 
 def _automatic_smoothing(
