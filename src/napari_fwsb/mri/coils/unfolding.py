@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compute.arrays import Array
 
-#: A ghost counts from this part of the object's own brightness. Those of random patterns are weaker.
+#: A ghost counts from this part of the object's brightness. A random pattern has none so strong.
 GHOST = 0.3
 #: Nearer than this part of the field of view, a peak belongs to the object's own blur.
 NEAREST = 0.1
