@@ -6,12 +6,13 @@ ON_DISPLAY := sh scripts/on_display.sh
 PYTEST = QT_API=$(1) PYTEST_QT_API=$(1) $(ON_DISPLAY) $(BIN)/python -m pytest -n 2 --dist loadfile
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help setup demo test lint lowest bench survey paper
+.PHONY: help setup demo test lint docs lowest bench survey paper
 
 help:
 	@echo "make demo    watch a blurred image sharpen in napari"
-	@echo "make test    run the static checks and the tests; ARGS='-k mask' goes to pytest"
+	@echo "make test    run the static checks, build the manual and run the tests; ARGS='-k mask' goes to pytest"
 	@echo "make lint    run the static checks alone"
+	@echo "make docs    build the manual into site/; fails on a broken link"
 	@echo "make lowest  run the tests with the lowest versions that pyproject.toml allows"
 	@echo "make bench   install the peers and run the benchmarks"
 	@echo "make survey  show where the defaults fail, on hundreds of problems; ARGS='--seed 1'"
@@ -29,6 +30,7 @@ demo: setup
 test:
 	@$(SET_UP) test
 	@failed=; $(MAKE) lint BIN=.venv/bin || failed="$$failed lint"; \
+	$(MAKE) docs BIN=.venv/bin || failed="$$failed docs"; \
 	$(call PYTEST,pyside6) tests/viewer $(ARGS); \
 	case $$? in 0|5) ;; *) failed="$$failed PySide6";; esac; \
 	$(call PYTEST,pyqt6) --doctest-modules src tests $(ARGS) || failed="$$failed tests"; \
@@ -41,6 +43,12 @@ lint:
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/npe2 validate src/napari_fwsb/napari.yaml
+
+# The cache would hide a changed docstring, so each build is a clean one.
+docs:
+	@$(SET_UP) docs
+	$(BIN)/zensical build --clean --strict
+	@echo "To read it with search: $(BIN)/zensical serve --open"
 
 lowest:
 	@$(SET_UP) test

@@ -184,16 +184,22 @@ def folder(window):
 
 PAGES = {page.__name__: page for page in (stack, photo, scan, folder)}
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("pages", nargs="*", metavar="PAGE", help=f"of {', '.join(PAGES)}")
-parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
-given = parser.parse_args()
-if unknown := set(given.pages) - set(PAGES):
-    parser.error(f"there is no page {unknown.pop()!r}. Choose from {', '.join(PAGES)}.")
-out = given.out.resolve()
-out.mkdir(parents=True, exist_ok=True)
-for name in given.pages or PAGES:
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        window = Window(out)
-        PAGES[name](window)
-        window.viewer.close()
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pages", nargs="*", metavar="PAGE", help=f"of {', '.join(PAGES)}")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
+    given = parser.parse_args()
+    if unknown := set(given.pages) - set(PAGES):
+        parser.error(f"there is no page {unknown.pop()!r}. Choose from {', '.join(PAGES)}.")
+    out = given.out.resolve()
+    out.mkdir(parents=True, exist_ok=True)
+    for name in given.pages or PAGES:
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            window = Window(out)
+            PAGES[name](window)
+            window.viewer.close()
+
+
+if __name__ == "__main__":
+    main()

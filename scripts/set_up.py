@@ -129,19 +129,19 @@ def install(group: str | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    targets = ["demo", "test", "lint", "bench", "survey", "paper"]
+    targets = ["demo", "test", "lint", "docs", "bench", "survey", "paper"]
     parser.add_argument("target", nargs="?", default="demo", choices=targets)
     target = parser.parse_args().target
-    if target not in ("lint", "survey", "paper"):
+    if target not in ("lint", "docs", "survey", "paper"):
         display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         libraries = QT_LIBRARIES if display else [*QT_LIBRARIES, "xauth", "xvfb"]
         install_debian_packages(libraries, "for napari's window")
     install_debian_packages(PEERS.get(target, []), "to check against (optional)", singly=True)
     install(None)
-    if target not in ("demo", "survey"):
+    if target not in ("demo", "docs", "survey"):
         install("test")
-    if target == "bench":
-        install("bench")
+    if target in ("docs", "bench"):
+        install(target)
 
 
 if __name__ == "__main__":

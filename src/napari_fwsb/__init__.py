@@ -1,4 +1,4 @@
-"""Deblur images and reconstruct undersampled MRI by weighted total variation.
+"""Deconvolution, denoising and compressed sensing MRI, by weighted total variation.
 
 Each name loads on first use, so importing the package loads neither numba, napari nor Qt.
 """

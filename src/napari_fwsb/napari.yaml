@@ -5,10 +5,10 @@ categories: ["Image Processing"]
 contributions:
   commands:
     - id: napari-fwsb.deblur
-      title: Deblur
+      title: Deblur (deconvolution and denoising)
       python_name: napari_fwsb.viewer.widgets.deblur:DeblurWidget
     - id: napari-fwsb.reconstruct
-      title: MRI reconstruction
+      title: MRI reconstruction (compressed sensing)
       python_name: napari_fwsb.viewer.widgets.mri:MriWidget
     - id: napari-fwsb.convergence
       title: Convergence
