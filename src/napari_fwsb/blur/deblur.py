@@ -118,8 +118,10 @@ def deblur(
     schedule : "adaptive" or "paper"
         "paper" runs the algorithms as printed, with `beta`, `theta`, `tau` and `a`.
     backend : "numba" or "numpy"
-    tol, max_iter
-        Stop once the relative change is below `tol`, or after `max_iter` iterations.
+    tol : float, optional
+        Stop once the relative change is below it.
+    max_iter : int, optional
+        Stop after this many iterations.
     reference : array, optional
         A true image, for the history's PSNR.
     callback : callable, optional

@@ -121,9 +121,9 @@ def reconstruct_layer(
     read_as : dict, optional
         What the scan's file does not say. The layer is redrawn, and keeps it for later runs.
         "sequence" and "split" are as for `read_kspace`. "spoke_angle" and "first_angle" are
-        those of
-        `radial_trajectory`; or else give a "trajectory_file", with any "trajectory_variable".
-        "shape" is the size of their image. "coil_axis", "axes" and "time_axis" count after a split.
+        those of `radial_trajectory`; or else give a "trajectory_file", with any
+        "trajectory_variable". "shape" is the size of their image. "coil_axis", "axes" and
+        "time_axis" count after a split.
     follow : bool
         Reconstruct again whenever `mask`, a Labels layer, is painted.
     show : sequence of str
