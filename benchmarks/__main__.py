@@ -24,7 +24,7 @@ TABLES = {
     "peers": ["deblurring.measure", "denoising.measure", "mri.measure"],
     "limits": ["limits.measure", "deblurring.one_off"],
     "scaling": ["large.memory_rows", "large.timing_rows", "mri.scaling"],
-    "viewer": ["viewer.measure"],
+    "viewer": ["viewer.measure", "viewer.first_runs"],
     "quality": ["quality.measure"],
 }
 LAYOUTS = {

@@ -1,13 +1,14 @@
 """How the viewer holds up during a run. Needs a display; `make bench` provides one."""
 
 import statistics
+import tempfile
 from time import perf_counter
 
 import numpy as np
 
 import napari_fwsb as fwsb
 
-from .meters import figure
+from .meters import figure, in_new_process
 
 PSF = fwsb.gaussian_psf(1.5, 9)
 
@@ -83,6 +84,54 @@ def strength_times(viewer) -> tuple[float, float]:
         first.append(updates[0] - began)
         last.append(updates[-1] - began)
     return statistics.median(first), statistics.median(last)
+
+
+#: For each kind of input, its widget and its sample.
+FIRST_RUNS = {
+    "a z-stack": ("Deblur", "fluorescence"),
+    "a blurred plane": ("Deblur", "blurred_phantom"),
+    "a photo of unknown blur": ("Deblur", "shaken"),
+    "8 coils": ("MRI reconstruction", "coils"),
+}
+
+
+def first_picture(kind: str, reading: float) -> float:
+    """Seconds from the first Run of this process to the first computed image in its layer.
+
+    The widget has been open for `reading` seconds by then.
+    """
+    import napari
+
+    from napari_fwsb.viewer.hooks import samples
+
+    title, sample = FIRST_RUNS[kind]
+    viewer = napari.Viewer()
+    try:
+        for data, keywords, _ in getattr(samples, sample)():
+            viewer.add_image(data, **keywords)
+        widget = viewer.window.add_plugin_dock_widget("napari-fwsb", title)[1]
+        pause(reading)
+        began = perf_counter()
+        widget.run_button.click()
+        run = widget.run
+        idle_until(lambda: run.display.used or run.done)
+        took = perf_counter() - began
+        run.wait()
+        return took
+    finally:
+        viewer.close()
+
+
+def first_runs(quick: bool = False) -> list[dict]:
+    """Each in a new process, whose widget has been open for 15 s."""
+    rows = []
+    for kind in list(FIRST_RUNS)[: 1 if quick else None]:
+        with tempfile.TemporaryDirectory() as cache:
+            # The first process leaves its kernels to the second.
+            for when in ("on a new install", "in a later process")[: 1 if quick else None]:
+                took = in_new_process(first_picture, kind, 15, NUMBA_CACHE_DIR=cache)
+                rows.append(figure(f"First Run to a picture of {kind}, {when}", took, "s"))
+    return rows
 
 
 def measure(quick: bool = False) -> list[dict]:

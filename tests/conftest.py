@@ -1,7 +1,11 @@
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+# Each test compiles what it needs. This also reaches the processes that tests start.
+os.environ["NAPARI_FWSB_WARM_UP"] = "0"
 
 
 @pytest.fixture(scope="session")

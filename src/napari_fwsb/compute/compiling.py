@@ -1,6 +1,8 @@
 """Compiling kernels: one cache file per variant, and a flag while the compiler is at work."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -10,11 +12,18 @@ from numba.extending import register_jitable
 
 _FLAGS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _under_way: list[Any] = []
+_local = threading.local()
+
+
+class NotCached(BaseException):
+    """Raised under `cached_only`. Handlers of a run's errors are meant to let it pass."""
 
 
 class _Watcher(event.Listener):
     def on_start(self, happening: Any) -> None:
         if happening.data["dispatcher"].py_func.__module__.startswith("napari_fwsb"):
+            if getattr(_local, "cached_only", False):
+                raise NotCached
             _under_way.append(happening.data["dispatcher"])
 
     def on_end(self, happening: Any) -> None:
@@ -28,6 +37,16 @@ event.register("numba:compile", _Watcher())
 def is_compiling() -> bool:
     """Whether a kernel is being compiled, as opposed to loaded from the cache."""
     return bool(_under_way)
+
+
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """In this thread, raise `NotCached` where a kernel would have to be compiled."""
+    _local.cached_only = True
+    try:
+        yield
+    finally:
+        _local.cached_only = False
 
 
 def kernel(*variant: object, signature: Any = None) -> Callable[[Callable[..., Any]], Any]:

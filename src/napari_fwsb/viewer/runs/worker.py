@@ -18,6 +18,7 @@ from ...engine.options import Options
 from ...jobs.job import Job
 from ...jobs.result import Result
 from ..recipes.recipe import Recipe
+from ..warm_up.background import WARM_UP
 
 #: Bytes of iterates kept for the "iterations" layer.
 HISTORY_BYTES = 256 << 20
@@ -103,6 +104,7 @@ class Worker(threading.Thread):
             self._preview = None
         return preview
 
+    @WARM_UP.paused()
     def run(self) -> None:
         try:
             self.job = self._make()

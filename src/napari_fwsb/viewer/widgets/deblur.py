@@ -16,6 +16,8 @@ from ..layers.access import MADE, Placement, holds
 from ..layers.kspace import scan_of
 from ..recipes.arguments import is_open_psf, is_slow, value_of
 from ..runs.run import Run
+from ..warm_up.background import WARM_UP
+from ..warm_up.needs import for_image
 from .deblurring import blur_settings
 from .deblurring.blur import BlurRows
 from .deblurring.channels import AllChannels
@@ -269,6 +271,8 @@ class DeblurWidget(SolverWidget):
 
     def _rows_changed(self) -> None:
         self._show_kernel()
+        kind, axes = self.psf.kind, len(self.rows.ticked)
+        WARM_UP.request(for_image(self.rows.layer, axes, kind in MODES, kind == DENOISE))
         timed = self._time_axis() is not None
         self.top.show_rows(movie=timed)
         self.options.offer(time_weight=timed and self.movie.value)

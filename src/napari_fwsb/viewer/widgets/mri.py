@@ -16,6 +16,8 @@ from ..layers import kspace
 from ..recipes.arguments import Call, value_of
 from ..recipes.settings import settings_of
 from ..runs.run import Run
+from ..warm_up.background import WARM_UP
+from ..warm_up.needs import for_scan
 from .known import KnownView, times
 from .loaded import as_arguments
 from .parts.controls import text, tick
@@ -194,6 +196,7 @@ class MriWidget(SolverWidget):
         layer, scan = self.source.value, self._scan
         if self.sampling.layer is not layer:
             return
+        WARM_UP.request(for_scan(layer, scan))
         self.sampling.show_what_applies()
         self.sampling.setVisible(layer is not None and (scan is None or scan.trajectory is None))
         self.timing.setVisible(self._groups_spokes)

@@ -17,6 +17,7 @@ from ..recipes.settings import options_of, settings_of
 from ..runs.comparison import positions
 from ..runs.run import Run
 from ..runs.workbench import Workbench
+from ..warm_up.background import WARM_UP
 from .compare_bar import CompareBar
 from .docks import claim_room, show_convergence
 from .folder import FolderDialog
@@ -218,7 +219,8 @@ class SolverWidget(QWidget):
 
     def launch(self, **more: Any) -> None:
         """Start a run with the settings on show, and `more`."""
-        runs = self.start(self.source.value, as_arguments(self._options()) | more)
+        with WARM_UP.paused():
+            runs = self.start(self.source.value, as_arguments(self._options()) | more)
         self.runs.add(runs)
         self.selected.run = self.run
         self._show_progress()
@@ -258,6 +260,7 @@ class SolverWidget(QWidget):
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             self.stop()
             self.folder.stop()
+            WARM_UP.cancel()
             if self.run is not None:
                 self.run.follow(None)
         elif event.type() == QEvent.Type.ParentChange:
