@@ -60,6 +60,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: {warn_unknown_params: false}
+            extensions: [scripts/docstring_types.py]
             heading_level: 3
             members: false
             separate_signature: true
