@@ -90,13 +90,17 @@ def _range(image: BlurProblem, after: Array) -> Note:
 def _end_planes(image: Array, result: Array, dark: float, noise: float) -> Note:
     """Light from beyond a stack has nowhere to go but its first and last plane."""
     before, after = (
-        np.maximum(one[[0, -1, 5, -6]].mean(axis=(1, 2), dtype=float) - dark, 0) + noise
-        for one in (image, result)
+        np.maximum(one.mean(axis=(1, 2), dtype=float) - dark, 0) + noise
+        for one in (image[[0, -1]], result)
     )
-    # An object that the stack cuts is bright there in the input too.
-    ratio = float((after[:2] / np.maximum(after[2:], before[:2])).max())
-    words = f"The end planes are at most {ratio:.1f} times as bright as expected."
-    remedy = "They gather light from beyond the stack. Leave them out, or record more planes."
+    # An object that the stack cuts is bright there in the input too, or at least does not
+    # outshine the planes within.
+    expected = np.maximum(after[[5, -6]], before).clip(after[2:-2].max() / BRIGHTEST_END)
+    ratio = float((after[[0, -1]] / expected).max())
+    words = f"The brighter end plane is {ratio:.1f} times as bright as expected."
+    remedy = (
+        "It gathers light from beyond the stack. Leave the end planes out, or record more planes."
+    )
     return Note.of_check("end planes", ratio / BRIGHTEST_END, words, remedy)
 
 
