@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...compute.arrays import Array
+from ...compute.threads import in_slabs
 from .sensor import planes_of
 
 #: A hot pixel stands this many standard deviations out. At most this part of the pixels are hot.
@@ -84,14 +85,11 @@ def hot_pixels(
     heights, details = np.zeros(planes.shape, np.float32), [np.zeros(0)]
     for number, plane in enumerate(planes):
         padded = np.pad(plane, 2, "reflect")
-        nearby = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
-        nearby *= 0.25
-        apart = np.abs(plane - nearby)
-        suspect = apart > 0.4 * HOT * spread(nearby)
+        y, x, apart = _suspects(padded, spread)
         # Without blur, or where the noise is more than `spread` says, a fine detail may be real.
         # Then it must dwarf the rest of the image.
-        least = 0.0 if smooth and suspect.mean() <= 0.1 else 0.5 * span
-        y, x = np.nonzero(suspect & (apart > 0.4 * least))
+        least = 0.0 if smooth and len(y) <= 0.1 * plane.size else 0.5 * span
+        y, x = y[apart > 0.4 * least], x[apart > 0.4 * least]
         if len(y) > 0.1 * plane.size:
             return None
         if not len(y):
@@ -119,6 +117,24 @@ def hot_pixels(
     if usable is not None:
         found &= usable
     return found if 0 < np.count_nonzero(found) <= max(3, MOST_HOT * image.size) else None
+
+
+def _suspects(padded: Array, spread: Callable[[Array], Array]) -> tuple[Array, ...]:
+    """The row, column and height of each pixel that stands out of its four neighbours.
+
+    The plane is `padded` by 2.
+    """
+
+    def among(rows: slice) -> tuple[Array, ...]:
+        part = padded[rows.start : rows.stop + 4]
+        nearby = part[1:-3, 2:-2] + part[3:-1, 2:-2] + part[2:-2, 1:-3] + part[2:-2, 3:-1]
+        nearby *= 0.25
+        apart = np.abs(part[2:-2, 2:-2] - nearby)
+        y, x = np.divmod(np.flatnonzero(apart > 0.4 * HOT * spread(nearby)), apart.shape[1])
+        return y + rows.start, x, apart[y, x]
+
+    found = in_slabs(among, [n - 4 for n in padded.shape])
+    return tuple(np.concatenate(parts) for parts in zip(*found, strict=True))
 
 
 def _leaves_no_step(psf: Array) -> bool:
