@@ -6,6 +6,7 @@ data cannot refute. Binned pixels lose nothing that the optics pass, and take fa
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -26,6 +27,8 @@ HEADROOM = 1.4
 BRIGHT, BRIGHT_HEADROOM = 60, 2.1
 #: Binning leaves at least this many pixels along an axis.
 FEWEST = 32
+#: Bins are interpolated RUN at a time. Those further away than SPLINE_REACH have next to no say.
+RUN, SPLINE_REACH = 32, 12
 
 
 def oversampling(psf: Array) -> list[float]:
@@ -102,6 +105,35 @@ def binned_psf(psf: Array, factors: Shape) -> Array:
     return psf / psf.sum()
 
 
+def _enlarged(values: Array, axis: int, factor: int, length: int) -> Array:
+    """`length` pixels along `axis`, `factor` to a bin, that keep the mean of each bin."""
+    if factor == 1:
+        return values
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    lines = values.reshape(math.prod(before), -1, math.prod(after))
+    lines = np.pad(lines, [(0, 0), (SPLINE_REACH, SPLINE_REACH + RUN), (0, 0)], "edge")
+    out = np.empty((len(lines), length, lines.shape[2]), values.dtype)
+    matrix = _interpolation(factor).astype(values.dtype)
+    for first in range(0, values.shape[axis], RUN):
+        bins = lines[:, first : first + RUN + 2 * SPLINE_REACH]
+        pixels = out[:, factor * first : factor * (first + RUN)]
+        weights = matrix[: pixels.shape[1]]
+        if after:
+            np.matmul(weights, bins, out=pixels)
+        else:
+            np.matmul(bins[..., 0], weights.T, out=pixels[..., 0])
+    return out.reshape(*before, length, *after)
+
+
+@cache
+def _interpolation(factor: int) -> Array:
+    """From a run of bins and those within reach of it to the run's pixels, by a spline."""
+    count, pixels = RUN + 2 * SPLINE_REACH, RUN * factor
+    middle = SPLINE_REACH + (pixels // 2 + 0.5) / factor - 0.5
+    # That conserves the sum, and a bin holds a mean.
+    return factor * resampled(np.eye(count), np.array([middle]), np.array([1 / factor]), (pixels,))
+
+
 class BinnedProblem(BlurProblem):
     """`fine` with binned data. Users see the result interpolated to the pixels of `fine`."""
 
@@ -134,11 +166,9 @@ class BinnedProblem(BlurProblem):
         return self.to_pixels(u[self.window])
 
     def to_pixels(self, values: Array) -> Array:
-        steps = 1 / np.array(self.factors)
-        middle = (np.array(self.shape) // 2 + 0.5) * steps - 0.5 + 2
-        # That conserves the sum, and a bin holds a mean.
-        fine = resampled(np.pad(values, 2, "edge"), middle, steps, self.shape) / steps.prod()
-        return fine.astype(values.dtype)
+        for axis in reversed(range(values.ndim)):
+            values = _enlarged(values, axis, self.factors[axis], self.shape[axis])
+        return values
 
     def embed(self, image: Array) -> Array:
         return super().embed(binned(image, self.factors) if image.shape == self.shape else image)
