@@ -32,6 +32,7 @@ from .axes import (
 from .blind.search import KINDS
 from .blind.slices import check_size, finished, searched
 from .calibration import axes_of, with_voxel
+from .colour import Photo, is_large_photo
 from .finding import finding_job
 from .inputs import image_array, psf_list, warn_of_missing
 from .methods import described
@@ -345,7 +346,9 @@ def _work(
         picks = layout.stack_axes.index(channels) if len(psfs) > 1 else None
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         make = TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout))
-        work = Stack(
+        one_photo = colour and encoding.eight_bit and len(psfs) == 1
+        whole = not (layout.tile or timing or psf is None) and is_large_photo(shape, axes)
+        work = (Photo if one_photo and whole else Stack)(
             Movie(image, make, together, timing=timing, frames=image)
             if timing
             else Windows(image, make, together),
@@ -358,7 +361,7 @@ def _work(
             lazy=lazy,
             piece_bytes=int(need),
         )
-        work.one_photo = colour and encoding.eight_bit and len(psfs) == 1
+        work.one_photo = one_photo
         work.identity = {"psf": psfs}
         if estimated and options.psf_scale is None:
             work.implied = {"psf_scale": 1.0, "strength": estimated * options.strength}

@@ -61,6 +61,10 @@ class Canvas:
         for name, extra in outcome.extras.items():
             self.extras[name] = self._with(self.extras.get(name), outcome.piece, extra, 0)
 
+    def changed(self) -> None:
+        """Hear that `image` was written to directly."""
+        self._copy = None
+
     def preview(self) -> Array:
         self.previews.ask()
         if self.image.nbytes > LARGE:

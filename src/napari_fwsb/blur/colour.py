@@ -1,0 +1,234 @@
+"""Deblurring a large photo as its brightness and two differences of its colours.
+
+A photo's colours share their detail. Their mean holds nearly all of it and less of the noise, so it
+gets a full solve. The differences are smooth, and need only a short one.
+"""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..compute.arrays import Array, Shape
+from ..compute.threads import in_slabs
+from ..engine.noise import NoiseModel
+from ..engine.notes import Note, condensed
+from ..engine.options import Options
+from ..engine.problem import Problem
+from ..engine.stages import Length, Stage
+from ..engine.state import State
+from ..jobs.channels import as_asked, of_channel
+from ..jobs.job import Job
+from ..jobs.result import Snapshot
+from ..jobs.scores import psnr
+from ..jobs.single import Single
+from ..stacks.piece_solver import Solver
+from ..stacks.stack import Stack
+from .crops import crop_shape, middle
+from .planning import stages
+from .planning.plan import ImagePlan
+from .problem import BlurProblem
+
+#: The brightness and the two differences as sums of red, green and blue. The rows are orthogonal,
+#: and a difference has as much independent noise as a colour.
+MIXTURES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [2], [6]])
+#: The pixels from which a photo counts as large.
+LARGE = 400_000
+#: A difference gets this part of a colour's iterations under TV, and so many under the bank.
+PILOT_SHARE, BANK_STEPS = 0.6, 3
+#: Multiplies λ for the differences.
+SMOOTHER = 1.2
+#: The differences may hold this part of the brightness's detail. Fluorescent labels hold more.
+MOST_DETAIL = 0.35
+#: This part of the pixels may be saturated in only some colours, which no mixture can allow for.
+MOST_CLIPPED = 0.02
+#: About as many iterations as TV takes to reach its tolerance.
+USUAL_PILOT = 36
+NOTE = Note(
+    "Solved as the brightness and two differences of the colours.",
+    method="The brightness and two colour differences were deconvolved, and then recombined.",
+)
+
+
+@dataclass(frozen=True)
+class _Difference(ImagePlan):
+    """Errors of the PSF and of the noise model show in the brightness, which is judged alone."""
+
+    def with_filter_bank(self, state: State) -> tuple[Stage, ...]:
+        pilot, bank = stages.for_least_squares(self.on(state.problem), state, robust=False)
+        usual = pilot.length.after(0) if pilot.length else USUAL_PILOT
+        first = Length.of(math.ceil(PILOT_SHARE * usual))
+        return replace(pilot, length=first), replace(bank, length=Length.of(BANK_STEPS))
+
+    def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
+        return []
+
+
+def is_large_photo(shape: Shape, axes: tuple[int, ...]) -> bool:
+    return len(shape) == 3 and axes == (0, 1) and math.prod(shape[:2]) >= LARGE
+
+
+class Photo(Stack):
+    """An 8-bit colour photo in memory. If the mixtures do not suit it, it is solved as a `Stack`.
+
+    The slices of its history are then the brightness and the two differences.
+    """
+
+    source: Any
+    #: The solve under way, and the number of its mixture.
+    _running: tuple[Single, int] | None = None
+
+    def preview(self) -> Any:
+        if not self._running or (iterate := self._running[0].preview()) is None:
+            return super().preview()
+        (work, number), image = self._running, self._image.copy()
+        _add(image, iterate, work.problem.data, number)
+        return image
+
+    @property
+    def _image(self) -> Array:
+        assert self._canvas
+        return self._canvas.image
+
+    def _solve(
+        self, job: Job, solver: Solver, built: dict[int, Problem]
+    ) -> Generator[None, None, None]:
+        photo, plan = self.source.array[..., :3], _shared_plan(job, self.options)
+        if plan is None or not _is_mostly_brightness(photo, plan):
+            yield from super()._solve(job, solver, built)
+            return
+        assert self._canvas
+        extras = self._canvas.extras
+        if "degraded" in job.wanted:
+            extras["degraded"] = self._image.copy()
+        if "residual" in job.wanted:
+            extras["residual"] = np.zeros_like(self._image)
+        job.notes.append(NOTE)
+        flaws, start = None, job.fraction
+        for number, own in enumerate(_plans(photo, plan)):
+            job.message = "Solving the colours" if number else "Solving the brightness"
+            yield
+            plane = self.source.make(_mixed(photo, number), self.layout.piece(0))
+            # The differences lack what the brightness lacks, and have no upper limit.
+            flaws = plane.flaws = flaws._replace(saturated=None) if flaws else plane.flaws
+            for done in self._solve_plane(job, plane, own, number):
+                part = np.interp(number + done, range(4), (0, 0.6, 0.8, 1))
+                job.fraction = max(job.fraction, start + (1 - start) * float(part))
+                yield
+        for alpha in range(3, self.layout.count):
+            self._reasons[alpha] = "converged"
+
+    def _solve_plane(
+        self, job: Job, plane: BlurProblem, plan: ImagePlan, number: int
+    ) -> Generator[float, None, None]:
+        """Yields the part that is done. Even if it is stopped, the result gains its iterate."""
+        assert self._canvas
+        plain: Any = {"strength": 1.0, "damping": 1.0, "reference": None, "callback": None}
+        options = replace(of_channel(self.options, 0), notes=(), **plain)
+        work = Single(lambda: plane, self.planner, plane.shape, self.dtype, options)
+        own, told = Job(work), 0
+        own.plans, own.wanted = [plan], job.wanted & {"residual"}
+        try:
+            with closing(own.steps()) as steps:
+                for _ in steps:
+                    self._running = (work, number) if own.rows else None
+                    told = self._tell(job, own, told)
+                    yield own.fraction
+            self._tell(job, own, told)
+        finally:
+            self._running = None
+            if own.rows:
+                outcome = work.outcome(own)
+                _add(self._image, outcome["image"], plane.data, number)
+                for name, extra in own.extras.items():
+                    _add(self._canvas.extras[name], extra, np.zeros_like(extra), number)
+                self._canvas.changed()
+                self._reasons[number] = outcome["stop_reason"]
+                job.notes = condensed([*job.notes, *own.notes])
+                job.revision += 1
+
+    def _tell(self, job: Job, own: Job, told: int) -> int:
+        """Pass on the rows of `own` that follow those `told`. Each goes with one colour's image."""
+        assert isinstance(own.work, Single)
+        reference, callback = self.options.reference, self.options.callback
+        for row in own.rows[told:]:
+            number = len(self._reasons)
+            row, self._running = replace(row, slice=number), (own.work, number)
+            image: Any = self.preview()[..., number] if callback or reference is not None else None
+            if reference is not None:
+                truth = reference[..., number] if reference.ndim == 3 else reference
+                row = replace(row, psnr=psnr(image, np.asarray(truth)))
+            job.rows.append(row)
+            job.revision += 1
+            if callback:
+                callback(Snapshot.of(row, image))
+        return len(own.rows)
+
+
+def _shared_plan(job: Job, options: Options) -> Any:
+    """The plan of all three colours, if it is one of least squares with both stages; else None."""
+    if len(job.plans) < 3 or options.bounds or options.initial is not None:
+        return None
+    plans: Any = [as_asked(job.plans, options, colour) for colour in range(3)]
+    plan = plans[0]
+    usual = plan.robust and plan.psf_scale != 0 and isinstance(options.weights, str)
+    usual &= plan.smoothing.prior == "natural" and bool(plan.smoothing.lam and plan.model.noise)
+    alike = all(one.keywords() == plan.keywords() for one in plans)
+    linear = type(plan.model) is NoiseModel
+    return plan if usual and alike and linear and not plan.smoothing.mu else None
+
+
+def _is_mostly_brightness(photo: Array, plan: ImagePlan) -> bool:
+    rows = photo[:: max(1, len(photo) // 100)]
+    full = rows == photo.max()
+    if np.mean(full.any(axis=-1) & ~full.all(axis=-1)) > MOST_CLIPPED:
+        return False
+    noise = 2 * (plan.model.noise or 0.0) ** 2
+    detail = np.zeros(3)
+    for lines in (rows, photo[:, :: max(1, photo.shape[1] // 100)].swapaxes(0, 1)):
+        steps = lines[:, 4:].astype(np.float32) - lines[:, :-4]
+        detail += np.square(steps @ MIXTURES.T).mean(axis=(0, 1)) * (3, 1, 1) - noise
+    return bool(detail[1:].sum() < MOST_DETAIL * detail[0])
+
+
+def _plans(photo: Array, plan: ImagePlan) -> list[ImagePlan]:
+    """For each mixture. A camera's colours share some of their noise, so the mean's is measured."""
+    part = photo[middle(photo.shape[:2], crop_shape(photo.shape[:2], 250_000, (1, 1)))]
+    planes = (_mixed(part, 0), *np.moveaxis(part, -1, 0).astype(np.float32, order="C"))
+    bright, *colours = (BlurProblem(one, None).noise() for one in planes)
+    ratio = round(float(np.clip(bright / (np.mean(colours) or 1), 3**-0.5, 1)), 2)
+
+    def scaled(kind: type[ImagePlan], noise: float, lam: float) -> ImagePlan:
+        model = replace(plan.model, noise=noise * (plan.model.noise or 0.0))
+        smoothing = replace(plan.smoothing, lam=lam * (plan.smoothing.lam or 0.0))
+        return replace(kind(**vars(plan)), model=model, smoothing=smoothing, notes=())
+
+    return [scaled(ImagePlan, ratio, ratio), *[scaled(_Difference, 1.0, SMOOTHER)] * 2]
+
+
+def _mixed(photo: Array, number: int) -> Array:
+    plane, weights = np.empty(photo.shape[:2], np.float32), MIXTURES[number]
+    # Whole numbers add exactly, so that equal pixels stay equal and white stays at its level.
+    whole = np.rint(weights / weights[0]).astype(np.int16)
+
+    def fill(slab: slice) -> None:
+        sums = sum(n * photo[slab, :, colour] for colour, n in enumerate(whole) if n)
+        np.divide(sums, np.float32(1 / weights[0]), out=plane[slab])
+
+    in_slabs(fill, photo.shape)
+    return plane
+
+
+def _add(photo: Array, new: Array, old: Array, number: int) -> None:
+    """Change one mixture of `photo` from `old` to `new`."""
+    weights = (MIXTURES[number] / np.square(MIXTURES[number]).sum()).tolist()
+
+    def fill(slab: slice) -> None:
+        change = new[slab] - old[slab]
+        for colour in np.flatnonzero(weights):
+            photo[slab, :, colour] += weights[colour] * change
+
+    in_slabs(fill, photo.shape)
