@@ -17,7 +17,7 @@ from . import report
 ROOT = Path(__file__).resolve().parents[1]
 #: Each table of the page, and the functions whose rows fill it.
 TABLES = {
-    "defaults": ["defaults.widefield", "planes.photo"],
+    "defaults": ["defaults.widefield", "defaults.fitted_widefield", "planes.photo"],
     "scans": ["defaults.scans"],
     "bart": ["bart_best.measure"],
     "pictures": ["defaults.first_pictures"],

@@ -18,6 +18,7 @@ import numpy as np
 import napari_fwsb as fwsb
 from napari_fwsb.blur import specimens
 from napari_fwsb.blur.deblur import deblur_job
+from napari_fwsb.blur.picture import Picture, psf_keywords
 
 from . import cine, mri
 from .meters import figure, in_turns, iterations, once, peak_mb, printed_by
@@ -28,6 +29,8 @@ ROOT = Path(__file__).resolve().parents[1]
 VOXEL = (0.25, 0.1, 0.1)
 PSF = fwsb.microscope_psf(1.3, 0.52, VOXEL, size=(31, 49, 49))
 BASELINE, SHIFT = CAMERA["baseline"], CAMERA["gain"] * CAMERA["read_noise"] ** 2
+#: Richardson-Lucy is told the read noise or not, and that the scene is dark past the ends or not.
+VARIANTS = tuple(product((0.0, SHIFT), (0, 1)))
 LUCY = "Richardson-Lucy with momentum"
 
 
@@ -40,21 +43,21 @@ def _ours(problem, solve, score):
     return _row(problem, "fwsb", decibels, run=partial(once, solve), peak_mb=peak_mb(solve))
 
 
-def _stack(shape):
+def _stack(shape, psf=PSF):
     scene = specimens.cells(shape, 7, VOXEL)
-    image, truth = specimens.photographed(scene, PSF, 500, seed=7, **CAMERA)
+    image, truth = specimens.photographed(scene, psf, 500, seed=7, **CAMERA)
     return image, lambda u: fwsb.psnr(u - BASELINE, truth - BASELINE)
 
 
-def _lucy(image, variant, steps):
-    return next(islice(richardson_lucy(image, PSF, BASELINE, *variant), steps - 1, None))
+def _lucy(image, psf, variant, steps):
+    return next(islice(richardson_lucy(image, psf, BASELINE, *variant), steps - 1, None))
 
 
-def _best_lucy(image, score):
+def _best_lucy(image, psf, score, variants=VARIANTS):
     """The best PSNR, the iterations that it takes, and the variant that gives it."""
     return max(
-        (*best_iterate(richardson_lucy(image, PSF, BASELINE, *variant), score), variant)
-        for variant in product((0.0, SHIFT), (0, 1))
+        (*best_iterate(richardson_lucy(image, psf, BASELINE, *variant), score), variant)
+        for variant in variants
     )
 
 
@@ -92,37 +95,66 @@ def _plain_row(problem, name, function, image, score, most):
     return _row(problem, name, decibels, words, seconds=[seconds], peak_mb=memory)
 
 
+def _picture(image):
+    """As a file with the optics of PSF would give it."""
+    channels = image.shape[:-3]
+    optics = ({"na": 1.3, "wavelength": 0.52, "mode": "widefield"},) * (*channels, 1)[0]
+    labels, spacing = tuple("czyx")[-image.ndim :], (None, *VOXEL)[-image.ndim :]
+    return Picture(image, labels, spacing, optics=optics)
+
+
+def _true_psf(shape):
+    """That of a picture's optics, whose haze reaches through a stack of this shape."""
+    return fwsb.microscope_psf(**psf_keywords(_picture(np.broadcast_to(0, shape))))
+
+
+def _race(problem, image, psf, score, solve, quick):
+    """The rows of `solve` and of Richardson-Lucy, and the latter's best variant."""
+    decibels, steps, variant = _best_lucy(image, psf, score)
+    lucy, words = partial(_lucy, image, psf, variant, steps), _lucy_words(steps, variant)
+    race = [
+        _ours(problem, solve, score),
+        _row(problem, LUCY, decibels, words, run=partial(once, lucy), peak_mb=peak_mb(lucy)),
+    ]
+    return in_turns(race, 1 if quick else 3), variant
+
+
 def widefield(quick=False):
     shape = (16, 64, 64) if quick else (32, 256, 256)
     image, score = _stack(shape)
     problem = f"Widefield {'×'.join(map(str, shape))}, 500 photons"
-    decibels, steps, variant = _best_lucy(image, score)
-    lucy = partial(_lucy, image, variant, steps)
-    words = _lucy_words(steps, variant)
-    race = [
-        _ours(problem, partial(fwsb.deblur, image, PSF), score),
-        _row(problem, LUCY, decibels, words, run=partial(once, lucy), peak_mb=peak_mb(lucy)),
-    ]
-    rows = in_turns(race, 1 if quick else 3)
+    rows, _ = _race(problem, image, PSF, score, partial(fwsb.deblur, image, PSF), quick)
     rows += [
         _plain_row(problem, *peer, image, score, 9 if quick else 90) for peer in _plain_lucys()
     ]
     return rows + _two_channels(quick)
 
 
-def _two_channels(quick):
+def fitted_widefield(quick=False):
+    """We are given the optics, and fit them to the stack. The peer is given the true PSF."""
+    shape = (8, 32, 32) if quick else (32, 256, 256)
+    image, score = _stack(shape, psf := _true_psf(shape))
+    problem = f"Widefield {'×'.join(map(str, shape))}, from its optics, with the fit"
+    rows, variant = _race(problem, image, psf, score, partial(fwsb.deblur, _picture(image)), quick)
+    return rows + _two_channels(quick, [variant], fitted=True)
+
+
+def _two_channels(quick, variants=VARIANTS, fitted=False):
     """A stack mirrored four times each way. The peer's iterations are counted on the stack."""
     depth, side = (16, 32) if quick else (64, 256)
-    part, score = _stack((depth, side, side))
-    decibels, steps, variant = _best_lucy(part, score)
+    psf = _true_psf((depth, 4 * side, 4 * side)) if fitted else PSF
+    part, score = _stack((depth, side, side), psf)
+    decibels, steps, variant = _best_lucy(part, psf, score, variants)
     image = np.pad(part, [(0, 0), (0, 3 * side), (0, 3 * side)], "symmetric")
-    problem = f"Two channels of {'×'.join(map(str, image.shape))}"
-    result, seconds, memory = _apart(np.stack([image, image[::-1]]), PSF, np.s_[0, :, :side, :side])
+    problem = f"Two channels of {'×'.join(map(str, image.shape))}" + ", with the fit" * fitted
+    both = np.stack([image, image[::-1]])
+    given = (_picture(both), "auto") if fitted else (both, psf)
+    result, seconds, memory = _apart(*given, np.s_[0, :, :side, :side])
     ours = _row(problem, "fwsb", score(result), seconds=[seconds], peak_mb=memory)
     laps = [perf_counter()]
 
     def few_steps():
-        for _ in islice(richardson_lucy(image, PSF, BASELINE, *variant), 5):
+        for _ in islice(richardson_lucy(image, psf, BASELINE, *variant), 5):
             laps.append(perf_counter())
 
     memory, times = peak_mb(few_steps), np.diff(laps)

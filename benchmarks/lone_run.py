@@ -3,6 +3,7 @@
 import pickle
 import resource
 import sys
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
@@ -14,7 +15,10 @@ def main(name):
     file = Path(name)
     image, psf, part = pickle.loads(file.read_bytes())
     # A corner, so that the kernels are compiled.
-    fwsb.deblur(image[tuple(slice(200) for _ in image.shape)], psf)
+    if isinstance(psf, str):
+        fwsb.deblur(replace(image, data=image.data[..., :200, :200]), psf)
+    else:
+        fwsb.deblur(image[tuple(slice(200) for _ in image.shape)], psf)
     start = perf_counter()
     result = fwsb.deblur(image, psf).image
     seconds = perf_counter() - start

@@ -119,7 +119,8 @@ class _Finding:
         if tries and claim.is_open and np.dtype(self.image.dtype).kind != "c":
             job.message = "Fitting the PSF to the stack"
             stack, shape = busiest_part(*self._part([channel])), self.layout.image_shape
-            fit = yield from _watched(fitted(stack, claim, shape, _showing(job)), job)
+            steps = fitted(stack, claim, shape, _showing(job), job.options.backend)
+            fit = yield from _watched(steps, job)
         job.notes += _named(fit.notes, claim.name)
         return replace(_of_optics(claim.keywords, fit), source="user" if claim.typed else "file")
 
@@ -131,7 +132,8 @@ class _Finding:
         name = channel_name(job.geometry.get("channel_names", ()), channels[0]) if apart else ""
         tries = tries and not any(self.unmodelled[channels[0] :][:1])
         if tries and len(layout.axes) == 3 and np.dtype(image.dtype).kind != "c":
-            steps = guessed(busiest_part(image, layout), voxel, layout.image_shape, _showing(job))
+            stack, shape = busiest_part(image, layout), layout.image_shape
+            steps = guessed(stack, voxel, shape, _showing(job), job.options.backend)
             if fit := (yield from _watched(steps, job)):
                 job.notes += _named(fit.notes, name)
                 return _of_optics({}, fit)

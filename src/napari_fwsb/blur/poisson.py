@@ -24,8 +24,13 @@ from .problem import BlurProblem
 LEAST_SENSITIVITY = 0.05
 
 
-def poisson_step(operator: Operator, z: Array, read: float, backend: str) -> ForwardStep:
-    """The forward step for the counts `z`. `read` is r², which must be positive."""
+def poisson_step(
+    operator: Operator, z: Array, read: float, backend: str, lowest: float | None = None
+) -> ForwardStep:
+    """The forward step for the counts `z`. `read` is r², which must be positive.
+
+    A negative `lowest` bounds (Φs² − c)/(Φs² + r²), and so how fast the light may grow.
+    """
     # A least-squares step from nothing towards ones gives Φᵀ1.
     inverse = aligned(operator.shape, operator.dtype)
     operator.forward_step(np.ones_like(z), 1.0, backend)(np.zeros_like(inverse), inverse)
@@ -33,14 +38,15 @@ def poisson_step(operator: Operator, z: Array, read: float, backend: str) -> For
     if (
         backend == "numba"
         and isinstance(operator, Blur)
-        and (compiled := operator.compiled_step(z, 1.0, inverse, read))
+        and (compiled := operator.compiled_step(z, 1.0, inverse, read, lowest))
     ):
         return compiled
 
     def step(u: Array, out: Array) -> float:
         residual = operator.residual(u * u, z)
         variance = np.maximum(residual + z, 0) + read
-        ratio = 1 - operator.adjoint(residual / variance) * inverse
+        misfit = np.maximum(residual / variance, lowest) if lowest else residual / variance
+        ratio = 1 - operator.adjoint(misfit) * inverse
         np.multiply(u, np.sqrt(np.maximum(ratio, 1e-2)), out=out)
         variance += np.maximum(z, 0) + read
         return 0.25 * float(np.sum(residual**2 / variance, dtype=float))

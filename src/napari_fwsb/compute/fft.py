@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, aligned, flat
+from .butterflies import butterflies
 from .compiling import called, inlined
-from .radices import radices
+from .radices import UNROLLED, radices
 from .simd import lanes, load, splat, store, swap
 
-_SIN3 = np.sin(2 * np.pi / 3)
-_COS5, _SIN5 = np.cos(2 * np.pi / 5), np.sin(2 * np.pi / 5)
-_COS25, _SIN25 = np.cos(4 * np.pi / 5), np.sin(4 * np.pi / 5)
+#: One bit for each radix.
+_IS_UNROLLED = sum(1 << radix for radix in UNROLLED)
 
 
 @inlined
@@ -37,7 +37,7 @@ def _put(line: Any, at: int, roots: Any, root: int, turn: Any, twiddle: bool, x:
 
 
 @inlined
-def _stage(
+def _prime_stage(
     line: Any, spare: Any, roots: Any, signs: Any, radix: int, span: int, inverse: bool
 ) -> None:
     """Butterflies between values `span` apart. `swap(x) * turn` is −ix, or ix for the inverse."""
@@ -49,75 +49,41 @@ def _stage(
         for block in range(blocks):
             at = block * radix * gap + j * width
             x0 = load(line, at)
-            if radix == 4:
-                x1 = _take(line, at + gap, roots, w, turn, early)
-                x2 = _take(line, at + 2 * gap, roots, 2 * w, turn, early)
-                x3 = _take(line, at + 3 * gap, roots, 3 * w, turn, early)
-                a, b, c, d = x0 + x2, x0 - x2, x1 + x3, swap(x1 - x3) * turn
-                store(line, at, a + c)
-                _put(line, at + gap, roots, w, turn, late, b + d)
-                _put(line, at + 2 * gap, roots, 2 * w, turn, late, a - c)
-                _put(line, at + 3 * gap, roots, 3 * w, turn, late, b - d)
-            elif radix == 2:
-                x1 = _take(line, at + gap, roots, w, turn, early)
-                store(line, at, x0 + x1)
-                _put(line, at + gap, roots, w, turn, late, x0 - x1)
-            elif radix == 3:
-                x1 = _take(line, at + gap, roots, w, turn, early)
-                x2 = _take(line, at + 2 * gap, roots, 2 * w, turn, early)
-                a, d = x1 + x2, swap(x1 - x2) * turn * splat(line, _SIN3)
-                b = x0 - a * splat(line, 0.5)
-                store(line, at, x0 + a)
-                _put(line, at + gap, roots, w, turn, late, b + d)
-                _put(line, at + 2 * gap, roots, 2 * w, turn, late, b - d)
-            elif radix == 5:
-                x1 = _take(line, at + gap, roots, w, turn, early)
-                x2 = _take(line, at + 2 * gap, roots, 2 * w, turn, early)
-                x3 = _take(line, at + 3 * gap, roots, 3 * w, turn, early)
-                x4 = _take(line, at + 4 * gap, roots, 4 * w, turn, early)
-                a, b, c, d = x1 + x4, x2 + x3, swap(x1 - x4) * turn, swap(x2 - x3) * turn
-                store(line, at, x0 + a + b)
-                even = x0 + a * splat(line, _COS5) + b * splat(line, _COS25)
-                odd = c * splat(line, _SIN5) + d * splat(line, _SIN25)
-                _put(line, at + gap, roots, w, turn, late, even + odd)
-                _put(line, at + 4 * gap, roots, 4 * w, turn, late, even - odd)
-                even = x0 + a * splat(line, _COS25) + b * splat(line, _COS5)
-                odd = c * splat(line, _SIN25) - d * splat(line, _SIN5)
-                _put(line, at + 2 * gap, roots, 2 * w, turn, late, even + odd)
-                _put(line, at + 3 * gap, roots, 3 * w, turn, late, even - odd)
-            else:
-                # Any odd prime: q and radix − q share a cosine, and a sine up to its sign.
-                half, mean = radix // 2, x0
+            # Values q and radix − q share a cosine, and a sine up to its sign.
+            half, mean = radix // 2, x0
+            for q in range(1, half + 1):
+                a = _take(line, at + q * gap, roots, q * w, turn, early)
+                b = _take(line, at + (radix - q) * gap, roots, (radix - q) * w, turn, early)
+                store(spare, 2 * q * width, a + b)
+                store(spare, (2 * q + 1) * width, swap(a - b) * turn)
+                mean += a + b
+            store(line, at, mean)
+            for p in range(1, half + 1):
+                even, odd, root, step = x0, splat(line, 0.0), 0, 2 * p * blocks * span
                 for q in range(1, half + 1):
-                    a = _take(line, at + q * gap, roots, q * w, turn, early)
-                    b = _take(line, at + (radix - q) * gap, roots, (radix - q) * w, turn, early)
-                    store(spare, 2 * q * width, a + b)
-                    store(spare, (2 * q + 1) * width, swap(a - b) * turn)
-                    mean += a + b
-                store(line, at, mean)
-                for p in range(1, half + 1):
-                    even, odd, root, step = x0, splat(line, 0.0), 0, 2 * p * blocks * span
-                    for q in range(1, half + 1):
-                        root += step
-                        root -= 2 * length if root >= 2 * length else 0
-                        cosine, sine = roots[np.uintp(root)], roots[np.uintp(root + 1)]
-                        even += load(spare, 2 * q * width) * splat(line, cosine)
-                        odd += load(spare, (2 * q + 1) * width) * splat(line, sine)
-                    _put(line, at + p * gap, roots, p * w, turn, late, even + odd)
-                    _put(
-                        line, at + (radix - p) * gap, roots, (radix - p) * w, turn, late, even - odd
-                    )
+                    root += step
+                    root -= 2 * length if root >= 2 * length else 0
+                    cosine, sine = roots[np.uintp(root)], roots[np.uintp(root + 1)]
+                    even += load(spare, 2 * q * width) * splat(line, cosine)
+                    odd += load(spare, (2 * q + 1) * width) * splat(line, sine)
+                _put(line, at + p * gap, roots, p * w, turn, late, even + odd)
+                _put(line, at + (radix - p) * gap, roots, (radix - p) * w, turn, late, even - odd)
 
 
 @called
 def transform(line: Any, fft: Any, inverse: bool) -> None:
     """Transform `line` in place, by the `plan` of its length."""
     spare, roots, signs, factors = fft
-    span = 1 if inverse else roots.size // 2
+    length = roots.size // 2
+    span = 1 if inverse else length
     for stage in range(factors.size):
-        radix = factors[factors.size - 1 - stage if inverse else stage]
+        radix: Any = np.intp(factors[factors.size - 1 - stage if inverse else stage])
         span = span if inverse else span // radix
-        _stage(line, spare, roots, signs, radix, span, inverse)
+        turn, blocks = load(signs, 0) * splat(line, 2 * inverse - 1), length // (radix * span)
+        if _IS_UNROLLED >> min(radix, 32) & 1:
+            butterflies(line, roots, turn, (radix, span, blocks, np.intp(inverse)))
+        else:
+            _prime_stage(line, spare, roots, signs, radix, span, inverse)
         span = span * radix if inverse else span
 
 
@@ -127,4 +93,4 @@ def plan(length: int, real: Any) -> tuple[Array, ...]:
     signs[0::2], signs[1::2] = -1, 1
     roots = flat(np.exp(2j * np.pi * np.arange(length) / length)).astype(real)
     spare = aligned(((max(factors, default=0) + 1) * signs.size,), real)
-    return spare, roots, signs, np.array(factors, np.intp)
+    return spare, roots, signs, np.array(factors, np.int32)

@@ -78,18 +78,18 @@ def _call(builder: Any, name: str, returns: Any, vector: Any, *args: Any) -> Any
     return builder.call(function, args, fastmath=() if "masked" in name else FAST)
 
 
-def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
+def shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
 
 
-def _repeat(builder: Any, value: Any, count: int) -> Any:
+def repeat(builder: Any, value: Any, count: int) -> Any:
     blank = ir.Constant(ir.VectorType(value.type, count), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(blank, value, _INT(0)), blank, [0] * count)
+    return shuffle(builder, builder.insert_element(blank, value, _INT(0)), blank, [0] * count)
 
 
 def _mask(builder: Any, n: Any, count: int) -> Any:
     numbers = ir.Constant(ir.VectorType(_INT, count), list(range(count)))
-    return builder.icmp_signed("<", numbers, _repeat(builder, builder.trunc(n, _INT), count))
+    return builder.icmp_signed("<", numbers, repeat(builder, builder.trunc(n, _INT), count))
 
 
 def address(builder: Any, data: Any, index: Any, count: int) -> tuple[Any, Any]:
@@ -102,7 +102,7 @@ def address(builder: Any, data: Any, index: Any, count: int) -> tuple[Any, Any]:
 def splat(context: Any, like: Any, value: Any) -> Any:
     """`value` in every lane, in the precision of the array `like`."""
     vector = Vector(like.dtype)
-    return _define(vector(like, like.dtype), lambda b, _, x: _repeat(b, x, vector.count))
+    return _define(vector(like, like.dtype), lambda b, _, x: repeat(b, x, vector.count))
 
 
 @intrinsic
@@ -192,14 +192,14 @@ def behind(context: Any, earlier: Any, vector: Any, step: Any) -> Any:
     """The vector that starts `step` values before `vector`, which follows `earlier`."""
     start = vector.count - step.literal_value
     order = range(start, start + vector.count)
-    return _define(vector(earlier, vector, step), lambda b, x, y, _: _shuffle(b, x, y, order))
+    return _define(vector(earlier, vector, step), lambda b, x, y, _: shuffle(b, x, y, order))
 
 
 @intrinsic
 def swap(context: Any, vector: Any) -> Any:
     """Exchange real and imaginary parts."""
     order = [lane ^ 1 for lane in range(vector.count)]
-    return _define(vector(vector), lambda b, x: _shuffle(b, x, x, order))
+    return _define(vector(vector), lambda b, x: shuffle(b, x, x, order))
 
 
 @intrinsic
@@ -236,3 +236,28 @@ def total(context: Any, vector: Any) -> Any:
         return _call(builder, "llvm.vector.reduce.fadd.{}", element, x.type, element(0), x)
 
     return _define(vector.element(vector), emit)
+
+
+@intrinsic
+def transpose(context: Any, source: Any, at: Any, gap: Any, target: Any, to: Any, step: Any) -> Any:
+    """Copy a square of complex values, whose rows are vectors `gap` apart, to columns."""
+    count = Vector(source.dtype).count
+    side = count // 2
+    zipped = [lane // 4 * 2 + lane % 2 + lane // 2 % 2 * count for lane in range(count)]
+
+    def emit(builder: Any, data: Any, i: Any, gap: Any, out: Any, j: Any, step: Any) -> None:
+        def row(array: Any, start: Any, apart: Any, n: int) -> Any:
+            index = builder.add(start, builder.mul(apart, apart.type(n)))
+            return address(builder, array, index, count)[0]
+
+        rows = [builder.load(row(data, i, gap, n), align=4) for n in range(side)]
+        for _ in range(side.bit_length() - 1):
+            rows = [
+                shuffle(builder, a, b, [lane + shift for lane in zipped])
+                for a, b in zip(rows, rows[side // 2 :], strict=False)
+                for shift in (0, side)
+            ]
+        for n, vector in enumerate(rows):
+            builder.store(vector, row(out, j, step, n), align=4)
+
+    return _define(types.void(source, *[types.intp] * 2, target, *[types.intp] * 2), emit)

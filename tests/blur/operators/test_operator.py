@@ -125,3 +125,19 @@ def test_a_thin_psf_is_applied_tap_by_tap(shape, photons, rng, monkeypatch):
     fit = step(z, "numpy")(u, expected)
     assert step(z, "numba")(u, ours) == pytest.approx(fit, rel=1e-4)
     np.testing.assert_allclose(ours, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 2), (5, 16, 32), (7, 33, 19), (12, 1, 50)])
+@pytest.mark.parametrize("lowest", [None, -0.2])
+def test_the_photon_step_of_a_volume(shape, lowest, rng, monkeypatch):
+    monkeypatch.setattr(threads, "LEAST_SHARE", 10)
+    psf = rng.random((13, 15, 17), "f4")
+    measured, full = rng.random(shape) > 0.1, rng.random(shape) > 0.9
+    operator = Blur(psf / psf.sum(), shape, "f4", [(2, 3)] * 3, measured, full & measured, True)
+    u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * measured
+    ours, expected, blurred = np.empty_like(u), np.empty_like(u), operator.blurred(u)
+    fit = poisson_step(operator, z, 0.5, "numpy", lowest)(u, expected)
+    assert poisson_step(operator, z, 0.5, "numba", lowest)(u, ours) == pytest.approx(fit, rel=1e-4)
+    np.testing.assert_allclose(ours, expected, atol=2e-5)
+    assert "_volume" in vars(operator)
+    np.testing.assert_allclose(operator.blurred(u), blurred, atol=1e-6)

@@ -64,11 +64,13 @@ class Fit:
     notes: list[Note] = field(default_factory=list)
 
 
-def fitted(stack: Array, claim: Claim, shape: Any, show: Show) -> Generator[None, None, Fit]:
+def fitted(
+    stack: Array, claim: Claim, shape: Any, show: Show, backend: str
+) -> Generator[None, None, Fit]:
     """`stack` is a part of one of this `shape`. `show` hears of each better PSF."""
     optics = claim.keywords
     mode = optics.get("mode", "widefield")
-    if mode == "light-sheet" or not (photons := Photons.of(stack)):
+    if mode == "light-sheet" or not (photons := Photons.of(stack, backend)):
         return Fit()
     trial = coarse_trial(photons)
     cone = yield from best_cone(trial, _slope(optics), show)
@@ -87,10 +89,10 @@ def fitted(stack: Array, claim: Claim, shape: Any, show: Show) -> Generator[None
 
 
 def guessed(
-    stack: Array, voxel: tuple[float, ...] | None, shape: Any, show: Show
+    stack: Array, voxel: tuple[float, ...] | None, shape: Any, show: Show, backend: str
 ) -> Generator[None, None, Fit | None]:
     """All keywords of a microscope that explains `stack`; None if it shows none."""
-    if not (photons := Photons.of(stack)):
+    if not (photons := Photons.of(stack, backend)):
         return None
     usual = slope_of(USUAL_NA, 1.518) * (voxel[0] / voxel[2] if voxel else 2.5)
     cone = yield from best_cone(coarse_trial(photons), usual, show)

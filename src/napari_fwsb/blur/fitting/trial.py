@@ -9,10 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...compute.arrays import Array, Shape, loaded
+from ...compute.arrays import Array, Shape, aligned, loaded
 from ...stacks.layout import Layout
 from ..binning import binned
 from ..crops import busiest, middle
+from ..operators.operator import Blur
+from ..poisson import poisson_step
 from ..recording import Recording
 
 #: The part of a stack that is read.
@@ -45,13 +47,16 @@ def busiest_part(image: Any, layout: Layout) -> Array:
 
 
 class Photons:
-    """A stack as counts of photons, with NaN where it is flawed, and the read noise's variance."""
+    """A stack as counts of photons, with NaN where it is flawed, and the read noise's variance.
 
-    def __init__(self, counts: Array, read: float) -> None:
-        self.counts, self.read = counts, read
+    Its trials run on `backend`.
+    """
+
+    def __init__(self, counts: Array, read: float, backend: str) -> None:
+        self.counts, self.read, self.backend = counts, read, backend
 
     @classmethod
-    def of(cls, stack: Array) -> Self | None:
+    def of(cls, stack: Array, backend: str) -> Self | None:
         """None if it is too small, or shows no noise."""
         if np.less(stack.shape, FEWEST).any():
             return None
@@ -60,7 +65,7 @@ class Photons:
             return None
         counts = (recording.flaws.patched(recording.image) - sensor.baseline) / sensor.gain
         counts[np.ptp(stack, axis=(1, 2)) == 0] = np.nan
-        return cls(counts.astype(np.float32), (sensor.read_noise / sensor.gain) ** 2)
+        return cls(counts.astype(np.float32), (sensor.read_noise / sensor.gain) ** 2, backend)
 
 
 class Trial:
@@ -77,7 +82,7 @@ class Trial:
         self.grid = tuple(next_fast_len(int(n), real=True) for n in shape + BEYOND)
         shape = np.minimum(counts.shape, np.subtract(self.grid, BEYOND))
         part = counts[busiest(np.nan_to_num(counts), tuple(shape))]
-        self.bins, self._seen = bins, np.isfinite(part).astype(np.float32)
+        self.bins, self._seen, self._backend = bins, np.isfinite(part), photons.backend
         self._read = max(photons.read * math.prod(bins), 0.1)
         self._data = np.maximum(np.nan_to_num(part) + self._read, 0).astype(np.float32)
         #: The number of voxels that were measured.
@@ -94,17 +99,25 @@ class Trial:
 
     def deviance(self, transfer: Array) -> float:
         """Per voxel: about 1 if only noise is left."""
-        mirrored = transfer.conj()
-        inverse = 1 / np.maximum(self._spread(self._seen, mirrored), 0.05)
-        level = max(float(np.mean(self._data)) - self._read, 0.1)
-        root = before = np.full(self.grid, level**0.5, np.float32)
-        for step in range(STEPS):
-            ahead = root + np.float32(step / (step + 3)) * (root - before)
-            # The upper bounds keep a PSF with negative lobes from diverging.
-            misfit = self._seen * np.minimum(self._data / self._image(ahead, transfer) - 1, 3)
-            ratio = np.clip(1 + self._spread(misfit, mirrored) * inverse, 0.01, 4)
-            before, root = root, np.abs(ahead) * np.sqrt(ratio)
-        image = self._image(root, transfer)
+        from scipy import fft
+
+        psf, shape = fft.fftshift(fft.irfftn(transfer, self.grid)), self._data.shape
+        beyond = [(0, n - m) for n, m in zip(self.grid, shape, strict=True)]
+        blur = Blur(psf, shape, psf.dtype, beyond, None if self._seen.all() else self._seen)
+        # The bounds on growth keep a PSF with negative lobes from diverging.
+        step = poisson_step(blur, loaded(self._data - self._read), self._read, self._backend, -3.0)
+        root, ahead, new = (aligned(self.grid, np.float32) for _ in range(3))
+        root[...] = ahead[...] = max(float(np.mean(self._data)) - self._read, 0.1) ** 0.5
+        for n in range(1, STEPS + 1):
+            step(ahead, new)
+            ahead *= 2
+            np.minimum(new, ahead, out=new)
+            np.subtract(new, root, out=ahead)
+            ahead *= n / (n + 3)
+            ahead += new
+            np.abs(ahead, out=ahead)
+            root, new = new, root
+        image = np.maximum(blur.blurred(np.square(root)), 0) + self._read
         # A lamp's flicker is no fault of the PSF.
         light = [
             (self._seen * one).sum(axis=(1, 2), keepdims=True) + 1 for one in (self._data, image)
@@ -112,19 +125,3 @@ class Trial:
         image *= np.clip(light[0] / light[1], 0.85, 1.15)
         squares = self._seen * np.square(self._data - image) / (self._data + image)
         return float(np.nan_to_num(2 * squares.sum(dtype=float) / self.count, nan=1e30))
-
-    def _image(self, root: Array, transfer: Array) -> Array:
-        """Of the scene with this `root`. Each transform skips what the part does not need."""
-        from scipy import fft
-
-        z, y, x = self._data.shape
-        waves = fft.ifft(fft.rfftn(np.square(root)) * transfer, axis=0, overwrite_x=True)[:z]
-        light = fft.irfft(fft.ifft(waves, axis=1, overwrite_x=True)[:, :y], self.grid[2])[..., :x]
-        return np.maximum(light, 0) + self._read
-
-    def _spread(self, part: Array, transfer: Array) -> Array:
-        from scipy import fft
-
-        z, y, x = self.grid
-        waves = fft.fft(fft.fft(fft.rfft(part, x), y, axis=1), z, axis=0) * transfer
-        return fft.irfftn(waves, self.grid, overwrite_x=True)

@@ -1,9 +1,9 @@
-"""The forward step of any real PSF through the compiled FFT, in five passes for a 2-D image.
+"""The forward step of any real 2-D PSF through the compiled FFT, in five passes.
 
-The image is seen as planes of rows, and a 2-D image has one row per plane. Across planes, two
-neighbouring columns make one complex line, and its symmetry splits their spectra again. So `work`
-holds half the frequencies of that axis, and in each block of columns first the even ones, then the
-odd ones. Along rows the lanes hold several rows, and the PSF applies while they are in cache.
+Down the image, two neighbouring columns make one complex line, and its symmetry splits their
+spectra again. So `work` holds half the frequencies of that axis, and in each block of columns first
+the even ones, then the odd ones. Along rows the lanes hold several rows, and the PSF applies while
+they are in cache.
 """
 
 # numba's intrinsics take a first argument that callers leave out.
@@ -25,9 +25,9 @@ from ...compute.threads import bands
 from ...engine.steps import ForwardStep
 from .residuals import entering, residual, stepped
 
-#: Passes across planes: from u, through the residual, and into the result. Then across rows, there
-#: and back, and along rows, with the PSF and with its mirror image.
-ENTER, RESIDUAL, LEAVE, DOWN, UP, BLUR, SPREAD = range(7)
+#: Passes down the image: from u, through the residual, and into the result. Then along rows, with
+#: the PSF and with its mirror image.
+ENTER, RESIDUAL, LEAVE, BLUR, SPREAD = range(5)
 
 
 @inlined
@@ -62,44 +62,33 @@ def _passes(precision: str) -> Any:
         """A pass over the lines from `start` to `stop`: `fill` values in, and `keep` out."""
         work, work_pairs, line, line_pairs, gains, places, energy = buffers
         z, mask, scaling, beta, read = fit
-        task, start, stop, fill, keep, rows, width, grid_rows, pitch = layout
+        task, start, stop, fill, keep, width, pitch = layout
         signs, length = fft[2], fft[1].size // 2
-        zero, blocks = splat(line, 0), -(-width // count)
+        zero = splat(line, 0)
         if task == RESIDUAL:
             energy[0] = 0.0
         for number in range(start, stop):
-            row, x = number // blocks, number % blocks * count
-            at, stride = row * pitch + 2 * x, grid_rows * pitch
-            pixel, area, left = row * width + x, rows * width, width - x
+            x = number * count
+            at, left = 2 * x, width - x
             if task == ENTER:
                 for i in range(fill):
-                    store(line, i * count, entering(u, pixel + i * area, left, read > 0))
+                    store(line, i * count, entering(u, x + i * width, left, read > 0))
             elif task <= LEAVE:
-                _join(work, at, stride, line, places, signs)
+                _join(work, at, pitch, line, places, signs)
                 transform(line, fft, task > 0)
                 if task == LEAVE:
                     for i in range(keep):
                         value = stepped(
-                            u,
-                            load(line, i * count),
-                            scaling,
-                            pixel + i * area,
-                            left,
-                            beta,
+                            u, load(line, i * count), scaling, x + i * width, left, beta
                         )
-                        store_first(out, pixel + i * area, value, left)
+                        store_first(out, x + i * width, value, left)
                     continue
                 square = zero
                 for i in range(keep):
-                    r, own = residual(load(line, i * count), z, mask, pixel + i * area, left, read)
+                    r, own = residual(load(line, i * count), z, mask, x + i * width, left, read)
                     square += own
                     store(line, i * count, r)
                 energy[0] += total(square)
-            elif task <= UP:
-                # Here `width` counts the reals of `work` in a row, and `row` is a plane.
-                at = row * stride + x
-                for i in range(fill):
-                    store(line, i * count, load(work, at + i * pitch))
             else:
                 at = number * half * (pitch // 2)
                 for i in range(np.uintp(fill)):
@@ -109,13 +98,10 @@ def _passes(precision: str) -> Any:
 
             for i in range(fill, length):
                 store(line, i * count, zero)
-            transform(line, fft, task == UP)
+            transform(line, fft, task < 0)
 
             if task <= RESIDUAL:
-                _split(work, at, stride, line, places, signs)
-            elif task <= UP:
-                for i in range(keep):
-                    store(work, at + i * pitch, load(line, i * count))
+                _split(work, at, pitch, line, places, signs)
             else:
                 odd = splat(line, 0.5) * load(signs, 0) + splat(line, 0.5)
                 sense = splat(line, 1.0 if task == BLUR else -1.0)
@@ -133,34 +119,33 @@ def _passes(precision: str) -> Any:
 
 
 def arranged(wrapped: Array) -> Array:
-    """The spectrum of a PSF wrapped onto a 3-D grid, in the order in which the kernel reads it."""
+    """The spectrum of a PSF wrapped onto the grid, in the order in which the kernel reads it."""
     from scipy import fft
 
-    half, (_, rows, length) = lanes(wrapped.dtype) // 2, wrapped.shape
-    spectrum = fft.rfftn(wrapped, axes=(1, 2, 0))
+    half, length = lanes(wrapped.dtype) // 2, wrapped.shape[1]
+    spectrum = fft.rfftn(wrapped, axes=(1, 0))
     spectrum *= 0.5 / wrapped.size
-    lines = (np.arange(len(spectrum))[:, None] * rows + frequencies(rows)).reshape(-1)
+    lines = np.arange(len(spectrum))
     groups = np.resize(lines, (-(-len(lines) // half), 1, half))
     out = aligned((len(groups), length, half), spectrum.dtype)
-    out[...] = spectrum.reshape(-1, length)[groups, frequencies(length)[:, None]]
+    out[...] = spectrum[groups, frequencies(length)[:, None]]
     return out
 
 
 def fourier_step(gains: Array, grid: Shape, shape: Shape, window: Shape, fit: Any) -> ForwardStep:
-    """The step for an unknown of `shape`, where `gains` come from `arranged`. All are 3-D.
+    """The step for an unknown of `shape`, where `gains` come from `arranged`.
 
     `fit` holds z, the mask, the scaling, β and the read noise, as `residuals` takes them.
     """
     real, size, count = fit[0].dtype, math.prod(grid), lanes(fit[0].dtype)
-    half, planes, function = count // 2, grid[0] // 2 + 1, _passes(real.name)
+    half, function = count // 2, _passes(real.name)
     # An odd number of vectors per row keeps the rows out of each other's cache sets.
-    pitch = (2 * -(-shape[2] // count) + 1) * count
+    pitch = (2 * -(-shape[1] // count) + 1) * count
     work = aligned((len(gains) * half * pitch,), real)
     work[...] = 0
-    pair, x = np.float64 if real == np.float32 else np.complex128, np.arange(shape[2])
+    pair, x = np.float64 if real == np.float32 else np.complex128, np.arange(shape[1])
     places = [
         np.argsort(frequencies(grid[0])) * count,
-        x,
         x - x % count + x % 2 * half + x % count // 2,
     ]
     threads = [
@@ -169,10 +154,8 @@ def fourier_step(gains: Array, grid: Shape, shape: Shape, window: Shape, fit: An
     plans = [[plan(n, real) for n in grid] for _ in threads]
 
     def calls(task: int, seen: Shape, fill: int, keep: int) -> list[tuple[Any, ...]]:
-        axis = (task >= DOWN) + (task >= BLUR)
-        blocks = -(-seen[2] // count)
-        lines = (seen[1] * blocks, planes * 2 * blocks, len(gains))[axis]
-        sizes = (fill, keep, seen[1], 2 * blocks * count if axis else seen[2], grid[1], pitch)
+        axis = int(task >= BLUR)
+        lines, sizes = len(gains) if axis else -(-seen[1] // count), (fill, keep, seen[1], pitch)
         return [
             (
                 (work, work.view(pair), line, line.view(pair), flat(gains), places[axis], energy),
@@ -185,15 +168,9 @@ def fourier_step(gains: Array, grid: Shape, shape: Shape, window: Shape, fit: An
             )
         ]
 
-    def filtering(task: int, before: Shape, after: Shape) -> list[list[tuple[Any, ...]]]:
-        along = calls(task, before, before[2], after[2])
-        if grid[1] == 1:
-            return [along]
-        return [calls(DOWN, before, before[1], grid[1]), along, calls(UP, after, grid[1], after[1])]
-
-    there = [calls(ENTER, shape, shape[0], 0), *filtering(BLUR, shape, window)]
+    there = [calls(ENTER, shape, shape[0], 0), calls(BLUR, shape, shape[1], window[1])]
     middle = calls(RESIDUAL, window, window[0], window[0])
-    back = [*filtering(SPREAD, window, shape), calls(LEAVE, shape, 0, shape[0])]
+    back = [calls(SPREAD, window, window[1], shape[1]), calls(LEAVE, shape, 0, shape[0])]
     passes = Passes(function, [*there, middle, *back], size)
 
     def step(u: Array, out: Array) -> float:

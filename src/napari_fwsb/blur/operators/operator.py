@@ -130,6 +130,9 @@ class Blur(Operator):
 
     def blurred(self, u: Array) -> Array:
         """Φu, also where nothing was measured."""
+        if "_volume" in vars(self):
+            # A compiled step has made its gains, so `transfer` need not be kept beside them.
+            return self._volume.blurred(u)
         spectrum = self.spectrum(u)
         spectrum *= self.transfer
         return self.image(spectrum, self.observed)
@@ -157,9 +160,14 @@ class Blur(Operator):
         return compiled or super().forward_step(z, beta, backend)
 
     def compiled_step(
-        self, z: Array, beta: float, scaling: Array | None = None, read: float = 0.0
+        self,
+        z: Array,
+        beta: float,
+        scaling: Array | None = None,
+        read: float = 0.0,
+        lowest: float | None = None,
     ) -> ForwardStep | None:
-        """None if no kernel serves. With `scaling` and `read`, it is the step of `poisson`."""
+        """None if no kernel serves. With the last three, it is the step of `poisson`."""
         from .fourier import fourier_step
         from .sparse import MOST_TAPS, sparse_step
 
@@ -174,23 +182,32 @@ class Blur(Operator):
             float(beta),
             float(read),
         )
+        largest = max(max(radices(n), default=0) for n in self.grid)
+        transformable = self.dtype.kind != "c" and largest <= LARGEST_RADIX
+        if transformable and self.psf.ndim == 3 and (lowest or not self._separable):
+            return self._volume.step(fit, lowest)
+        if lowest:
+            return None
         if self._separable:
             return self._separable.step(fit)
         plane = self.psf.ndim == 2 and self.dtype.kind != "c" and not self.periodic
         if plane and not any(self.wraps) and np.count_nonzero(self.psf) <= MOST_TAPS:
             return sparse_step(self.psf, self.shape, self.observed, fit)
-        largest = max(max(radices(n), default=0) for n in self.grid)
-        if self.psf.ndim not in (2, 3) or self.dtype.kind == "c" or largest > LARGEST_RADIX:
+        if not transformable or self.psf.ndim != 2:
             return None
-        return fourier_step(
-            self._gains, _solid(self.grid), _solid(self.shape), _solid(z.shape), fit
-        )
+        return fourier_step(self._gains, self.grid, self.shape, z.shape, fit)
 
     @cached_property
     def _gains(self) -> Array:
         from .fourier import arranged
 
-        return arranged(self._wrapped().reshape(_solid(self.grid)))
+        return arranged(self._wrapped())
+
+    @cached_property
+    def _volume(self) -> Any:
+        from .volume import Volume
+
+        return Volume(self._wrapped(), self.shape, self.observed)
 
     @cached_property
     def _separable(self) -> Any:
@@ -202,8 +219,3 @@ class Blur(Operator):
         before = [pad[0] for pad in self.padding]
         separable = Separable(self.psf, self.shape, self.observed, before, self.periodic)
         return separable if separable.factors else None
-
-
-def _solid(shape: Shape) -> Shape:
-    """A 2-D shape as planes of one row."""
-    return shape if len(shape) == 3 else (shape[0], 1, shape[1])

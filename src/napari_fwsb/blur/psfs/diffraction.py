@@ -13,6 +13,7 @@ where k = 2π / wavelength and n_s, n_i are the indices of the sample and the im
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -194,10 +195,16 @@ def _mean_at(positions: Array, weights: Array) -> Any:
 
 def gauss_legendre(count: int, low: float, high: float) -> tuple[Array, Array]:
     """Nodes and weights of Gauss-Legendre quadrature."""
+    nodes, weights = _legendre(count)
+    return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
+
+
+@lru_cache(64)
+def _legendre(count: int) -> tuple[Array, Array]:
     from scipy.special import roots_legendre
 
     nodes, weights = roots_legendre(count)
-    return low + (high - low) * (nodes + 1) / 2, (high - low) * weights / 2
+    return nodes, weights
 
 
 def checked_count(samples: float) -> int:

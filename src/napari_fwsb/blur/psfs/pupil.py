@@ -5,6 +5,7 @@ The model is that of `diffraction`, whose integral over rings serves only a roun
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +58,14 @@ def aberrated_voxels(
     rows, columns = (
         _pixel_means(n, step / period, side) for n, step in zip(shape[-2:], voxel[-2:], strict=True)
     )
-    focus, planes = optics.focus(), []
+    focus = optics.focus()
+    planes: list[Array] = []
+    # Of the modes, only coma leaves the light the same on both sides of the focus.
+    mirrored = not optics.depth and all(name.endswith("coma") for name in aberrations)
     for middle in offsets(shape[0]) * voxel[0] if len(shape) == 3 else [0.0]:
+        if mirrored and middle > 0:
+            planes.append(planes[shape[0] // 2 * 2 - len(planes)])
+            continue
         depth = voxel[0] if len(shape) == 3 else 0.0
         # Far from the focus, the light changes slowly along z.
         count = math.ceil(4 * depth / max(optics.axial, abs(middle) / 2) + 0.2)
@@ -110,13 +117,19 @@ class _Pupil:
         from scipy import fft
 
         # Rays that would wrap round into the PSF fade out beyond its corners.
-        reach = np.abs(self._offset - z * self._slope)
-        kept = np.clip((0.62 - reach) / 0.1, 0, 1)
-        angle = -z * self._defocus
-        field = self._field * (kept * np.cos(angle) + 1j * (kept * np.sin(angle)))
+        def kept(part: Any) -> Array:
+            return np.clip((0.62 - np.abs(self._offset[part] - z * self._slope[part])) / 0.1, 0, 1)
+
+        # Far from the focus, that leaves only the pupil's middle.
+        first = int(np.argmax(kept(len(self._field) // 2) > 0)) if not self._offset.any() else 0
+        part = (slice(first, len(self._field) - first),) * 2
+        angle, share = -z * self._defocus[part], kept(part)
+        field = np.empty(angle.shape, np.complex64)
+        field.real, field.imag = share * np.cos(angle), share * np.sin(angle)
+        field *= self._field[part]
         # The pupil's place in the spectrum only tilts the field's phase.
-        wave = fft.fft(fft.fft(field, self._side, axis=0), self._side, axis=1)
-        return np.square(wave.real) + np.square(wave.imag)
+        wave = fft.fft(fft.fft(field, self._side, axis=0), self._side, axis=1, overwrite_x=True)
+        return np.square(np.abs(wave))
 
 
 def _without(defocus: Array, mode: Array, weights: Array) -> Array:
