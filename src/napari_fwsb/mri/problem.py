@@ -73,6 +73,10 @@ class ScanProblem(Problem, ABC):
         # A trajectory's density weights sum to the number of cells that it visits.
         return min(1.0, float(np.square(self.noise_profile).sum()) / math.prod(self.shape))
 
+    def view_shared(self) -> Array | None:
+        """A scaled unknown whose gaps are filled from the other frames, where that is cheap."""
+        return None
+
     def small_part(self) -> "ScanProblem":
         """Of a large problem, the central slab across an axis that is sampled throughout."""
         mask, size = self.mask, math.prod(self.grid)

@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ...compute.arrays import Array, Shape
-from ..operators.fourier import MaskedFourier, centre, resized, slim
+from ..operators.fourier import MaskedFourier, centre, resized, slim, to_image
 from ..operators.sense import Grid
 from ..operators.series import SeriesSense
 from ..problem import SAMPLE_PIXELS, CoilProblem, OneCoilProblem, ScanProblem
@@ -33,6 +33,14 @@ class Series(ScanProblem):
 
 class OneCoilSeries(Series, OneCoilProblem):
     """Cartesian frames without coil maps."""
+
+    def view_shared(self) -> Array:
+        """A sample that a frame lacks is the mean of those that other frames have."""
+        z = self.scaled_data()
+        mask = np.broadcast_to(self.mask, (len(z), *self.mask.shape[1:]))
+        mean = z.sum(axis=0) / np.maximum(mask.sum(axis=0), 1).astype(z.real.dtype)
+        image = to_image(np.where(mask, z, mean), self.operator.axes)
+        return image if self.dtype.kind == "c" else np.ascontiguousarray(image.real)
 
     def _slab(self, data: Array, grid: Shape) -> ScanProblem:
         operator = MaskedFourier(self.mask, grid, self.dtype, frames=True)

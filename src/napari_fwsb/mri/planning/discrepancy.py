@@ -6,12 +6,15 @@ check can rule out: a noise level that is too high, and an image that is piecewi
 
 from collections.abc import Generator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from ...engine.noise import Likelihood
 from ...engine.overrelaxed import over_relaxed
+from ...engine.stages import with_restarts
 from ...engine.state import State
+from ...jobs.line_search import SPARSE
 from ...jobs.risk import Trials, sparsity
 
 ITERATIONS = 8
@@ -19,6 +22,8 @@ ITERATIONS = 8
 TEXTURED = 0.2
 #: The residual holds at least this part of the noise's power, if that was estimated rightly.
 FILLED = 0.5
+#: One coil needs this many to fill the gaps, from a view-shared start.
+ONE_COIL_ITERATIONS = 30
 
 
 def leaves_noise_and_texture(trials: Trials, lam: float) -> Generator[None, None, bool]:
@@ -35,3 +40,16 @@ def leaves_noise_and_texture(trials: Trials, lam: float) -> Generator[None, None
         measured = sample.problem.data != 0
         expected += float(np.sum(measured * np.square(sample.noise_profile, dtype="f")))
     return left > FILLED * expected and sparsity(trials.samples, states, trials.tv) > TEXTURED
+
+
+def is_textured(trials: Trials, lam: float) -> Generator[None, None, bool]:
+    """For one coil: whether plain TV at `lam` leaves too much texture for log-exp weights."""
+    states = []
+    for sample in trials.samples:
+        scan: Any = sample.problem
+        state = State(Likelihood(scan), trials.options, lam, start=scan.view_shared())
+        for _ in islice(with_restarts(state.use(trials.tv), trials.options), ONE_COIL_ITERATIONS):
+            trials.job.show(state)
+            yield
+        states.append(state)
+    return sparsity(trials.samples, states, trials.tv) > SPARSE

@@ -31,7 +31,7 @@ from ...jobs.risk import Sample, Score, Trials
 from ..coils.unfolding import g_factor
 from ..noise.level import is_filtered, rolls_off
 from ..problem import CoilProblem, ScanProblem
-from .discrepancy import leaves_noise_and_texture
+from .discrepancy import is_textured, leaves_noise_and_texture
 from .plan import ScanPlan
 from .time_weight import time_weight
 
@@ -42,6 +42,8 @@ WITHOUT_SEARCH = 1.5
 AFTER_SEARCH = 0.7
 #: With one coil and nothing sampled, a step of the first stage smooths by this part of the range.
 FILLING = 3e-3
+#: A search ends below this many times the rough λ.
+BEYOND_SEARCH = 3.0
 #: Fewer samples than this give no bound on their noise.
 FEWEST_SAMPLES = 300
 #: From this g-factor on the smoothing rises with its square, by this factor at most. Heads have 1
@@ -112,15 +114,20 @@ def _automatic_smoothing(
     checked = two_stages and weights != "logexp" and not first.one_coil
     if checked and (yield from leaves_noise_and_texture(trials, lam)):
         return Smoothing(lam * WITHOUT_SEARCH, prior_for(options, False)), noise
+    least = _filling_lam(first) if two_stages and first.one_coil else 0.0
+    outweighs = first.timed and weights != "logexp" and least > BEYOND_SEARCH * lam
+    if outweighs and (yield from is_textured(trials, least)):
+        return Smoothing(least, prior_for(options, False)), noise
     bound = _noise_bound(parts[0], least_noise(scans)) if options.noise is None else None
     lam, mu, noise = yield from least_risk(trials, lam, weights, options.mu or 0.22 * spread, bound)
     if not mu:
-        lam *= AFTER_SEARCH
-        if two_stages and first.one_coil:
-            # TV alone fills the gaps, at a speed that is proportional to λ.
-            gain = first.operator.largest_eigenvalue
-            lam = max(lam, FILLING * (1 - first.coverage) * first.spread() * gain)
+        lam = max(lam * AFTER_SEARCH, least)
     return Smoothing(lam, prior_for(options, bool(mu)), mu), noise
+
+
+def _filling_lam(scan: ScanProblem) -> float:
+    """The least λ for one coil, where TV alone fills the gaps at a speed proportional to λ."""
+    return FILLING * (1 - scan.coverage) * scan.spread() * scan.operator.largest_eigenvalue
 
 
 def _noise_bound(scan: ScanProblem, least: float) -> NoiseBound | None:

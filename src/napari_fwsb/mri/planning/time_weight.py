@@ -11,36 +11,38 @@ from itertools import islice
 
 import numpy as np
 
-from ...compute.arrays import Array
 from ...engine.noise import Likelihood
 from ...engine.options import Options
 from ...engine.priors.total_variation import WeightedTV, axis_scales
-from ...engine.problem import Problem
 from ...engine.stages import with_restarts
 from ...engine.state import State
 from ...jobs.planning import Observer, rough_lam, spread_of
+from ..problem import ScanProblem
 
 #: Aliasing and noise change in every frame, and pull the ratio towards 1. The power undoes that.
 FACTOR, POWER = 1.3, 1.5
 #: Below LEAST the frames have too little in common to help each other, and the weight is 0.
 LEAST, MOST = 0.2, 8.0
 ROUNDS, ITERATIONS = 2, 25
+#: From a view-shared start, which has little aliasing to remove, a round takes this many.
+FEW_ITERATIONS = 6
 
 
 def time_weight(
-    problems: Sequence[Problem], options: Options, noise: float, job: Observer
+    problems: Sequence[ScanProblem], options: Options, noise: float, job: Observer
 ) -> Generator[None, None, float]:
     """The weight for all `problems`, whose samples hold this `noise`."""
     job.message = "Measuring the motion"
     rough = Options(prior="tv", spacing=options.spacing, backend=options.backend)
     lam, weight = rough_lam(problems[0], noise, spread_of(problems)), 1.0
-    starts: list[Array | None] = [None] * len(problems)
+    starts = [problem.view_shared() for problem in problems]
+    iterations = ITERATIONS if starts[0] is None else FEW_ITERATIONS
     for _ in range(ROUNDS):
         sums = np.zeros(2)
         for number, problem in enumerate(problems):
             state = State(Likelihood(problem), rough, lam, start=starts[number])
             state.use(WeightedTV(time_weight=weight))
-            for _ in islice(with_restarts(state, rough), ITERATIONS):
+            for _ in islice(with_restarts(state, rough), iterations):
                 job.show(state)
                 yield
             starts[number] = state.u
