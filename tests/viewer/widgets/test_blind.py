@@ -39,7 +39,7 @@ def test_a_free_kernel_becomes_a_layer(viewer, dock, click):
     click(widget.run_button)
     result = widget.run.wait()
     assert widget.card.assumed.text().startswith("Camera shake over")
-    click(widget.psf_button)
+    widget.psf_button.click()
     np.testing.assert_array_equal(viewer.layers["shaken photo PSF"].data, widget.run.blur.psf)
     np.testing.assert_allclose(widget.run.blur.psf, result.psf)
 
