@@ -14,17 +14,25 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from ...compute.arrays import Array, aligned, flat
 from ...compute.compiling import called, inlined, kernel
 from ...compute.passes import Passes, parts_for
 from ...compute.planes import Planes
-from ...compute.simd import lanes, load, load_first, most, splat, store, store_first, swap, total
+from ...compute.simd import (
+    lanes,
+    load,
+    load_first,
+    most,
+    splat,
+    store,
+    store_first,
+    total,
+)
 from ...compute.threads import bands
 from ..bank import Wiener, cosines, hop_of
 from ..steps import Progress
-from .cosines import dct, inverse_dct, window
+from .cosines import dct, inverse_dct, overlapped, ring_window, shrunk, window
 
 #: A tile's plane has about this many values, and at most this many rows.
 TILE, TALLEST = 3072, 40
@@ -58,11 +66,11 @@ def _mirrored(i: int, n: int) -> int:
 
 
 @cache
-def _kernel(precision: str, kx: int, paired: bool) -> Any:
-    """The kernel for blocks that are `kx` pixels wide, with its innermost loops unrolled."""
-    count, step = lanes(precision), 1 + paired
+def _kernel(precision: str, kp: int, kx: int, paired: bool) -> Any:
+    """The kernel for blocks of `kp` planes and `kx` pixels, with the loops over those unrolled."""
+    count, step, hop = lanes(precision), 1 + paired, hop_of(kp)
 
-    @kernel(precision, kx, int(paired))
+    @kernel(precision, kp, kx, int(paired))
     def bank_step(
         s: Array,
         s_old: Array,
@@ -75,37 +83,29 @@ def _kernel(precision: str, kx: int, paired: bool) -> Any:
         layout: tuple[int, ...],
         numbers: tuple[float, ...],
     ) -> None:
-        planes, rows, width, plane_stride, row_stride, kp, kr, hop = layout[:8]
+        planes, rows, width, plane_stride, row_stride, kr = layout[:6]
         # `work` starts with tables, and then has buffers of `area` values.
-        plane_taps, row_taps, noises, ring, area = layout[8:]
+        row_taps, noises, ring, area = layout[6:]
         damping, floor = splat(u, numbers[0]), splat(u, numbers[1])
         base, slope, least = splat(u, numbers[2]), splat(u, numbers[3]), splat(u, numbers[4])
-        zero, tiny = splat(u, 0), splat(u, 1e-30)
-        # v and the pilot alternate: in a ring of planes, filtered across those, then across rows.
+        zero = splat(u, 0)
+        # v and the pilot alternate: in a ring of planes, in its bands, then filtered across rows.
         outs, across = ring + 2 * kp * area, ring + 3 * kp * area
-        down, variance, row_sum = across + 2 * area, across + 4 * area, across + 5 * area
-        plane_sum, shares = across + 6 * area, across + 7 * area
+        plane_sums, down = across + 2 * kp * area, across + 3 * kp * area
+        variance, row_sum = down + 2 * area, down + 3 * area
         margin, moved, size, prior = (kx - 1) * step, 0.0, 0.0, 0.0
 
-        def along_rows(source: int, noise: int, has_mean: bool, length: int) -> None:
-            """Filter v and the pilot at `source`, weight v's bands, and sum them into `row_sum`."""
+        def along_rows(source: int, to: int, noise: int, has_mean: bool, length: int) -> None:
+            """Filter v and the pilot at `source`, weight v's bands, and sum them at `to`."""
+            earlier = window(work, source, 0, kx)
             for i in range(0, length, count):
                 ps = dct(window(work, source + area + i, step, kx))
                 if has_mean:
                     store(work, variance + i, most(base + slope * ps[0], least))
                 vs, here = dct(window(work, source + i, step, kx)), load(work, variance + i)
-                for c in range(kx):
-                    level, power = splat(u, work[np.uintp(noise + c)]) * here, ps[c] * ps[c]
-                    signal = (power + swap(power) if paired else power) + floor * level + tiny
-                    vs = tuple_setitem(vs, c, vs[c] * signal / (signal + damping * level))
-                vs = inverse_dct(vs)
-                for t in range(kx):
-                    store(work, shares + t * area + i, vs[t])
-            for i in range(0, length, count):
-                parts, whole = window(work, shares + margin + i, area - step, kx), zero
-                for t in range(kx):
-                    whole += parts[t]
-                store(work, row_sum + i, whole)
+                vs = shrunk(vs, ps, work, noise, floor * here, damping * here, step)
+                earlier = overlapped(earlier, inverse_dct(vs), step)
+                store(work, to + i - margin, earlier[0])
 
         for tile in range(len(tiles)):
             start, stop, top = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
@@ -136,26 +136,30 @@ def _kernel(precision: str, kx: int, paired: bool) -> Any:
                 first = front - kp + 1
                 if first < start - kp + 1:
                     continue
-                for a in range(kp * (first % hop == 0)):
-                    taps = plane_taps + 2 * kp * a
+                if first % hop == 0:
                     for own in range(0, 2 * area, area):
-                        turned, span = taps + -first % kp, (whole, count, False)
-                        _filter(work, across + own, ring + own, 2 * area, turned, kp, span)
-                    for b in range(kr):
-                        source, row_tap = down if kr > 1 else across, row_taps + 2 * kr * b
-                        for own in range(0, 2 * area * (kr > 1), area):
-                            span = (placed, count, False)
-                            _filter(work, down + own, across + own, pitch, row_tap, kr, span)
-                        along_rows(source, noises + (a * kr + b) * kx, a + b == 0, placed)
-                        if kr > 1:
-                            last, span = row_sum + (kr - 1) * pitch, (kept, count, b > 0)
-                            _filter(work, plane_sum, last, -pitch, row_tap, kr, span)
-                    for t in range(max(0, start - first), min(kp, stop - first)):
-                        to, span = (
-                            outs + (first + t) % kp * area,
-                            (kept, count, a > 0 or t < kp - hop),
-                        )
-                        _filter(work, to, plane_sum if kr > 1 else row_sum, 0, taps + t, 1, span)
+                        for i in range(own, own + whole, count):
+                            xs = dct(ring_window(work, ring + i, 2 * area, first % kp, kp))
+                            for a in range(kp):
+                                store(work, across + 2 * a * area + i, xs[a])
+                    for a in range(kp):
+                        band, to = across + 2 * a * area, plane_sums + a * area
+                        for b in range(kr):
+                            tap, span = row_taps + kr * b, (placed, count, False)
+                            for own in range(0, 2 * area * (kr > 1), area):
+                                _filter(work, down + own, band + own, pitch, tap, kr, span)
+                            ends = (down, row_sum) if kr > 1 else (band, to)
+                            along_rows(
+                                ends[0], ends[1], noises + (a * kr + b) * kx, a + b == 0, placed
+                            )
+                            if kr > 1:
+                                last = row_sum + (kr - 1) * pitch
+                                _filter(work, to, last, -pitch, tap, kr, (kept, count, b > 0))
+                    for i in range(0, kept, count):
+                        xs = inverse_dct(window(work, plane_sums + i, area, kp))
+                        for t in range(kp):
+                            at = outs + (first + t) % kp * area + i
+                            store(work, at, xs[t] + load(work, at) if t < kp - hop else xs[t])
 
                 for y in range(tall * (first >= start)):
                     line = outs + first % kp * area + y * pitch
@@ -188,7 +192,7 @@ class FusedBank:
             for sizes in (pilot.shape, rule.block)
         )
         # Blocks skip positions along the second axis from the end, so that one goes across planes.
-        view, hop = Planes(shape, turn=True), hop_of(block[1])
+        view = Planes(shape, turn=True)
         (planes, rows, pixels), (kp, kr, kx) = view.turned(shape), view.turned(block)
         row_bands = bands(rows, -(-rows // TALLEST))
         tall = max(b - a for a, b in row_bands) + 2 * kr - 2
@@ -197,12 +201,11 @@ class FusedBank:
         # Loops write up to four vectors too many. An odd number of vectors spreads the cache sets.
         area = ((tall * pitch + step * kx) // lanes(real) + 10 | 1) * lanes(real)
 
-        tables = [np.tile(cosines(k), 2).ravel() for k in (kp, kr)]
-        tables.append(rule.bands.reshape(block).transpose(view.order).ravel())
+        tables = [cosines(kr).ravel(), rule.bands.reshape(block).transpose(view.order).ravel()]
         *starts, end = np.cumsum([0, *map(len, tables)]).tolist()
         ring, width = -(-end // 16) * 16, pixels * step
         strides = view.strides((*shape[:2], width))
-        layout = (planes, rows, width, *strides, kp, kr, hop, *starts, ring, area)
+        layout = (planes, rows, width, *strides, kr, *starts, ring, area)
         slope = rule.slope / math.prod(block) ** 0.5
         numbers = tuple(map(float, (rule.damping, rule.floor, rule.base, slope, rule.least)))
 
@@ -211,14 +214,14 @@ class FusedBank:
         parts = bands(planes, min(parts_for(load), planes // (2 * kp)))
         self._sums, calls = np.zeros((len(parts), 3)), []
         for part, sums in zip(parts, self._sums, strict=True):
-            work = aligned((ring + (3 * kp + 7 + kx) * area,), real)
+            work = aligned((ring + (6 * kp + 4) * area,), real)
             work[:end] = np.concatenate(tables)
             tiles = [
                 (*part, top, bottom - top, step * left, step * (right - left))
                 for (top, bottom), (left, right) in product(row_bands, columns)
             ]
             calls.append((flat(pilot), work, np.array(tiles, np.intp), sums, layout, numbers))
-        self._passes = Passes(_kernel(real.name, kx, step == 2), [calls], load)
+        self._passes = Passes(_kernel(real.name, kp, kx, step == 2), [calls], load)
 
     def sweep(
         self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int

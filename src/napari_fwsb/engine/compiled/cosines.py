@@ -1,6 +1,6 @@
-"""The DCT of a few vectors, lane by lane, unrolled with its cosines as constants."""
+"""The bank's work on a few vectors, lane by lane, unrolled with the DCT's cosines as constants."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...compute.simd import FAST, Vector, address
+from ...compute.simd import FAST, Vector, address, repeat, shuffle
 from ..bank import cosines
 
 
@@ -28,6 +28,69 @@ def window(typing: Any, array: Any, start: Any, gap: Any, size: Any) -> Any:
         return context.make_tuple(builder, kind, found)
 
     return kind(array, types.intp, types.intp, size), generate
+
+
+@intrinsic(prefer_literal=True)
+def ring_window(typing: Any, array: Any, start: Any, gap: Any, first: Any, size: Any) -> Any:
+    """The vectors of `window`, from number `first` on and round to the one before it."""
+    kind = types.UniTuple(Vector(array.dtype), size.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, number = context.make_array(array)(context, builder, args[0]).data, args[3].type
+        found = []
+        for t in range(len(kind)):
+            own = builder.urem(builder.add(args[3], number(t)), number(len(kind)))
+            at = builder.add(args[1], builder.mul(args[2], own))
+            found.append(builder.load(address(builder, data, at, kind.dtype.count)[0], align=4))
+        return context.make_tuple(builder, kind, found)
+
+    return kind(array, types.intp, types.intp, types.intp, size), generate
+
+
+@intrinsic(prefer_literal=True)
+def shrunk(
+    typing: Any, bands: Any, pilot: Any, table: Any, start: Any, floor: Any, damping: Any, step: Any
+) -> Any:
+    """`bands` under Wiener's rule. Their variances lie in `table`, and multiply the two vectors.
+
+    A pixel has `step` values: 2 if it is complex.
+    """
+    count = floor.count
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        add, times = partial(builder.fadd, flags=FAST), partial(builder.fmul, flags=FAST)
+        data, found = context.make_array(table)(context, builder, args[2]).data, []
+        for c in range(len(bands)):
+            v, p = (builder.extract_value(one, c) for one in args[:2])
+            place = builder.gep(data, [builder.add(args[3], args[3].type(c))])
+            noise, power = repeat(builder, builder.load(place), count), times(p, p)
+            if step.literal_value == 2:
+                power = add(power, shuffle(builder, power, power, [i ^ 1 for i in range(count)]))
+            signal = add(power, add(times(noise, args[4]), ir.Constant(p.type, [1e-30] * count)))
+            whole = add(signal, times(noise, args[5]))
+            found.append(builder.fdiv(times(v, signal), whole, flags=FAST))
+        return context.make_tuple(builder, bands, found)
+
+    return bands(bands, pilot, table, types.intp, floor, damping, step), generate
+
+
+@intrinsic(prefer_literal=True)
+def overlapped(typing: Any, earlier: Any, shares: Any, step: Any) -> Any:
+    """Partial sums, the first of which adds up all `shares`, with share t moved t pixels on.
+
+    `earlier` are those of the vector before, from which the values move in.
+    """
+    count = shares.dtype.count
+    order = range(count - step.literal_value, 2 * count - step.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        before, sums = (cgutils.unpack_tuple(builder, one) for one in args[:2])
+        for t in reversed(range(1, len(sums))):
+            moved = shuffle(builder, before[t], sums[t], order)
+            sums[t - 1] = builder.fadd(sums[t - 1], moved, flags=FAST)
+        return context.make_tuple(builder, shares, sums)
+
+    return shares(earlier, shares, step), generate
 
 
 def _weighted_sum(builder: Any, weights: Any, vectors: Any) -> Any:
