@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from ..jobs.job import Job, Work
 from ..stacks.layout import Layout
 from .blind.kernel import enlarged
 from .blind.parametric import Blur
-from .blind.slices import check_size, quick_look, searched
+from .blind.slices import check_size, searched
 from .fitting.optics import Claim, Fit, fitted, guessed
 from .fitting.trial import busiest_part
 from .picture import channel_name
 from .psfs.optics import microscope_psf
+from .quick_look import DAMPING, HAZY_DAMPING, quick_look
 
 Found = TypeVar("Found")
 #: What is known of a channel's PSF: the array, its optics, or nothing.
@@ -97,10 +99,23 @@ class _Finding:
         job.psf = job.work.psf
 
     def preview(self, job: Job) -> Any:
-        plane = job.psf is not None and np.ndim(job.psf) == 2 == len(self.layout.axes)
-        if not plane or is_lazy(self.image) or math.prod(job.shape) > PREVIEWED:
+        if is_lazy(self.image) or math.prod(job.shape) > PREVIEWED:
             return None
-        return quick_look(loaded(self.image), job.psf, self.layout)
+        if len(self.layout.axes) == 3:
+            return self._claimed_look
+        if job.psf is None or not np.ndim(job.psf) == 2 == len(self.layout.axes):
+            return None
+        return quick_look(loaded(self.image), job.psf, self.layout.axes)
+
+    @cached_property
+    def _claimed_look(self) -> Array | None:
+        """A volume takes too long to follow the fit, so it is shown under the claimed optics."""
+        claim, real = self.known[0], np.dtype(self.image.dtype).kind != "c"
+        if not (len(self.known) == 1 and isinstance(claim, Claim) and claim.is_open and real):
+            return None
+        optics = {name: one for name, one in claim.keywords.items() if one is not None}
+        damping = HAZY_DAMPING if optics.get("mode", "widefield") == "widefield" else DAMPING
+        return quick_look(loaded(self.image), microscope_psf(**optics), self.layout.axes, damping)
 
     def _work(self, blurs: list[Blur], job: Job) -> Work:
         psfs, options = _one_or_all([blur.psf for blur in blurs]), job.options

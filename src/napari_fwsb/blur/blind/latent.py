@@ -123,10 +123,10 @@ def _gradient_adjoint(gradients: Array) -> Array:
 
 
 def transfer_of(kernel: Array, grid: Shape) -> Array:
-    """The optical transfer function of `kernel` on `grid`, as `rfft2` lays it out."""
+    """The optical transfer function of `kernel` on `grid`, as `rfftn` lays it out."""
     wrapped = np.zeros(grid, np.float32)
     np.add.at(wrapped, _origin(kernel.shape, grid), kernel.astype(np.float32))
-    return fft.rfft2(wrapped)
+    return fft.rfftn(wrapped)
 
 
 def _around_origin(image: Array, shape: Shape) -> Array:

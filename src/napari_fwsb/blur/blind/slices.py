@@ -11,7 +11,6 @@ from ...compute.blas import one_blas_thread
 from ...stacks.axis_roles import may_be_colour
 from ...stacks.layout import Layout
 from ..crops import crop_shape, middle
-from .latent import transfer_of
 from .parametric import Blur
 from .pyramid import usable
 from .search import LEAST_SIDE, Source, search
@@ -66,19 +65,3 @@ def finished(steps: Generator[Any, None, Blur]) -> Blur:
                 next(steps)
             except StopIteration as end:
                 return end.value
-
-
-def quick_look(image: Array, kernel: Array, layout: Layout) -> Array:
-    """Wiener's filter, which is fast enough to follow the kernel."""
-    from scipy import fft
-
-    planes = np.nan_to_num(np.moveaxis(image, layout.axes, (-2, -1)), posinf=0, neginf=0)
-    shape = planes.shape[-2:]
-    grid = [fft.next_fast_len(n + 2 * k, True) for n, k in zip(shape, kernel.shape, strict=True)]
-    pads = [(k, g - n - k) for n, k, g in zip(shape, kernel.shape, grid, strict=True)]
-    transfer = transfer_of(kernel, tuple(grid))
-    steep = np.hypot(fft.fftfreq(grid[0])[:, None], fft.rfftfreq(grid[1])).astype(np.float32)
-    spectrum = fft.rfft2(np.pad(planes, [(0, 0)] * (planes.ndim - 2) + pads, "edge"))
-    spectrum *= transfer.conj() / (np.abs(transfer) ** 2 + 0.3 * steep**1.5)
-    inside = (slice(k, k + n) for n, k in zip(shape, kernel.shape, strict=True))
-    return np.moveaxis(fft.irfft2(spectrum, grid)[..., *inside], (-2, -1), layout.axes)
