@@ -9,16 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compute.arrays import Array, aligned
+from ..compute.arrays import Array, Shape, aligned
 from .bank import Wiener
+from .batches import Batch
 from .steps import BackwardStep, Progress
 
 
 class PhasedBank:
-    """A filter bank on the two parts of u/`phase`. `make` builds it from a rule and a pilot."""
+    """A filter bank on the two parts of u/`phase`. `make` builds it from a rule and a pilot.
+
+    With an `imaginary_block`, that part has a bank of its own.
+    """
 
     def __init__(
-        self, rule: Wiener, u: Array, phase: Array, make: Callable[[Wiener, Array], BackwardStep]
+        self,
+        rule: Wiener,
+        u: Array,
+        phase: Array,
+        make: Callable[[Wiener, Array], BackwardStep],
+        imaginary_block: Shape | None = None,
     ) -> None:
         self._phase = phase
         #: The parts of the iterate, and of the pilot.
@@ -27,7 +36,12 @@ class PhasedBank:
         )
         self._split(u.copy(), self.parts)
         self.pilot[...] = self.parts
-        self._bank = make(replace(rule, block=(1, *rule.block), base=rule.base / 2), self.pilot)
+        rule = replace(rule, base=rule.base / 2)
+        if imaginary_block is None:
+            self._bank = make(replace(rule, block=(1, *rule.block)), self.pilot)
+        else:
+            rules = rule, replace(rule, block=imaginary_block)
+            self._bank = Batch(list(map(make, rules, self.pilot)))
 
     def sweep(
         self, s: Array, s_old: Array, alpha: float, u: Array, radius: float, sweeps: int

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...compute.arrays import Array, mapped
+from ...compute.arrays import Array, Shape, mapped
 from ..bank import FilterBank, Wiener
 from ..batches import Batch
 from ..phased import PhasedBank
@@ -36,6 +36,8 @@ class DCTBank:
     excess: Callable[[State], float] | None = None
     #: Gives factors by which a complex pilot is nearly real, to filter its two parts apart.
     phase: Callable[[Array], Array] | None = None
+    #: A smaller, cheaper block for the imaginary part that the `phase` leaves.
+    imaginary_block: Shape | None = None
 
     def proximal(self, state: State) -> "ShrinkageStep":
         return ShrinkageStep(self, state)
@@ -53,7 +55,8 @@ class ShrinkageStep:
             self._pilot, self._next_pilot = mapped(state.u), state.u
             self._bank = make(rule, self._pilot)
         else:
-            self._bank = phased = PhasedBank(rule, state.u, prior.phase(state.u), make)
+            phase = prior.phase(state.u)
+            self._bank = phased = PhasedBank(rule, state.u, phase, make, prior.imaginary_block)
             self._pilot, self._next_pilot = phased.pilot, phased.parts
         self._bounds, self._weight = state.bounds, step * state.lam
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.arrays import Array, Shape
+from ...engine.bank import Wiener
 from ...engine.notes import Note
 from ...engine.plan import Plan
 from ...engine.priors.filter_bank import DCTBank
@@ -50,10 +51,7 @@ class ScanPlan(Plan):
         if scan.one_coil:
             # Several coils gain nothing from the phase. With one, TV alone fills the gaps, at a
             # speed that only the tolerance can tell.
-            phase = partial(_smooth_phase, space=len(scan.grid) - scan.timed)
-            return plain_stages(
-                self, DCTBank(rule, phase=phase if scan.dtype.kind == "c" else None)
-            )
+            return plain_stages(self, _one_coil_bank(rule, scan))
         if not may_over_relax(self, state):
             return plain_stages(self, DCTBank(rule))
         noise = (self.model.noise or 0.0) * scan.operator.largest_eigenvalue**0.5
@@ -77,6 +75,16 @@ class ScanPlan(Plan):
             # Four axes have no compiled kernel, and each band costs a pass.
             frames = min(frames, 4)
         return (min(frames, state.problem.shape[0]), *space)
+
+
+def _one_coil_bank(rule: Wiener, scan: Any) -> DCTBank:
+    if scan.dtype.kind != "c":
+        return DCTBank(rule)
+    bank = DCTBank(rule, phase=partial(_smooth_phase, space=len(scan.grid) - scan.timed))
+    if not (scan.timed and len(rule.block) == 3 and rule.block[0] >= 4):
+        return bank
+    # The faint imaginary part does as well with half of the frames, at half of the cost.
+    return replace(bank, imaginary_block=(rule.block[0] // 2, *rule.block[1:]))
 
 
 def _smooth_phase(u: Array, space: int) -> Array:
