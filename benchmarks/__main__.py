@@ -17,7 +17,12 @@ from . import report
 ROOT = Path(__file__).resolve().parents[1]
 #: Each table of the page, and the functions whose rows fill it.
 TABLES = {
-    "defaults": ["defaults.widefield", "defaults.fitted_widefield", "planes.photo"],
+    "defaults": [
+        "defaults.widefield",
+        "defaults.fitted_widefield",
+        "planes.photo",
+        "planes.confocal",
+    ],
     "scans": ["defaults.scans"],
     "bart": ["bart_best.measure"],
     "pictures": ["defaults.first_pictures"],
