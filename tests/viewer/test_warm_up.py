@@ -103,7 +103,7 @@ def test_the_compiler_holds_up_neither_a_run_nor_a_new_input_nor_the_end(
     until(lambda: len(started) == 2)
     assert warm_up.done == {newer}
     warm_up.close()
-    assert all(process.poll() is not None for process in started)
+    assert all(process.wait(60) != 0 for process in started)
     assert not warm_up.busy
 
 
@@ -153,6 +153,7 @@ def test_each_rehearsal_reaches_the_second_stage_without_a_warning(kind, recwarn
 def test_the_real_compiler_yields_the_cores_and_its_command_works():
     with background._compiler(Rehearsal("one coil", "float32")) as process:
         assert os.getpriority(os.PRIO_PROCESS, process.pid) == 19
+    process.wait()
     # At that priority, it would hardly get a turn beside other tests.
     subprocess.run(process.args, check=True)
 

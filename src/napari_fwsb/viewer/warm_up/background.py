@@ -172,7 +172,9 @@ def _compiler(rehearsal: Rehearsal) -> "Iterator[subprocess.Popen[bytes]]":
         yield process
     finally:
         process.kill()
-        process.wait()
+        # At its priority, even ending can take long on a busy computer.
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(PAUSE)
 
 
 WARM_UP = WarmUp()

@@ -37,9 +37,14 @@ class Rehearsal(NamedTuple):
             partner_of(os.getpid())
 
 
-#: Between them, these reach each way to convolve and each size of the filter bank's blocks.
-IMAGES = ("gaussian", "microscope", "motion", "denoising", "z-stack")
+#: Between them, these reach each way to convolve, both kinds of weights, and each size of block.
+IMAGES = ("gaussian", "sharp edges", "microscope", "motion", "denoising", "z-stack")
 SCANS = ("coils", "one coil", "cine", "spokes")
+#: Where the automatic choice would not reach the kernel that is meant.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "sharp edges": {"fit": "gaussian", "weights": "logexp", "prior": "natural"},
+    "denoising": {"fit": "gaussian", "weights": "uniform", "prior": "natural"},
+}
 
 
 def _image_job(kind: str, precision: str) -> Job:
@@ -55,7 +60,7 @@ def _image_job(kind: str, precision: str) -> Job:
         psf = microscope_psf(1.2, 0.5, (0.1, 0.1), size=(41, 41))
     elif kind == "motion":
         psf = motion_psf(15, 30)
-    elif kind == "gaussian":
+    elif kind != "denoising":
         psf = gaussian_psf(1.5)
     scene = cells((8, 48, 48) if kind == "z-stack" else (96, 96))
     if kind in ("z-stack", "microscope"):
@@ -63,7 +68,7 @@ def _image_job(kind: str, precision: str) -> Job:
     else:
         # Bright all over, as a photo is.
         image = photographed(scene + 0.5, psf, peak=5e3, read_noise=50)[0]
-    return deblur_job(image.astype(precision), psf, max_iter=ITERATIONS)
+    return deblur_job(image.astype(precision), psf, max_iter=ITERATIONS, **OPTIONS.get(kind, {}))
 
 
 def _scan_job(kind: str, precision: str) -> Job:
