@@ -29,7 +29,8 @@ def poisson_step(
 ) -> ForwardStep:
     """The forward step for the counts `z`. `read` is r², which must be positive.
 
-    A negative `lowest` bounds (Φs² − c)/(Φs² + r²), and so how fast the light may grow.
+    A negative `lowest` is for a PSF with negative lobes. Φs² then counts as at least 0, and
+    (Φs² − c)/(Φs² + r²) as at least `lowest`, which bounds how fast the light may grow.
     """
     # A least-squares step from nothing towards ones gives Φᵀ1.
     inverse = aligned(operator.shape, operator.dtype)
@@ -44,6 +45,7 @@ def poisson_step(
 
     def step(u: Array, out: Array) -> float:
         residual = operator.residual(u * u, z)
+        residual = np.maximum(residual, -z) if lowest else residual
         variance = np.maximum(residual + z, 0) + read
         misfit = np.maximum(residual / variance, lowest) if lowest else residual / variance
         ratio = 1 - operator.adjoint(misfit) * inverse

@@ -132,6 +132,7 @@ def test_a_thin_psf_is_applied_tap_by_tap(shape, photons, rng, monkeypatch):
 def test_the_photon_step_of_a_volume(shape, lowest, rng, monkeypatch):
     monkeypatch.setattr(threads, "LEAST_SHARE", 10)
     psf = rng.random((13, 15, 17), "f4")
+    psf[6, 7, 7:9] += (200, -200) if lowest else 0
     measured, full = rng.random(shape) > 0.1, rng.random(shape) > 0.9
     operator = Blur(psf / psf.sum(), shape, "f4", [(2, 3)] * 3, measured, full & measured, True)
     u, z = rng.random(operator.shape, "f4"), rng.random(shape, "f4") * measured

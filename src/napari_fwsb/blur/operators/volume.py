@@ -119,9 +119,12 @@ def _passes(precision: str) -> Any:
                     for i in range(rows):
                         at = pixel + i * width
                         prefetch(z, at + 2 * count)
-                        r, share = residual(load(line, i * count), z, mask, at, left, read)
+                        fitted = (
+                            most(load(line, i * count), zero) if lowest else load(line, i * count)
+                        )
+                        r, share = residual(fitted, z, mask, at, left, read)
                         square += share
-                        store(line, i * count, most(r, splat(line, lowest)))
+                        store(line, i * count, most(r, splat(line, lowest)) if lowest else r)
                     energy[0] += total(square)
                 else:
                     for i in range(rows):
@@ -178,12 +181,12 @@ class Volume:
     def step(self, fit: Any, lowest: float | None) -> ForwardStep:
         """`fit` holds z, the mask, the scaling, β and the read noise, as `residuals` takes them.
 
-        What goes back through Φᵀ counts as at least `lowest`.
+        `lowest` is as in `poisson_step`.
         """
         shape, window = self._shape, self._window
         there = [(ENTER, shape, 0), (BLUR, shape, window[0]), (RESIDUAL, window, 0)]
         back = [(SPREAD, window, shape[0]), (LEAVE, shape, 0)]
-        passes, energies = self._prepared([*there, *back], (*fit, float(lowest or -1e30)))
+        passes, energies = self._prepared([*there, *back], (*fit, float(lowest or 0)))
 
         def step(u: Array, out: Array) -> float:
             passes(flat(u), flat(out))
