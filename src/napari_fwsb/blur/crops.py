@@ -7,7 +7,8 @@ import numpy as np
 
 from ..compute.arrays import Array, Shape
 
-COUNT = 4
+#: The usual number of crops, and that for a very large image.
+COUNT, MOST = 4, 12
 #: Pixels in all crops together, for a 2-D image and for one of more axes.
 BUDGET = (65_536, 260_000)
 Crop = tuple[slice, ...]
@@ -23,7 +24,7 @@ def crop_shape(shape: Shape, budget: float, least: Shape) -> Shape:
     return tuple(sizes)
 
 
-def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
+def representative(image: Array, reach: Shape, most: int = MOST) -> list[tuple[Crop, float]]:
     """Crops with their weights, such that a weighted sum over them estimates one over the image.
 
     Crops with more contrast are likelier to be picked and weigh less, so a few bright objects on
@@ -33,7 +34,7 @@ def representative(image: Array, reach: Shape) -> list[tuple[Crop, float]]:
     budget = BUDGET[sum(n > 1 for n in image.shape) > 2]
     shape = crop_shape(image.shape, budget / COUNT, tuple(2 * k for k in reach))
     padded, whole = (math.prod(np.add(s, reach)) for s in (shape, image.shape))
-    count = max(min(COUNT, int(0.7 * whole / padded)), min(3 * COUNT, int(0.15 * whole / padded)))
+    count = max(min(COUNT, int(0.7 * whole / padded)), min(most, int(0.15 * whole / padded)))
     if count < 2:
         return []
     crops = _spread(image.shape, shape)

@@ -76,7 +76,15 @@ class ImagePlanner(Planner):
                 else []
             )
             rivals = [noise_model(problems, images, one, self.encoding) for one in asked]
-            plan = yield from _automatic(plan, rivals, images, options, job, bool(self.estimated))
+            plan = yield from _automatic(
+                plan,
+                rivals,
+                images,
+                options,
+                job,
+                bool(self.estimated),
+                self.encoding.colour and self.encoding.eight_bit,
+            )
             flat = plan.smoothing.prior == "tv" and not is_coloured(model.spectrum)
             if flat and together:
                 # Under white noise, TV restores flat colours far better one by one.
@@ -94,6 +102,7 @@ def _automatic(
     options: Options,
     job: Observer,
     estimated: bool,
+    photo: bool,
 ) -> Steps[ImagePlan]:
     """`plan` with its binning, the best of the noise models, and its smoothing."""
     psf, trial = images[0].psf, None
@@ -107,7 +116,7 @@ def _automatic(
             plan = yield from with_best_binning(plan, images, trial)
     images = [plan.binned(one) for one in images]
     model, options = plan.on(images[0]).model, spaced(options, images[0])
-    smoothing = yield from automatic_smoothing(images, model, plan.prefilter, options, job)
+    smoothing = yield from automatic_smoothing(images, model, plan.prefilter, options, job, photo)
     plan = replace(plan, smoothing=smoothing)
     if trial is None or psf is None:
         return plan

@@ -22,12 +22,14 @@ from ...jobs.planning import (
     spread_of,
 )
 from ...jobs.risk import Sample, Trials
-from ..crops import busiest, crop_shape, representative
+from ..crops import MOST, busiest, crop_shape, representative
 from ..noise_models import PoissonGaussian, is_coloured
 from ..problem import BlurProblem, Flaws
 
 #: The λ of a search under least squares counts this much on the root of the photons.
 ROOT_LAM = 0.5
+#: A photo has detail all over, so these few crops stand for it.
+PHOTO_CROPS = 6
 
 
 def automatic_smoothing(
@@ -36,11 +38,13 @@ def automatic_smoothing(
     prefilter: float | None,
     options: Options,
     job: Observer,
+    photo: bool = False,
 ) -> Steps[Smoothing]:
     """The smoothing that the noise calls for, which `held_out` may then raise.
 
     λ is that of least risk under least squares and TV. But where TV has little say in the result,
-    or a search is slow, it follows from the noise, unless the image is piecewise constant.
+    or a search is slow, it follows from the noise, unless the image is piecewise constant. The
+    `images` may be the colours of a `photo`.
     """
     first, weights = images[0], kind_of_weights(options)
     photons, noise = isinstance(model, PoissonGaussian), model.noise or noise_of(images)
@@ -55,7 +59,7 @@ def automatic_smoothing(
     if first.psf is None:
         # Under texture, the finest detail can show far less noise than the photons have.
         level = max(level, 0.5 * noise)
-    found = yield from _search(images, level, options, job)
+    found = yield from _search(images, level, options, job, photo)
     lam = ROOT_LAM * found.lam if photons else found.lam
     prior = prior_for(options, bool(found.mu) or photons)
     return Smoothing(lam, prior, found.mu)
@@ -74,7 +78,7 @@ def lam_from_noise(images: Sequence[BlurProblem], noise: float) -> float:
 
 
 def _search(
-    images: Sequence[BlurProblem], noise: float, options: Options, job: Observer
+    images: Sequence[BlurProblem], noise: float, options: Options, job: Observer, photo: bool
 ) -> Steps[Found]:
     job.message = "Estimating the noise"
     yield
@@ -82,6 +86,10 @@ def _search(
     with one_blas_thread():
         if isinstance(options.weights, np.ndarray):
             samples = [Sample(first, weighting=_InverseFilter(first))]
+        elif photo and first.psf is not None and not options.paper:
+            # Its colours share their detail, so the liveliest stands for all.
+            liveliest = max(images, key=lambda one: one.data[..., ::4, ::4].std())
+            samples = _samples(liveliest, PHOTO_CROPS)
         else:
             samples = shared_out([_samples(one) for one in images])
     # Without blur, edges are known from the start and only noise can pass for one.
@@ -96,10 +104,10 @@ def _search(
     return (yield from least_risk(trials, start, kind_of_weights(options), mu, sparse=sparse))
 
 
-def _samples(image: BlurProblem) -> list[Sample]:
+def _samples(image: BlurProblem, most: int = MOST) -> list[Sample]:
     """Crops that stand for a large image, or else the whole."""
     samples, saturated = [], image.left_out.saturated
-    for crop, share in representative(image.scaled_data(), image.reach):
+    for crop, share in representative(image.scaled_data(), image.reach, most):
         flaws = Flaws(saturated=None if saturated is None else saturated[crop])
         part = BlurProblem(image.image_with_gaps(crop), image.psf, flaws=flaws)
         samples.append(Sample(part, share, _InverseFilter(part), image.relative_noise(crop)))
