@@ -100,3 +100,9 @@ def test_a_stopped_run_keeps_the_last_preview():
 )
 def test_colours_that_do_not_mix_are_solved_one_by_one(scene, options):
     assert NOTE not in fwsb.deblur(photographed(scene), PSF, **SETTLED | options).notes
+
+
+def test_a_psf_of_one_pixel_only_denoises():
+    found = fwsb.deblur(PHOTO, np.ones((1, 1)), **SETTLED)
+    assert NOTE not in found.notes
+    np.testing.assert_allclose(found.image, fwsb.denoise(PHOTO, **SETTLED).image, atol=1e-3)

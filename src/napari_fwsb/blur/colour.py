@@ -28,6 +28,7 @@ from ..jobs.single import Single
 from ..stacks.piece_solver import Solver
 from ..stacks.stack import Stack
 from .crops import crop_shape, middle
+from .operators.extent import trimmed
 from .planning import stages
 from .planning.plan import ImagePlan
 from .problem import BlurProblem
@@ -37,14 +38,16 @@ from .problem import BlurProblem
 MIXTURES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [2], [6]])
 #: The pixels from which a photo counts as large.
 LARGE = 400_000
-#: A difference gets this part of a colour's iterations under TV, and so many under the bank.
-PILOT_SHARE, BANK_STEPS = 0.6, 3
-#: Multiplies λ for the differences.
-SMOOTHER = 1.2
+#: By their detail, the differences get from a quarter to 0.7 of the usual iterations under TV.
+SHARE_PER_DETAIL, SHARES = 4.0, (0.25, 0.7)
+#: They get so many under the bank.
+BANK_STEPS = 3
 #: The differences may hold this part of the brightness's detail. Fluorescent labels hold more.
 MOST_DETAIL = 0.35
 #: This part of the pixels may be saturated in only some colours, which no mixture can allow for.
 MOST_CLIPPED = 0.02
+#: Both are judged on about this many rows or columns.
+LINES = 100
 #: About as many iterations as TV takes to reach its tolerance.
 USUAL_PILOT = 36
 NOTE = Note(
@@ -57,18 +60,23 @@ NOTE = Note(
 class _Difference(ImagePlan):
     """Errors of the PSF and of the noise model show in the brightness, which is judged alone."""
 
+    #: The part of the usual iterations under TV.
+    share: float = 1.0
+
     def with_filter_bank(self, state: State) -> tuple[Stage, ...]:
         pilot, bank = stages.for_least_squares(self.on(state.problem), state, robust=False)
         usual = pilot.length.after(0) if pilot.length else USUAL_PILOT
-        first = Length.of(math.ceil(PILOT_SHARE * usual))
+        first = Length.of(math.ceil(self.share * usual))
         return replace(pilot, length=first), replace(bank, length=Length.of(BANK_STEPS))
 
     def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
         return []
 
 
-def is_large_photo(shape: Shape, axes: tuple[int, ...]) -> bool:
-    return len(shape) == 3 and axes == (0, 1) and math.prod(shape[:2]) >= LARGE
+def is_large_and_blurred(shape: Shape, axes: tuple[int, ...], psf: Array | None) -> bool:
+    """Denoising joins the colours in its own way, also under a PSF of one pixel."""
+    blurred = psf is not None and trimmed(psf).size > 1
+    return blurred and len(shape) == 3 and axes == (0, 1) and math.prod(shape[:2]) >= LARGE
 
 
 class Photo(Stack):
@@ -97,7 +105,8 @@ class Photo(Stack):
         self, job: Job, solver: Solver, built: dict[int, Problem]
     ) -> Generator[None, None, None]:
         photo, plan = self.source.array[..., :3], _shared_plan(job, self.options)
-        if plan is None or not _is_mostly_brightness(photo, plan):
+        detail = math.inf if plan is None else _colour_detail(photo, plan.model.noise)
+        if detail > MOST_DETAIL or _clips_single_colours(photo):
             yield from super()._solve(job, solver, built)
             return
         assert self._canvas
@@ -108,7 +117,7 @@ class Photo(Stack):
             extras["residual"] = np.zeros_like(self._image)
         job.notes.append(NOTE)
         flaws, start = None, job.fraction
-        for number, own in enumerate(_plans(photo, plan)):
+        for number, own in enumerate(_plans(photo, plan, detail)):
             job.message = "Solving the colours" if number else "Solving the brightness"
             yield
             plane = self.source.make(_mixed(photo, number), self.layout.piece(0))
@@ -181,32 +190,33 @@ def _shared_plan(job: Job, options: Options) -> Any:
     return plan if usual and alike and linear and not plan.smoothing.mu else None
 
 
-def _is_mostly_brightness(photo: Array, plan: ImagePlan) -> bool:
-    rows = photo[:: max(1, len(photo) // 100)]
-    full = rows == photo.max()
-    if np.mean(full.any(axis=-1) & ~full.all(axis=-1)) > MOST_CLIPPED:
-        return False
-    noise = 2 * (plan.model.noise or 0.0) ** 2
-    detail = np.zeros(3)
-    for lines in (rows, photo[:, :: max(1, photo.shape[1] // 100)].swapaxes(0, 1)):
-        steps = lines[:, 4:].astype(np.float32) - lines[:, :-4]
-        detail += np.square(steps @ MIXTURES.T).mean(axis=(0, 1)) * (3, 1, 1) - noise
-    return bool(detail[1:].sum() < MOST_DETAIL * detail[0])
+def _clips_single_colours(photo: Array) -> bool:
+    rows = photo[:: max(1, len(photo) // LINES)]
+    full = rows == rows.max()
+    return bool(np.mean(full.any(axis=-1) & ~full.all(axis=-1)) > MOST_CLIPPED)
 
 
-def _plans(photo: Array, plan: ImagePlan) -> list[ImagePlan]:
+def _colour_detail(photo: Array, noise: float) -> float:
+    """The power of the differences' steps over four pixels, against that of the brightness's."""
+    power = np.zeros(3)
+    for turned in (photo, photo.swapaxes(0, 1)):
+        lines = turned[:: max(1, len(turned) // LINES)].astype(np.float32)
+        steps = (lines[:, 4:] - lines[:, :-4]).reshape(-1, 3) @ MIXTURES.T
+        power += np.square(steps).sum(axis=0) / max(len(steps), 1) * (3, 1, 1) - 2 * noise**2
+    return float(power[1:].sum() / power[0]) if power[0] > 0 else math.inf
+
+
+def _plans(photo: Array, plan: ImagePlan, detail: float) -> list[ImagePlan]:
     """For each mixture. A camera's colours share some of their noise, so the mean's is measured."""
     part = photo[middle(photo.shape[:2], crop_shape(photo.shape[:2], 250_000, (1, 1)))]
     planes = (_mixed(part, 0), *np.moveaxis(part, -1, 0).astype(np.float32, order="C"))
     bright, *colours = (BlurProblem(one, None).noise() for one in planes)
     ratio = round(float(np.clip(bright / (np.mean(colours) or 1), 3**-0.5, 1)), 2)
-
-    def scaled(kind: type[ImagePlan], noise: float, lam: float) -> ImagePlan:
-        model = replace(plan.model, noise=noise * (plan.model.noise or 0.0))
-        smoothing = replace(plan.smoothing, lam=lam * (plan.smoothing.lam or 0.0))
-        return replace(kind(**vars(plan)), model=model, smoothing=smoothing, notes=())
-
-    return [scaled(ImagePlan, ratio, ratio), *[scaled(_Difference, 1.0, SMOOTHER)] * 2]
+    plan = replace(plan, notes=())
+    model = replace(plan.model, noise=ratio * (plan.model.noise or 0.0))
+    smoothing = replace(plan.smoothing, lam=ratio * (plan.smoothing.lam or 0.0))
+    short = _Difference(**vars(plan), share=float(np.clip(SHARE_PER_DETAIL * detail, *SHARES)))
+    return [replace(plan, model=model, smoothing=smoothing), short, short]
 
 
 def _mixed(photo: Array, number: int) -> Array:

@@ -32,7 +32,7 @@ from .axes import (
 from .blind.search import KINDS
 from .blind.slices import check_size, finished, searched
 from .calibration import axes_of, with_voxel
-from .colour import Photo, is_large_photo
+from .colour import Photo, is_large_and_blurred
 from .finding import finding_job
 from .inputs import image_array, psf_list, warn_of_missing
 from .methods import described
@@ -347,7 +347,7 @@ def _work(
         together = colour and dtype.kind != "c" and bool(options.robust or options.spectrum)
         make = TileMaker(psfs, layout.image_shape, periodic, picks, (image, layout))
         one_photo = colour and encoding.eight_bit and len(psfs) == 1
-        whole = not (layout.tile or timing or psf is None) and is_large_photo(shape, axes)
+        whole = not (layout.tile or timing) and is_large_and_blurred(shape, axes, psfs[0])
         work = (Photo if one_photo and whole else Stack)(
             Movie(image, make, together, timing=timing, frames=image)
             if timing
