@@ -38,10 +38,11 @@ from .problem import BlurProblem
 MIXTURES = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[9], [2], [6]])
 #: The pixels from which a photo counts as large.
 LARGE = 400_000
-#: By their detail, the differences get from a quarter to 0.7 of the usual iterations under TV.
-SHARE_PER_DETAIL, SHARES = 4.0, (0.25, 0.7)
-#: They get so many under the bank.
-BANK_STEPS = 3
+#: The less detail the differences hold, the more the mean gains, and the fewer iterations it takes.
+#: From the first of DETAILS to the second, the part of a colour's iterations rises within these.
+DETAILS, BRIGHTNESS_SHARES, DIFFERENCE_SHARES = (0.07, 0.15), (0.7, 1.0), (0.25, 0.7)
+#: The part of the bank's iterations that a difference gets.
+BANK_SHARE = 0.1
 #: The differences may hold this part of the brightness's detail. Fluorescent labels hold more.
 MOST_DETAIL = 0.35
 #: This part of the pixels may be saturated in only some colours, which no mixture can allow for.
@@ -57,17 +58,29 @@ NOTE = Note(
 
 
 @dataclass(frozen=True)
-class _Difference(ImagePlan):
+class _Mixture(ImagePlan):
+    #: The part of a colour's iterations under TV, and of those under the bank.
+    shares: tuple[float, float] = (1.0, 1.0)
+
+    def stages(self, state: State) -> tuple[Stage, ...]:
+        pilot, bank = super().stages(state)
+        assert bank.length
+        assert bank.period
+        usual = pilot.length.after(0) if pilot.length else USUAL_PILOT
+        first = Length.of(math.ceil(self.shares[0] * usual))
+        second, period = (
+            Length.of(math.ceil(self.shares[1] * one.after(usual)))
+            for one in (bank.length, bank.period)
+        )
+        return replace(pilot, length=first), replace(bank, length=second, period=period)
+
+
+@dataclass(frozen=True)
+class _Difference(_Mixture):
     """Errors of the PSF and of the noise model show in the brightness, which is judged alone."""
 
-    #: The part of the usual iterations under TV.
-    share: float = 1.0
-
     def with_filter_bank(self, state: State) -> tuple[Stage, ...]:
-        pilot, bank = stages.for_least_squares(self.on(state.problem), state, robust=False)
-        usual = pilot.length.after(0) if pilot.length else USUAL_PILOT
-        first = Length.of(math.ceil(self.share * usual))
-        return replace(pilot, length=first), replace(bank, length=Length.of(BANK_STEPS))
+        return stages.for_least_squares(self.on(state.problem), state, robust=False)
 
     def verdict(self, state: State, fit: float | None, core: Any) -> list[Note]:
         return []
@@ -215,8 +228,11 @@ def _plans(photo: Array, plan: ImagePlan, detail: float) -> list[ImagePlan]:
     plan = replace(plan, notes=())
     model = replace(plan.model, noise=ratio * (plan.model.noise or 0.0))
     smoothing = replace(plan.smoothing, lam=ratio * (plan.smoothing.lam or 0.0))
-    short = _Difference(**vars(plan), share=float(np.clip(SHARE_PER_DETAIL * detail, *SHARES)))
-    return [replace(plan, model=model, smoothing=smoothing), short, short]
+    long, short = (
+        float(np.interp(detail, DETAILS, one)) for one in (BRIGHTNESS_SHARES, DIFFERENCE_SHARES)
+    )
+    mean = _Mixture(**vars(replace(plan, model=model, smoothing=smoothing)), shares=(long, long))
+    return [mean, *[_Difference(**vars(plan), shares=(short, BANK_SHARE))] * 2]
 
 
 def _mixed(photo: Array, number: int) -> Array:
