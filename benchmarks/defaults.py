@@ -132,7 +132,7 @@ def widefield(quick=False):
 
 def fitted_widefield(quick=False):
     """We are given the optics, and fit them to the stack. The peer is given the true PSF."""
-    shape = (8, 32, 32) if quick else (32, 256, 256)
+    shape = (16, 32, 32) if quick else (32, 256, 256)
     image, score = _stack(shape, psf := _true_psf(shape))
     problem = f"Widefield {'×'.join(map(str, shape))}, from its optics, with the fit"
     rows, variant = _race(problem, image, psf, score, partial(fwsb.deblur, _picture(image)), quick)
