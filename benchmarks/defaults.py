@@ -124,10 +124,9 @@ def widefield(quick=False):
     image, score = _stack(shape)
     problem = f"Widefield {'×'.join(map(str, shape))}, 500 photons"
     rows, _ = _race(problem, image, PSF, score, partial(fwsb.deblur, image, PSF), quick)
-    rows += [
+    return rows + [
         _plain_row(problem, *peer, image, score, 9 if quick else 90) for peer in _plain_lucys()
     ]
-    return rows + _two_channels(quick)
 
 
 def fitted_widefield(quick=False):
@@ -136,20 +135,19 @@ def fitted_widefield(quick=False):
     image, score = _stack(shape, psf := _true_psf(shape))
     problem = f"Widefield {'×'.join(map(str, shape))}, from its optics, with the fit"
     rows, variant = _race(problem, image, psf, score, partial(fwsb.deblur, _picture(image)), quick)
-    return rows + _two_channels(quick, [variant], fitted=True)
+    return rows + _two_channels(quick, variant)
 
 
-def _two_channels(quick, variants=VARIANTS, fitted=False):
+def _two_channels(quick, variant):
     """A stack mirrored four times each way. The peer's iterations are counted on the stack."""
     depth, side = (16, 32) if quick else (64, 256)
-    psf = _true_psf((depth, 4 * side, 4 * side)) if fitted else PSF
+    psf = _true_psf((depth, 4 * side, 4 * side))
     part, score = _stack((depth, side, side), psf)
-    decibels, steps, variant = _best_lucy(part, psf, score, variants)
+    decibels, steps, variant = _best_lucy(part, psf, score, [variant])
     image = np.pad(part, [(0, 0), (0, 3 * side), (0, 3 * side)], "symmetric")
-    problem = f"Two channels of {'×'.join(map(str, image.shape))}" + ", with the fit" * fitted
+    problem = f"Two channels of {'×'.join(map(str, image.shape))}, with the fit"
     both = np.stack([image, image[::-1]])
-    given = (_picture(both), "auto") if fitted else (both, psf)
-    result, seconds, memory = _apart(*given, np.s_[0, :, :side, :side])
+    result, seconds, memory = _apart(_picture(both), "auto", np.s_[0, :, :side, :side])
     ours = _row(problem, "fwsb", score(result), seconds=[seconds], peak_mb=memory)
     laps = [perf_counter()]
 
