@@ -118,6 +118,8 @@ def _samples(source: Source, layout: Layout, axis: int | None, channel: int) -> 
             pieces = lively[:: -(-len(lively) // SAMPLES)]
     cores = (replace(piece, window=piece.core) for piece in pieces)
     problems = {core.number: source.problem(core, source.fetch(layout, core)) for core in cores}
+    if len(problems) == 1:
+        return problems
     varied = {n: problem for n, problem in problems.items() if _contrast(problem.data)}
     return varied or problems
 
