@@ -4,6 +4,8 @@ SET_UP := $(PYTHON) scripts/set_up.py
 ON_DISPLAY := sh scripts/on_display.sh
 # Takes the Qt binding. pytest ends with 5 if ARGS select none of the viewer's tests.
 PYTEST = QT_API=$(1) PYTEST_QT_API=$(1) $(ON_DISPLAY) $(BIN)/python -m pytest -n 2 --dist loadfile
+# The tests of our own Qt code, which run under both bindings.
+QT_TESTS := $(addprefix tests/viewer/,widgets runs/test_run.py runs/test_opengl.py hooks/test_reopened.py)
 MAKEFLAGS += --no-print-directory
 
 .PHONY: help setup demo test lint docs lowest bench survey paper
@@ -31,7 +33,7 @@ test:
 	@$(SET_UP) test
 	@failed=; $(MAKE) lint BIN=.venv/bin || failed="$$failed lint"; \
 	$(MAKE) docs BIN=.venv/bin || failed="$$failed docs"; \
-	$(call PYTEST,pyside6) tests/viewer $(ARGS); \
+	$(call PYTEST,pyside6) $(QT_TESTS) $(ARGS); \
 	case $$? in 0|5) ;; *) failed="$$failed PySide6";; esac; \
 	$(call PYTEST,pyqt6) --doctest-modules src tests $(ARGS) || failed="$$failed tests"; \
 	[ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
