@@ -161,3 +161,13 @@ def test_small_print_is_not_taken_for_correlated_noise(rng):
     truth = np.asarray(page, float)
     image = truth + rng.normal(0, 16, truth.shape)
     assert gain(fwsb.denoise(image).image, image, truth) > 0
+
+
+def test_a_thin_object_in_a_masked_image_keeps_its_level(rng):
+    truth = np.zeros((96, 96))
+    truth[:50, :60], truth[53:55, 20:80] = 200, 20
+    image = np.where(truth > 0, truth + rng.normal(0, 3, truth.shape), 0)
+    with pytest.warns(UserWarning, match="zero border"):
+        result = fwsb.denoise(image).image
+    assert np.abs(result - truth)[52:].max() < 15
+    assert gain(result, image, truth) > 3

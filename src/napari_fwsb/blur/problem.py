@@ -27,12 +27,12 @@ class Flaws(NamedTuple):
     #: Planes of zeros.
     empty: Array | None = None
 
-    def without(self, image: Array) -> Array:
-        """`image` with NaN in all but the saturated pixels, and in those next to the border."""
+    def without(self, image: Array, rim: bool = True) -> Array:
+        """`image` with NaN in all but the saturated pixels, and in the `rim` next to the border."""
         from scipy.ndimage import binary_dilation
 
         if self.border is not None:
-            image = np.where(binary_dilation(self.border), np.nan, image)
+            image = np.where(binary_dilation(self.border) if rim else self.border, np.nan, image)
         for mask in (self.hot, self.frame, self.empty):
             if mask is not None:
                 image = np.where(mask, np.nan, image)

@@ -53,7 +53,10 @@ class Recording(BlurProblem):
         flicker = self.flicker if robust else None
         if psf is self.psf and not open_ended and all(one is None for one in (*flaws, flicker)):
             return self
-        image = flaws.without(flicker.undone(self.image) if flicker else self.image)
+        # Only a blur could restore a border's rim. Without one, thin objects would be lost in it.
+        image = flaws.without(
+            flicker.undone(self.image) if flicker else self.image, rim=psf is not None
+        )
         problem = BlurProblem(image, psf, *self._edges, flaws, open_ended)
         problem.steadied = flicker is not None
         if flaws.frame is not None:
