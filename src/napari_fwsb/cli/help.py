@@ -20,7 +20,7 @@ class GroupedHelp(TyperCommand):
         for flag in flags:
             if flag.name in EVERYDAY[self.name or ""] or ctx.meta.get(_ALL):
                 title = flag.rich_help_panel or FILES
-                groups.setdefault(title, []).append((_spelled(flag, ctx), flag.help))
+                groups.setdefault(title, []).append((_spelled(flag, ctx), flag.help or ""))
         for title in sorted(groups, key=lambda title: title not in (FILES, "Smoothing")):
             with formatter.section(title):
                 formatter.write_dl(groups[title], col_max=24)

@@ -61,7 +61,7 @@ def _is_white_is_zero(path: Path) -> bool:
     try:
         with tifffile.TiffFile(path) as file:
             return bool(file.pages.first.photometric == tifffile.PHOTOMETRIC.MINISWHITE)
-    except (OSError, ValueError):
+    except (OSError, ValueError, tifffile.TiffFileError):
         return False
 
 
