@@ -21,7 +21,7 @@ def settings_in(path: Path) -> dict[str, Any] | None:
                 return None
             text = fromstring(first.description).findtext(".//{*}M[@K='record']")
         return dict(json.loads(text or "")["settings"])
-    except (OSError, ParseError, ValueError, LookupError, TypeError):
+    except (OSError, ParseError, ValueError, LookupError, TypeError, tifffile.TiffFileError):
         return None
 
 
